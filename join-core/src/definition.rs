@@ -1,0 +1,73 @@
+//! What the macro provides for each definition.
+
+use crate::raw::slots::Slots;
+use crate::reaction::Reaction;
+use crate::request::direct::{Attempt, Outcome};
+use crate::site_ref::SiteRef;
+use crate::table::Table;
+
+/// The types, table and bodies of one definition.
+pub trait Definition: Sized + 'static {
+    /// The type that users hold, and `self` in a body.
+    type Handle: Send + Sync + 'static;
+    /// The values of any one stored molecule: an enum with a variant for each channel.
+    type Molecule: Send;
+    /// The reply to any one call: an enum with a variant for each call.
+    type Answer: Send;
+    /// The values of the states that live in the word.
+    type Slots: Slots;
+    /// The read-only fields.
+    type Fields: Send + Sync;
+
+    /// The channels and rules.
+    const TABLE: &'static Table;
+
+    /// The site behind a handle.
+    fn site(handle: &Self::Handle) -> &SiteRef<Self>;
+    /// A handle to a site.
+    fn handle(site: SiteRef<Self>) -> Self::Handle;
+    /// Runs the body of the rule with that index.
+    fn react(handle: &Self::Handle, rule: usize, reaction: Reaction<'_, Self>);
+}
+
+/// The msg or call on channel `C`.
+pub trait Request<const C: usize>: Definition {
+    /// The method's arguments.
+    type Args: 'static;
+    /// What it replies; `()` for a msg.
+    type Reply: 'static;
+
+    /// Makes the molecule.
+    fn pack(args: Self::Args) -> Self::Molecule;
+    /// Takes the molecule apart again.
+    fn unpack(molecule: Self::Molecule) -> Self::Args;
+    /// Takes the reply out of its enum.
+    fn reply(answer: Self::Answer) -> Self::Reply;
+    /// Gives `attempt` the body of the rule that it has picked. Naming each body here, and not
+    /// going through [`Definition::react`], lets the compiler inline just this request's rules.
+    fn direct(attempt: Attempt<'_, Self, C>) -> Outcome<Self::Args, Self::Reply>;
+}
+
+/// What a body returns: the values of one ending's products.
+pub enum Ending<This, Later> {
+    /// The first of the endings that remain.
+    This(This),
+    /// One of the others.
+    Later(Later),
+}
+
+/// Runs a body. It is a closure so that `return` can only leave it with an [`Ending`].
+#[inline(always)]
+pub fn run_body<E>(body: impl FnOnce() -> E) -> E {
+    body()
+}
+
+/// Checks a field's type where the user wrote it.
+pub fn field_is_shared<T: Send + Sync>() {}
+
+/// For a variant that the table rules out.
+#[cold]
+#[inline(never)]
+pub fn mismatch() -> ! {
+    unreachable!("join-calculus: a molecule does not match its definition's table")
+}

@@ -1,0 +1,96 @@
+//! Why a request failed, and the arguments that it hands back.
+
+use std::fmt;
+
+use sync_wrapper::SyncWrapper;
+
+/// A request that failed, holding its arguments if no reaction took them.
+///
+/// `A` is `()` for a method without arguments, the value for one, and a tuple for several. The
+/// arguments are reachable only by value, so the error is `Send + Sync` for every `A: Send`.
+pub struct Error<A> {
+    kind: ErrorKind,
+    args: SyncWrapper<Option<A>>,
+}
+
+impl<A> Error<A> {
+    pub(crate) fn new(kind: ErrorKind, args: Option<A>) -> Self {
+        let args = SyncWrapper::new(args);
+        Self { kind, args }
+    }
+
+    pub(crate) fn refused(kind: ErrorKind, args: A) -> Self {
+        Self::new(kind, Some(args))
+    }
+
+    pub(crate) fn map<B>(self, convert: impl FnOnce(A) -> B) -> Error<B> {
+        Error::new(self.kind, self.into_args().map(convert))
+    }
+
+    /// Why the request failed.
+    #[must_use]
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The request's arguments, or `None` if a reaction took them.
+    #[must_use]
+    pub fn into_args(self) -> Option<A> {
+        self.args.into_inner()
+    }
+}
+
+impl<A> fmt::Debug for Error<A> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Error")
+            .field("kind", &self.kind)
+            .finish_non_exhaustive()
+    }
+}
+
+impl<A> fmt::Display for Error<A> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.kind.fmt(f)
+    }
+}
+
+impl<A> std::error::Error for Error<A> {}
+
+/// Why a request failed.
+///
+/// Every [`Error`] converts to its kind, so `?` can gather the errors of different methods in a
+/// function that returns `Result<_, ErrorKind>`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// No reaction took the call in the time allowed.
+    TimedOut,
+    /// [`try_now`](crate::Call::try_now) found no rule that could take the call at once.
+    WouldBlock,
+    /// The reaction that took the call panicked.
+    Panicked,
+    /// An earlier reaction panicked, and the site takes no more requests.
+    Poisoned,
+    /// A body waited for a call that needs a state held by a reaction on the same thread.
+    Deadlock,
+}
+
+impl fmt::Display for ErrorKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::TimedOut => "the call timed out",
+            Self::WouldBlock => "no rule could take the call at once",
+            Self::Panicked => "the reaction that took the call panicked",
+            Self::Poisoned => "the site was poisoned by an earlier fault",
+            Self::Deadlock => "the call needs a state that a reaction on this thread is holding",
+        })
+    }
+}
+
+impl std::error::Error for ErrorKind {}
+
+impl<A> From<Error<A>> for ErrorKind {
+    fn from(error: Error<A>) -> Self {
+        error.kind
+    }
+}

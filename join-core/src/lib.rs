@@ -1,0 +1,39 @@
+//! The engine of `join-calculus`. Depend on that crate, not on this one.
+//!
+//! To follow one call from its method to its reply, read `call`, `raw::port`, `request::direct`
+//! and `reaction`. A call that has to wait goes on through `request::blocking` or
+//! `request::polling`, `request::enter`, `matcher` and `settle`. All `unsafe` code is in `raw`.
+
+mod agenda;
+mod arrivals;
+mod backoff;
+mod call;
+mod definition;
+mod error;
+mod matcher;
+mod raw;
+mod reaction;
+mod request;
+mod settle;
+mod site_ref;
+mod soup;
+mod sync;
+mod table;
+mod waiter;
+mod word;
+
+pub use call::Call;
+pub use error::{Error, ErrorKind};
+
+/// What generated code uses. It changes without notice.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::definition::{Definition, Ending, Request, field_is_shared, mismatch, run_body};
+    pub use crate::raw::sent::{Sent, sent};
+    pub use crate::raw::slots::{First, Next, NoSlots, Slot};
+    pub use crate::reaction::Reaction;
+    pub use crate::request::direct::{Attempt, Outcome};
+    pub use crate::request::{call, emit, init, send};
+    pub use crate::site_ref::SiteRef;
+    pub use crate::table::{Channel, Kind, Preferred, Route, Rule, Table, Take};
+}

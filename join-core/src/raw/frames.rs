@@ -1,0 +1,56 @@
+//! The reactions that are running on this thread, as a list threaded through its stack.
+//!
+//! - **F1.** `TOP` is null, or points to the frame of the innermost `within` that has not
+//!   returned on this thread; each frame's `outer` does the same for the one before. So a function
+//!   that reads the list returns before any frame in it, or the site that it borrows, goes away.
+
+use std::cell::Cell;
+use std::ptr;
+
+use crate::settle::AnySiteRef;
+use crate::sync::per_thread;
+use crate::table::Rule;
+
+per_thread! { static TOP: Cell<*const ()> = Cell::new(ptr::null()); }
+
+struct Frame<'s> {
+    outer: *const (),
+    site: &'s dyn AnySiteRef,
+    rule: &'static Rule,
+}
+
+/// Puts the outer frame back, even on a panic.
+struct Restore(*const ());
+
+impl Drop for Restore {
+    #[inline(always)]
+    fn drop(&mut self) {
+        TOP.with(|top| top.set(self.0));
+    }
+}
+
+/// Runs `work` as a reaction of `rule` on `site`.
+#[inline(always)]
+pub(crate) fn within<R>(site: &dyn AnySiteRef, rule: &'static Rule, work: impl FnOnce() -> R) -> R {
+    let outer = TOP.with(Cell::get);
+    let frame = Frame { outer, site, rule };
+    let _restore = Restore(outer);
+    TOP.with(|top| top.set(ptr::from_ref(&frame).cast()));
+    work()
+}
+
+/// Whether the engine is further up this thread's stack.
+#[inline(always)]
+pub(crate) fn is_nested() -> bool {
+    !TOP.with(Cell::get).is_null()
+}
+
+/// Visits the frames, innermost first.
+pub(crate) fn for_each(mut visit: impl FnMut(&dyn AnySiteRef, &'static Rule)) {
+    let mut next = TOP.with(Cell::get);
+    // SAFETY: F1. The visitor cannot keep the borrow of the site.
+    while let Some(frame) = unsafe { next.cast::<Frame<'_>>().as_ref() } {
+        visit(frame.site, frame.rule);
+        next = frame.outer;
+    }
+}

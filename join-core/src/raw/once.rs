@@ -1,0 +1,55 @@
+//! A box that is allocated on first use, by a race that nobody waits for.
+//!
+//! `std`'s `OnceLock` blocks the losers, and loom cannot see into `once_cell`'s `OnceBox`.
+//!
+//! - **O1.** The pointer is null, or comes from `Box::into_raw` and stays as it is until `drop`.
+
+use std::marker::PhantomData;
+use std::ptr;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use crate::sync::AtomicPtr;
+
+/// Neither `Send` nor `Sync` by itself: its owner decides.
+pub(super) struct OnceBox<T>(AtomicPtr<T>, PhantomData<(Box<T>, *mut T)>);
+
+impl<T> OnceBox<T> {
+    pub(super) fn new() -> Self {
+        Self(AtomicPtr::new(ptr::null_mut()), PhantomData)
+    }
+
+    #[inline]
+    pub(super) fn get_or_init(&self, make: impl FnOnce() -> T) -> &T {
+        // Acquire: pairs with the Release in `race`.
+        let mut value = self.0.load(Acquire);
+        if value.is_null() {
+            value = self.race(make);
+        }
+        // SAFETY: it is not null, so by O1 it lives as long as `self`.
+        unsafe { &*value }
+    }
+
+    #[cold]
+    fn race(&self, make: impl FnOnce() -> T) -> *mut T {
+        let mine = Box::into_raw(Box::new(make()));
+        // Release publishes the winner's box; Acquire lets a loser read it.
+        match (self.0).compare_exchange(ptr::null_mut(), mine, Release, Acquire) {
+            Ok(_) => mine,
+            Err(winner) => {
+                // SAFETY: `mine` comes from `Box::into_raw` and was never shared.
+                drop(unsafe { Box::from_raw(mine) });
+                winner
+            }
+        }
+    }
+}
+
+impl<T> Drop for OnceBox<T> {
+    fn drop(&mut self) {
+        let value = self.0.swap(ptr::null_mut(), Relaxed);
+        if !value.is_null() {
+            // SAFETY: O1, and `&mut self` means that no borrow of the value is left.
+            drop(unsafe { Box::from_raw(value) });
+        }
+    }
+}

@@ -1,0 +1,315 @@
+//! A site: the word, and the data that it guards. Every write to the word is in this file.
+//!
+//! - **W1.** A slot's bit is cleared only by a claim that saw it set, and is set only from the
+//!   [`Receipt`] of the reaction that owned the slot.
+//! - **W2.** While `MATCHING` is set, one [`Flag`] exists. Only it reaches the soup, and only it
+//!   can claim, so the states that it has seen stay in the word.
+//! - **W3.** Claims and `try_lock` are Acquire; publishes and releases are Release. All writes are
+//!   read-modify-writes, so each Acquire follows every earlier Release.
+
+use std::mem::ManuallyDrop;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use super::once::OnceBox;
+use super::slots::{Access, Ledger, Slots};
+use crate::arrivals::Arrivals;
+use crate::definition::Definition;
+use crate::soup::Soup;
+use crate::sync::{AtomicU64, UnsafeCell};
+use crate::word::{
+    ARRIVED, CHANGED, GATED, MATCHING, MOLECULES, OFFERED, POISONED, RUNNING, STALE, Word,
+};
+
+pub(crate) struct Site<D: Definition> {
+    word: AtomicU64,
+    slots: D::Slots,
+    /// A site on which nothing ever waits does without this part.
+    slow: OnceBox<Slow<D>>,
+    pub(crate) fields: D::Fields,
+}
+
+struct Slow<D: Definition> {
+    soup: UnsafeCell<Soup<D>>,
+    arrivals: Arrivals<D>,
+}
+
+// SAFETY: by W2 one thread at a time reaches the soup, so it need only be `Send`. `_parts` checks
+// that, and the bounds of the parts that are shared.
+unsafe impl<D: Definition> Sync for Site<D> {}
+// SAFETY: every part is `Send`, as `_parts` checks.
+unsafe impl<D: Definition> Send for Site<D> {}
+
+fn _parts<D: Definition>() {
+    fn check<Moved: Send, Both: Send + Sync>() {}
+    check::<Soup<D>, (D::Slots, D::Fields, Arrivals<D>)>();
+}
+
+impl<D: Definition> Site<D> {
+    /// The bits that claims clear and publishes set.
+    const STATES: u64 = {
+        assert!(D::Slots::BITS <= MOLECULES);
+        (D::TABLE.state_bits | D::Slots::BITS) & MOLECULES
+    };
+    /// The bits in which the matcher describes the soup.
+    const SUMMARY: u64 = MOLECULES & !Self::STATES | OFFERED | GATED;
+
+    pub(crate) fn new(fields: D::Fields) -> Self {
+        Self {
+            fields,
+            word: AtomicU64::new(0),
+            slots: D::Slots::new(),
+            slow: OnceBox::new(),
+        }
+    }
+
+    /// A look at the word, which grants nothing.
+    #[inline(always)]
+    pub(crate) fn peek(&self) -> Word {
+        Word(self.word.load(Relaxed))
+    }
+
+    #[inline]
+    fn slow(&self) -> &Slow<D> {
+        self.slow.get_or_init(|| Slow {
+            soup: UnsafeCell::new(Soup::new()),
+            arrivals: Arrivals::new(),
+        })
+    }
+
+    pub(crate) fn arrivals(&self) -> &Arrivals<D> {
+        &self.slow().arrivals
+    }
+
+    /// Starts a reaction that takes `states`, if the word is still `seen`.
+    #[inline(always)]
+    pub(crate) fn try_claim(&self, seen: Word, states: u64) -> Option<Claim<'_, D>> {
+        let states = states & Self::STATES;
+        if seen.any(MATCHING) || !seen.all(states) {
+            return None;
+        }
+        let left = seen.0.wrapping_add(RUNNING - states);
+        (self.word.compare_exchange(seen.0, left, Acquire, Relaxed)).ok()?;
+        // SAFETY: the exchange cleared `states` with Acquire.
+        Some(unsafe { Claim::new(self, states, Word(left)) })
+    }
+
+    /// Takes the matching flag, and with it the duty to match, if the word is still `seen`.
+    #[inline(always)]
+    pub(crate) fn try_lock(&self, seen: Word) -> Option<Flag<'_, D>> {
+        if seen.any(MATCHING) {
+            return None;
+        }
+        let slow = self.slow();
+        let locked = seen.0 & !STALE | MATCHING;
+        (self.word.compare_exchange(seen.0, locked, Acquire, Relaxed)).ok()?;
+        Some(Flag {
+            site: self,
+            slow,
+            found: seen,
+            gained: 0,
+            reserved: 0,
+            ended: 0,
+            raised: 0,
+        })
+    }
+
+    /// Announces what was just pushed on the queues. Returns the new word.
+    pub(crate) fn announce(&self) -> Word {
+        // Release: the matcher that clears the bit must find the push.
+        Word(self.word.fetch_or(ARRIVED, Release) | ARRIVED)
+    }
+
+    /// Ends a reaction that has nothing for the soup. Returns whether that left the site
+    /// unsettled. `alerts` is the rule's, and `guess` the word that its claim left.
+    #[inline(always)]
+    pub(crate) fn publish(&self, receipt: Receipt, guess: Word, alerts: u64) -> bool {
+        let Receipt { states, failed } = receipt;
+        let ended = (guess.0 | states).wrapping_sub(RUNNING);
+        let quiet = !failed && !guess.any(states) && ended & (alerts | STALE) == 0;
+        if quiet && (self.word.compare_exchange(guess.0, ended, Release, Relaxed)).is_ok() {
+            return false;
+        }
+        self.publish_contended(states, failed, alerts)
+    }
+
+    #[inline(never)]
+    fn publish_contended(&self, states: u64, failed: bool, alerts: u64) -> bool {
+        let mut seen = self.peek();
+        loop {
+            let mut ended = Word((seen.0 | states).wrapping_sub(RUNNING));
+            if failed || seen.any(states) {
+                ended.0 |= POISONED | CHANGED;
+            } else if ended.any(MATCHING) {
+                // The channels' bits are out of date until the matcher has finished.
+                ended.0 |= if states == 0 { 0 } else { CHANGED };
+            } else if ended.any(alerts) && D::TABLE.may_react(ended.0) {
+                ended.0 |= CHANGED;
+            }
+            match (self.word).compare_exchange(seen.0, ended.0, Release, Relaxed) {
+                Ok(_) => return ended.is_unsettled(),
+                Err(now) => seen = Word(now),
+            }
+        }
+    }
+}
+
+/// A running reaction's hold on the word.
+pub(crate) struct Claim<'s, D: Definition> {
+    site: &'s Site<D>,
+    ledger: Ledger,
+    /// The word as the claim left it.
+    pub(crate) left: Word,
+}
+
+impl<'s, D: Definition> Claim<'s, D> {
+    /// # Safety
+    ///
+    /// The caller has cleared `states` in `site`'s word, with Acquire.
+    #[inline(always)]
+    unsafe fn new(site: &'s Site<D>, states: u64, left: Word) -> Self {
+        // SAFETY: the caller's promise. The ledger meets only `site`'s slots, below.
+        let ledger = unsafe { Ledger::new(states) };
+        Self { site, ledger, left }
+    }
+
+    /// Where the claim's receipt must go.
+    #[inline(always)]
+    pub(crate) fn site(&self) -> &'s Site<D> {
+        self.site
+    }
+
+    #[inline(always)]
+    pub(crate) fn access(&mut self) -> Access<'_, D::Slots> {
+        self.ledger.access(&self.site.slots)
+    }
+
+    /// Ends the body's use of its states. `failed` poisons the site.
+    #[inline(always)]
+    pub(crate) fn close(self, failed: bool) -> Receipt {
+        let (states, doubled) = self.ledger.close(&self.site.slots);
+        Receipt {
+            states: states & Site::<D>::STATES,
+            failed: failed || doubled,
+        }
+    }
+}
+
+/// The states that a reaction gives back. By W1 it must go to the site that it was claimed from;
+/// `Started::run` is the one place that passes it on.
+#[must_use]
+pub(crate) struct Receipt {
+    states: u64,
+    failed: bool,
+}
+
+/// The matching flag. What its holder does to the word takes effect at the release, all at once.
+pub(crate) struct Flag<'s, D: Definition> {
+    site: &'s Site<D>,
+    slow: &'s Slow<D>,
+    /// The word just before the flag was taken.
+    found: Word,
+    /// States from receipts.
+    gained: u64,
+    /// States that are about to be claimed.
+    reserved: u64,
+    /// `RUNNING` for each receipt.
+    ended: u64,
+    /// `CHANGED` and `POISONED`, if the release is to set them.
+    raised: u64,
+}
+
+impl<'s, D: Definition> Flag<'s, D> {
+    #[inline(always)]
+    pub(crate) fn soup(&mut self) -> &mut Soup<D> {
+        // SAFETY: W2 and W3, and `&mut self` keeps the borrow unique.
+        self.slow.soup.with_mut(|soup| unsafe { &mut *soup })
+    }
+
+    /// The queues, if they hold something.
+    #[inline(always)]
+    pub(crate) fn arrivals(&self) -> Option<&'s Arrivals<D>> {
+        self.found.any(ARRIVED).then_some(&self.slow.arrivals)
+    }
+
+    /// The states that the holder may claim.
+    #[inline(always)]
+    pub(crate) fn states(&self) -> u64 {
+        (self.found.0 & Site::<D>::STATES | self.gained) & !self.reserved
+    }
+
+    /// Sets states aside for the reaction that [`release_into`](Self::release_into) starts.
+    #[inline(always)]
+    pub(crate) fn reserve(&mut self, states: u64) {
+        assert!(states & !self.states() == 0, "a claim on an absent state");
+        self.reserved = states;
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_poisoned(&self) -> bool {
+        (self.found.0 | self.raised) & POISONED != 0
+    }
+
+    pub(crate) fn poison(&mut self) {
+        self.raised |= POISONED | CHANGED;
+    }
+
+    /// Leaves the site to be matched again.
+    #[inline(always)]
+    pub(crate) fn leave_unsettled(&mut self) {
+        self.raised |= CHANGED;
+    }
+
+    /// Ends a reaction.
+    #[inline(always)]
+    pub(crate) fn redeem(&mut self, receipt: Receipt) {
+        if receipt.failed || self.states() & receipt.states != 0 {
+            self.poison();
+        }
+        self.gained |= receipt.states;
+        self.ended = self.ended.wrapping_add(RUNNING);
+    }
+
+    /// Gives up the flag. Returns the new word.
+    #[inline(always)]
+    pub(crate) fn release(self) -> Word {
+        ManuallyDrop::new(self).unlock(0, 0)
+    }
+
+    /// Gives up the flag, and starts a reaction that takes the reserved states.
+    #[inline(always)]
+    pub(crate) fn release_into(self) -> Claim<'s, D> {
+        let (site, states) = (self.site, self.reserved);
+        let left = ManuallyDrop::new(self).unlock(states, RUNNING);
+        // SAFETY: `unlock` cleared `states`. Each was seen by `try_lock`, with Acquire, and has
+        // stayed since (W2), or came in a receipt that this thread owned.
+        unsafe { Claim::new(site, states, left) }
+    }
+
+    #[inline(always)]
+    fn unlock(&mut self, claimed: u64, started: u64) -> Word {
+        let summary = self.soup().summary() & Site::<D>::SUMMARY;
+        let mut seen = self.found.0 & !STALE | MATCHING;
+        loop {
+            let mut next = (seen | self.gained) & !(claimed | MATCHING | Site::<D>::SUMMARY);
+            next |= summary | self.raised;
+            if seen & self.gained != 0 {
+                next |= POISONED | CHANGED;
+            }
+            next = next.wrapping_add(started).wrapping_sub(self.ended);
+            match (self.site.word).compare_exchange(seen, next, Release, Relaxed) {
+                Ok(_) => return Word(next),
+                Err(now) => seen = now,
+            }
+        }
+    }
+}
+
+impl<D: Definition> Drop for Flag<'_, D> {
+    /// Only a panic in the engine gets here. Poisoning turns later requests away, where keeping
+    /// the flag would leave them waiting.
+    #[cold]
+    fn drop(&mut self) {
+        self.poison();
+        self.unlock(0, 0);
+    }
+}

@@ -1,0 +1,107 @@
+//! A thread's call that the fast path did not take: spin, then queue, then sleep.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::direct::{Miss, reattempt};
+use super::enter::{Entered, enter, leave, revisit, try_enter};
+use super::{Replied, answered, nested, typed};
+use crate::agenda;
+use crate::backoff::Backoff;
+use crate::call::Patience;
+use crate::definition::{Definition, Request};
+use crate::error::{Error, ErrorKind};
+use crate::raw::frames;
+use crate::settle::settle_now;
+use crate::site_ref::site_of;
+use crate::sync::ThreadToken;
+use crate::table::Kind;
+use crate::waiter::{Caller, News, Verdict, Waiter};
+
+#[inline(never)]
+pub(super) fn wait<D: Request<C>, const C: usize>(
+    handle: &D::Handle,
+    mut miss: Miss,
+    mut args: D::Args,
+    patience: Patience,
+) -> Replied<D, C> {
+    let deadline = patience.deadline();
+    let is_nested = frames::is_nested();
+    if is_nested && nested::is_deadlock::<D>(handle, C) {
+        return Err(Error::refused(ErrorKind::Deadlock, args));
+    }
+    // A call that needs another call has to be in the soup for that one to find it.
+    let spins = D::TABLE.channels[C].kind == Kind::SoloCall && !agenda::is_pending();
+    let mut backoff = Backoff::before_sleep();
+    while spins && miss != Miss::Undecided && !has_passed(deadline) {
+        if miss == Miss::Contended || site_of::<D>(handle).peek().is_busy() {
+            backoff.keep_away();
+        }
+        if !backoff.pause() {
+            break;
+        }
+        match answered(reattempt::<D, C>(handle, args)) {
+            Ok(result) => return result,
+            Err(missed) => (miss, args) = missed,
+        }
+    }
+    let caller = if is_nested {
+        Caller::Nested(ThreadToken::current())
+    } else {
+        Caller::Thread
+    };
+    typed::<D, C>(match enter::<D>(handle, C, D::pack(args), caller) {
+        Entered::Done(verdict) => verdict,
+        Entered::Waiting(waiter) => sleep(handle, &waiter, deadline),
+    })
+}
+
+fn sleep<D: Definition>(
+    handle: &D::Handle,
+    waiter: &Arc<Waiter<D>>,
+    mut deadline: Option<Instant>,
+) -> Verdict<D> {
+    if let Some(verdict) = nested::catch_up(waiter, deadline) {
+        return verdict;
+    }
+    loop {
+        match waiter.sleep(deadline) {
+            News::Done(verdict) => return verdict,
+            News::Woken => revisit(handle, waiter),
+            News::Nothing => {}
+        }
+        if has_passed(deadline) {
+            if let Some(args) = waiter.withdraw() {
+                leave(handle, waiter);
+                return Err(Error::refused(ErrorKind::TimedOut, args));
+            }
+            // A reaction has the call, and its reply must not be lost.
+            deadline = None;
+        }
+    }
+}
+
+fn has_passed(deadline: Option<Instant>) -> bool {
+    deadline.is_some_and(|deadline| Instant::now() >= deadline)
+}
+
+#[inline(never)]
+pub(super) fn try_now<D: Request<C>, const C: usize>(
+    handle: &D::Handle,
+    miss: Miss,
+    args: D::Args,
+) -> Replied<D, C> {
+    let would_block = |args| Err(Error::refused(ErrorKind::WouldBlock, args));
+    if miss == Miss::Lacking && !agenda::is_pending() {
+        return would_block(args);
+    }
+    // Older requests go first. Inside a body, they include what the body has sent.
+    let seen = site_of::<D>(handle).peek();
+    if agenda::is_pending() || seen.is_unsettled() {
+        settle_now::<D>(handle, None);
+    }
+    match try_enter::<D>(handle, C, D::pack(args)) {
+        Ok(verdict) => typed::<D, C>(verdict),
+        Err(args) => would_block(D::unpack(args)),
+    }
+}

@@ -1,0 +1,173 @@
+//! The ways into a site: what generated methods call.
+
+mod blocking;
+pub(crate) mod budget;
+pub(crate) mod direct;
+mod enter;
+mod nested;
+mod polling;
+
+use self::direct::{Miss, Outcome, attempt, reattempt};
+use crate::arrivals::Arrival;
+use crate::backoff::Backoff;
+use crate::call::{Call, Patience, Start, Target};
+use crate::definition::{Definition, Request, mismatch};
+use crate::error::{Error, ErrorKind};
+use crate::matcher::Matcher;
+use crate::raw::frames;
+use crate::raw::port::Port;
+use crate::reaction::{Reaction, Started};
+use crate::settle::{settle, settle_now};
+use crate::site_ref::{SiteRef, site_of};
+use crate::sync::ThreadToken;
+use crate::table::Rule;
+use crate::waiter::Verdict;
+use crate::word::POISONED;
+
+/// How a call on channel `C` ends.
+type Replied<D, const C: usize> = Result<<D as Request<C>>::Reply, Error<<D as Request<C>>::Args>>;
+
+/// Makes a site, and runs the `body` of an `init` on it. Its panic is the caller's own.
+pub fn init<D: Definition, R>(
+    fields: D::Fields,
+    rule: &'static Rule,
+    body: impl FnOnce(&D::Handle, Reaction<'_, D>) -> R,
+) -> (D::Handle, R) {
+    const ALONE: &str = "nobody else has the site yet";
+    let handle = D::handle(SiteRef::new(fields));
+    let site = site_of::<D>(&handle);
+    if !rule.promises.is_empty() {
+        let mut matcher = Matcher::try_new(site).expect(ALONE);
+        matcher.soup().promise(rule.promises);
+        matcher.release();
+    }
+    let started = Started {
+        site: D::site(&handle),
+        rule,
+        claim: site.try_claim(site.peek(), 0).expect(ALONE),
+        inputs: &mut [],
+        ages: &[],
+        answers: &mut [],
+    };
+    let mut reply = None;
+    let ended = started.run(|reaction| reply = Some(body(&handle, reaction)));
+    settle::<D>(&handle, ended.unsettled);
+    if let Some(panic) = ended.panic {
+        std::panic::resume_unwind(panic);
+    }
+    (handle, reply.unwrap_or_else(|| mismatch()))
+}
+
+/// Sends the msg on channel `C`.
+#[inline]
+pub fn send<D: Request<C>, const C: usize>(
+    handle: &D::Handle,
+    args: D::Args,
+) -> Result<(), Error<D::Args>> {
+    let outcome = if frames::is_nested() {
+        Outcome::Missed(Miss::Undecided, args)
+    } else {
+        attempt::<D, C>(handle, args)
+    };
+    match outcome {
+        Outcome::Missed(miss, args) => send_slowly::<D, C>(handle, miss, args),
+        Outcome::Replied(_) | Outcome::Taken => Ok(()),
+    }
+}
+
+#[inline(never)]
+fn send_slowly<D: Request<C>, const C: usize>(
+    handle: &D::Handle,
+    mut miss: Miss,
+    mut args: D::Args,
+) -> Result<(), Error<D::Args>> {
+    let mut backoff = Backoff::brief();
+    while miss == Miss::Contended && backoff.pause() {
+        match reattempt::<D, C>(handle, args) {
+            Outcome::Missed(again, back) => (miss, args) = (again, back),
+            Outcome::Replied(_) | Outcome::Taken => return Ok(()),
+        }
+    }
+    let site = site_of::<D>(handle);
+    if site.peek().any(POISONED) {
+        return Err(Error::refused(ErrorKind::Poisoned, args));
+    }
+    let matcher = match miss {
+        Miss::Contended => Matcher::try_new(site),
+        Miss::Lacking | Miss::Undecided => Matcher::soon(site),
+    };
+    add::<D>(handle, matcher, C, D::pack(args));
+    Ok(())
+}
+
+/// `emit!`: adds a bag or msg from inside a body.
+pub fn emit<D: Definition>(handle: &D::Handle, channel: usize, molecule: D::Molecule) {
+    let matcher = Matcher::soon(site_of::<D>(handle));
+    add::<D>(handle, matcher, channel, molecule);
+}
+
+fn add<D: Definition>(
+    handle: &D::Handle,
+    matcher: Option<Matcher<'_, D>>,
+    channel: usize,
+    molecule: D::Molecule,
+) {
+    let Some(mut matcher) = matcher else {
+        let arrival = Arrival::Molecule { channel, molecule };
+        let unsettled = Matcher::enqueue(site_of::<D>(handle), arrival);
+        return settle::<D>(handle, unsettled);
+    };
+    matcher.soup().add(channel, molecule);
+    matcher.soup().last_sender = ThreadToken::current();
+    if !frames::is_nested() {
+        settle_now::<D>(handle, Some(matcher));
+    } else if matcher.leave() {
+        crate::agenda::push(D::site(handle));
+    }
+}
+
+/// Prepares the call on channel `C`.
+#[inline(always)]
+pub fn call<D: Request<C>, const C: usize>(
+    handle: &D::Handle,
+    args: D::Args,
+) -> Call<'_, D::Args, D::Reply> {
+    Call::new(Port::<D, C>::of(handle), args)
+}
+
+impl<D: Request<C>, const C: usize> Target<D::Args, D::Reply> for Port<D, C> {
+    #[inline]
+    fn wait(&self, args: D::Args, patience: Patience) -> Replied<D, C> {
+        answered(attempt::<D, C>(&self.0, args))
+            .unwrap_or_else(|(miss, args)| blocking::wait::<D, C>(&self.0, miss, args, patience))
+    }
+
+    #[inline]
+    fn try_now(&self, args: D::Args) -> Replied<D, C> {
+        answered(attempt::<D, C>(&self.0, args))
+            .unwrap_or_else(|(miss, args)| blocking::try_now::<D, C>(&self.0, miss, args))
+    }
+
+    #[inline]
+    fn start(&self, args: D::Args) -> Start<'_, D::Args, D::Reply> {
+        match answered(attempt::<D, C>(&self.0, args)) {
+            Ok(result) => Start::Ready(result),
+            Err((miss, args)) => polling::start::<D, C>(&self.0, miss, args),
+        }
+    }
+}
+
+/// A call's result, or why it has none yet.
+#[inline(always)]
+fn answered<A, R>(outcome: Outcome<A, R>) -> Result<Result<R, Error<A>>, (Miss, A)> {
+    match outcome {
+        Outcome::Replied(reply) => Ok(Ok(reply)),
+        Outcome::Taken => Ok(Err(Error::new(ErrorKind::Panicked, None))),
+        Outcome::Missed(miss, args) => Err((miss, args)),
+    }
+}
+
+/// Gives a verdict its call's own types.
+fn typed<D: Request<C>, const C: usize>(verdict: Verdict<D>) -> Replied<D, C> {
+    verdict.map(D::reply).map_err(|error| error.map(D::unpack))
+}

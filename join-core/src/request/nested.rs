@@ -1,0 +1,72 @@
+//! A call that is made from inside a body, and has to wait.
+
+use std::time::{Duration, Instant};
+
+use smallvec::SmallVec;
+
+use crate::definition::Definition;
+use crate::raw::frames;
+use crate::settle::{AnySiteRef, clear_agenda};
+use crate::table::{Kind, Rule};
+use crate::waiter::{News, Verdict, Waiter};
+
+/// How many frames deep a waiting body takes up older work without hesitating.
+const SHALLOW: u32 = 16;
+
+/// Whether every rule for a call on `channel` waits for a reaction on this thread's stack.
+pub(super) fn is_deadlock<D: Definition>(handle: &D::Handle, channel: usize) -> bool {
+    let mut running = SmallVec::<[&Rule; 4]>::new();
+    frames::for_each(|site, rule| {
+        if site.address() == D::site(handle).address() {
+            running.push(rule);
+        }
+    });
+    let is_held = |channel: usize| {
+        D::TABLE.channels[channel].kind == Kind::State
+            && running.iter().any(|rule| rule.demand(channel) > 0)
+    };
+    let is_promised = |channel: &usize| running.iter().any(|rule| rule.promises.contains(channel));
+    D::TABLE.channels[channel].routes.iter().all(|route| {
+        let rule = &D::TABLE.rules[route.rule];
+        running.iter().any(|held| held.claims & rule.claims != 0)
+            || rule.takes.iter().any(|take| is_held(take.channel))
+            || (rule.preferred.iter()).any(|preferred| {
+                let is_state = |&channel: &usize| D::TABLE.channels[channel].kind == Kind::State;
+                (preferred.extra.iter()).all(|channel| is_state(channel) && is_promised(channel))
+            })
+    })
+}
+
+/// Runs what this thread has put off, since the call may depend on it: what its bodies have sent,
+/// and the reactions that were left when those bodies started.
+pub(super) fn flush() {
+    if frames::is_nested() {
+        clear_agenda();
+        frames::for_each(|site, _| site.resume());
+    }
+}
+
+/// [`flush`], for a thread that is about to sleep. Returns the verdict if it comes first.
+///
+/// Each reaction left over may wait in turn, and a long backlog of them would overflow the stack.
+/// So the deeper the stack is, the longer the call is given to end without them.
+pub(super) fn catch_up<D: Definition>(
+    waiter: &Waiter<D>,
+    deadline: Option<Instant>,
+) -> Option<Verdict<D>> {
+    clear_agenda();
+    let (mut depth, mut backlog) = (0, false);
+    frames::for_each(|site, _| {
+        depth += 1;
+        backlog |= site.is_unsettled();
+    });
+    if backlog && depth > SHALLOW {
+        let grace = Instant::now() + Duration::from_millis(depth.into());
+        let until = deadline.map_or(grace, |deadline| deadline.min(grace));
+        if let News::Done(verdict) = waiter.sleep(Some(until)) {
+            return Some(verdict);
+        }
+    }
+    flush();
+    None
+}

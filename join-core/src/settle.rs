@@ -1,0 +1,130 @@
+//! Running reactions until none is left that this thread is answerable for.
+
+use std::sync::Arc;
+
+use crate::agenda;
+use crate::backoff::Backoff;
+use crate::definition::Definition;
+use crate::matcher::Matcher;
+use crate::raw::frames;
+use crate::raw::site::Site;
+use crate::reaction::react;
+use crate::site_ref::{SiteRef, site_of};
+use crate::sync::ThreadToken;
+use crate::table::Rule;
+
+/// How many reactions a thread runs for others before it offers the job to them.
+const SHIFT: u32 = 64;
+
+/// A site of any definition.
+pub(crate) trait AnySite: Send + Sync {
+    /// Runs reactions until none is left, or other sites are due.
+    fn work(self: Arc<Self>);
+}
+
+impl<D: Definition> AnySite for Site<D> {
+    fn work(self: Arc<Self>) {
+        work::<D>(&D::handle(SiteRef(self)), None);
+    }
+}
+
+/// A reference to a site of any definition.
+pub(crate) trait AnySiteRef {
+    /// The same for all references to one site.
+    fn address(&self) -> *const ();
+    fn is_unsettled(&self) -> bool;
+    /// Settles the site and then the agenda, even inside a body.
+    fn resume(&self);
+}
+
+impl<D: Definition> AnySiteRef for SiteRef<D> {
+    fn address(&self) -> *const () {
+        Arc::as_ptr(&self.0).cast()
+    }
+
+    fn is_unsettled(&self) -> bool {
+        self.0.peek().is_unsettled()
+    }
+
+    fn resume(&self) {
+        if self.is_unsettled() {
+            settle_now::<D>(&D::handle(self.clone()), None);
+        }
+    }
+}
+
+/// Does what is due after a request or a reaction. Inside a body that is put off until the body
+/// ends or waits.
+#[inline(always)]
+pub(crate) fn settle<D: Definition>(handle: &D::Handle, unsettled: bool) {
+    #[cold]
+    #[inline(never)]
+    fn due<D: Definition>(handle: &D::Handle, unsettled: bool) {
+        if !frames::is_nested() {
+            settle_now::<D>(handle, None);
+        } else if unsettled {
+            agenda::push(D::site(handle));
+            let site = site_of::<D>(handle);
+            Matcher::nudge(site, site.peek());
+        }
+    }
+    if unsettled || agenda::is_pending() {
+        due::<D>(handle, unsettled);
+    }
+}
+
+/// Settles the site and then the agenda, even inside a body. `matcher` saves taking the flag.
+#[inline]
+pub(crate) fn settle_now<D: Definition>(handle: &D::Handle, matcher: Option<Matcher<'_, D>>) {
+    work(handle, matcher);
+    clear_agenda();
+}
+
+#[inline]
+pub(crate) fn clear_agenda() {
+    while let Some(site) = agenda::pop() {
+        site.work();
+    }
+}
+
+fn work<'h, D: Definition>(handle: &'h D::Handle, mut matcher: Option<Matcher<'h, D>>) {
+    let site = D::site(handle);
+    // The frame makes whatever wakers and destructors send between two bodies wait its turn too.
+    frames::within(site, &Rule::EMPTY, || {
+        let mut shift = 0..SHIFT;
+        while matcher.is_some() || site.is_unsettled() {
+            let Some(mut matcher) = matcher.take().or_else(|| Matcher::try_new(&site.0)) else {
+                return;
+            };
+            let mut crowded = false;
+            if shift.next().is_none() {
+                let me = ThreadToken::current();
+                crowded = std::mem::replace(&mut matcher.soup().last_sender, me) != me;
+                shift = 0..SHIFT;
+            }
+            let unsettled = match matcher.take_next() {
+                Some(taken) => react(handle, matcher, taken).unsettled,
+                None => matcher.release(),
+            };
+            if !unsettled || (crowded && is_relieved(site)) {
+                return;
+            }
+            if agenda::is_pending() {
+                return agenda::push(site);
+            }
+        }
+    });
+}
+
+/// Waits a moment for another thread to take over. Without this, senders who keep a site busy
+/// would hold the one thread that runs their reactions for ever.
+#[cold]
+fn is_relieved<D: Definition>(site: &SiteRef<D>) -> bool {
+    let mut backoff = Backoff::before_sleep();
+    while site.is_unsettled() {
+        if !backoff.pause() {
+            return false;
+        }
+    }
+    true
+}

@@ -1,0 +1,182 @@
+//! What is kept back for callers who have been woken and have yet to come.
+//!
+//! The matcher does not run a solo call's rule. It wakes the caller, who takes the molecules if
+//! they are still there. That is what makes a future safe to cancel, and what lets a running
+//! thread overtake a sleeping one. An *offer* is the matcher's note of such a wake-up.
+//!
+//! - Younger requests that want the same molecules are *held* behind it.
+//! - A call that comes in person overtakes it, unless a msg is held.
+//! - A future may never be polled, so its offer *lapses* when a request that arrived later wants
+//!   the molecules.
+//! - A future that has lost its turn once gets a *firm* offer, which is not overtaken and does not
+//!   lapse. A thread that keeps losing has its rule run for it.
+
+use smallvec::SmallVec;
+
+use super::{Age, Choice, Seat, Soup};
+use crate::definition::Definition;
+use crate::sync::{LOOM, ThreadToken};
+use crate::table::Rule;
+use crate::waiter::Caller;
+use crate::word::{GATED, OFFERED};
+
+/// How many callers are woken at a time for the same molecules. Each of them wakes more, so this
+/// only bounds the work of one pass.
+const BATCH: usize = 16;
+
+/// How often a thread may be woken in vain before its rule is run for it.
+const THREAD_LOSSES: u32 = if LOOM { 1 } else { 2 };
+
+#[derive(Default)]
+pub(super) struct Offers {
+    open: Vec<Offer>,
+    /// `OFFERED` and `GATED`, as they should be in the word.
+    pub(super) flags: u64,
+    /// Channels whose calls are all held behind an offer on the same channel. Their bits are left
+    /// out of the word, so that the calls that overtake them publish without matching.
+    pub(super) muted: u64,
+}
+
+struct Offer {
+    channel: usize,
+    rule: &'static Rule,
+    /// The call's age.
+    call: Age,
+    /// The age of the rule's oldest request.
+    rank: Age,
+    /// Requests younger than this arrived after the wake-up.
+    made: Age,
+    /// For a future, the thread that last polled it.
+    task: Option<ThreadToken>,
+    firm: bool,
+}
+
+impl Offer {
+    fn lapses_for(&self, request: Age) -> bool {
+        self.task.is_some() && !self.firm && request > self.made
+    }
+}
+
+impl Offers {
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.open.is_empty()
+    }
+
+    pub(super) fn retract(&mut self, call: Age) {
+        self.open.retain(|offer| offer.call != call);
+    }
+
+    /// Drops the offers to futures that `thread` would have to poll.
+    pub(super) fn lapse_on(&mut self, thread: ThreadToken) {
+        self.open.retain(|offer| offer.task != Some(thread));
+    }
+}
+
+/// What the offers say to a choice.
+pub(super) enum Ruling {
+    Free,
+    Held,
+    /// An offer lapsed, so what was held behind it goes first.
+    Lapsed,
+}
+
+impl<D: Definition> Soup<D> {
+    /// The place in the order that a woken call was offered.
+    pub(crate) fn offered_rank(&self, call: Age) -> Age {
+        let offer = self.offers.open.iter().find(|offer| offer.call == call);
+        offer.map_or(call, |offer| offer.rank)
+    }
+
+    /// Whether a choice must wait behind older offers; `firm_only` if its caller is here in person.
+    pub(super) fn judge(&mut self, choice: Choice, firm_only: bool) -> Ruling {
+        let rule = &D::TABLE.rules[choice.rule];
+        let in_the_way = |offer: &Offer| {
+            let shares_stored = || rule.takes.iter().any(|t| offer.rule.demand(t.channel) > 0);
+            Some(offer.rank) <= choice.rank
+                && (offer.firm || !firm_only)
+                && (offer.rule.claims & rule.claims != 0 || shares_stored())
+        };
+        let ahead: SmallVec<[&Offer; BATCH]> =
+            self.offers.open.iter().filter(|o| in_the_way(o)).collect();
+        if ahead.is_empty() || self.has_enough(rule, &ahead) {
+            return Ruling::Free;
+        }
+        drop(ahead);
+        let requests = rule.takes.iter().filter(|t| Self::kind(t).is_request());
+        let youngest = requests.filter_map(|take| self.channels[take.channel].store.youngest());
+        let youngest = youngest.max().unwrap_or(Age(0));
+        let before = self.offers.open.len();
+        (self.offers.open).retain(|offer| !(in_the_way(offer) && offer.lapses_for(youngest)));
+        if self.offers.open.len() < before {
+            Ruling::Lapsed
+        } else {
+            Ruling::Held
+        }
+    }
+
+    /// Whether a solo call's rule can be served as well as all the offers `ahead` of it.
+    fn has_enough(&self, rule: &Rule, ahead: &[&Offer]) -> bool {
+        let suffices = |channel: usize, nth: usize| {
+            let others = ahead.iter().filter(|offer| offer.channel != channel);
+            let reserved: usize = others.map(|offer| offer.rule.demand(channel)).sum();
+            self.channels[channel].store.len() > reserved + nth
+        };
+        Self::solo_channel(rule).is_some()
+            && ahead.len() < BATCH
+            && (ahead.iter()).all(|offer| offer.rule.claims & rule.claims == 0)
+            && (rule.takes.iter()).all(|take| suffices(take.channel, take.nth))
+    }
+
+    /// Wakes the solo call of age `call` to run `choice`. Returns false if the rule must be run
+    /// for it.
+    pub(super) fn offer(&mut self, choice: Choice, channel: usize, call: Age) -> bool {
+        let Some(waiter) = self.waiter(channel, call).cloned() else {
+            return false;
+        };
+        let mut state = waiter.lock();
+        let task = match state.caller {
+            _ if !state.is_waiting() => {
+                self.vacate(channel, &mut state);
+                return true;
+            }
+            Caller::Thread if state.losses < THREAD_LOSSES => None,
+            Caller::Task(thread) => Some(thread),
+            Caller::Thread | Caller::Served | Caller::Nested(_) => return false,
+        };
+        let firm = task.is_some() && state.losses > 0;
+        self.vacate(channel, &mut state);
+        self.channels[channel].expected += 1;
+        state.seat = Seat::Aside(call);
+        state.losses = state.losses.saturating_add(1);
+        state.offer();
+        drop(state);
+        self.to_wake.push(waiter);
+        if !task.is_some_and(|thread| self.is_blocked(thread)) {
+            self.offers.open.push(Offer {
+                channel,
+                rule: &D::TABLE.rules[choice.rule],
+                call,
+                rank: choice.rank.unwrap_or(call),
+                made: Age(self.next_age),
+                task,
+                firm,
+            });
+        }
+        true
+    }
+
+    /// Works out what the word should say about the offers, once nothing more can react.
+    pub(super) fn sum_up_offers(&mut self, msg_is_held: bool) {
+        let (mut flags, mut muted) = (0, 0);
+        for offer in &self.offers.open {
+            flags |= OFFERED | if offer.firm || msg_is_held { GATED } else { 0 };
+            let bit = D::TABLE.channels[offer.channel].bit;
+            let youngest = self.channels[offer.channel].store.youngest();
+            if !Self::is_shared(bit) && !youngest.is_some_and(|call| offer.lapses_for(call)) {
+                muted |= bit;
+            }
+        }
+        (self.offers.flags, self.offers.muted) = (flags, muted);
+    }
+}

@@ -1,0 +1,188 @@
+//! The molecules of one channel, oldest first.
+
+use std::collections::VecDeque;
+
+/// When a molecule entered the soup. Smaller is older, and no two of a site's are equal.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub(crate) struct Age(pub(super) u64);
+
+impl Age {
+    /// Younger than any molecule.
+    pub(crate) const NEVER: Self = Self(u64::MAX);
+}
+
+/// A queue sorted by age, from which any item can be removed in amortised logarithmic time.
+///
+/// An item removed from the middle leaves a gap. Gaps never stand at either end, and are closed
+/// once they outnumber the items.
+pub(crate) struct Store<T> {
+    places: VecDeque<Place<T>>,
+    gaps: usize,
+}
+
+struct Place<T> {
+    age: Age,
+    item: Option<T>,
+}
+
+impl<T> Store<T> {
+    /// A store keeps this much room when it drains, so that a steady flow allocates nothing.
+    const SPARE: usize = (32 * 1024 / size_of::<Place<T>>()) + 4;
+
+    pub(crate) fn new() -> Self {
+        Self {
+            places: VecDeque::new(),
+            gaps: 0,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        self.places.len() - self.gaps
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.places.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn oldest(&self) -> Option<Age> {
+        self.places.front().map(|place| place.age)
+    }
+
+    #[inline]
+    pub(crate) fn youngest(&self) -> Option<Age> {
+        self.places.back().map(|place| place.age)
+    }
+
+    /// The items' ages, oldest first.
+    pub(crate) fn ages(&self) -> impl Iterator<Item = Age> {
+        let filled = self.places.iter().filter(|place| place.item.is_some());
+        filled.map(|place| place.age)
+    }
+
+    pub(crate) fn get(&self, age: Age) -> Option<&T> {
+        self.places[self.find(age).ok()?].item.as_ref()
+    }
+
+    /// Adds an item that is younger than all the others.
+    #[inline(always)]
+    pub(crate) fn push(&mut self, age: Age, item: T) {
+        let item = Some(item);
+        self.places.push_back(Place { age, item });
+    }
+
+    /// Adds an item of any age.
+    #[inline]
+    pub(crate) fn insert(&mut self, age: Age, item: T) {
+        if self.youngest() < Some(age) {
+            return self.push(age, item);
+        }
+        let item = Some(item);
+        match self.find(age) {
+            Ok(gap) => {
+                self.places[gap].item = item;
+                self.gaps -= 1;
+            }
+            Err(index) => self.places.insert(index, Place { age, item }),
+        }
+    }
+
+    /// Removes the oldest item.
+    #[inline(always)]
+    pub(crate) fn pop(&mut self) -> Option<T> {
+        let item = self.places.pop_front()?.item;
+        self.tidy();
+        item
+    }
+
+    #[inline]
+    pub(crate) fn remove(&mut self, age: Age) -> Option<T> {
+        if self.oldest() == Some(age) {
+            return self.pop();
+        }
+        let index = self.find(age).ok()?;
+        let item = self.places[index].item.take()?;
+        self.gaps += 1;
+        self.tidy();
+        Some(item)
+    }
+
+    #[inline]
+    fn find(&self, age: Age) -> Result<usize, usize> {
+        if self.oldest() == Some(age) {
+            return Ok(0);
+        }
+        self.places.binary_search_by_key(&age, |place| place.age)
+    }
+
+    #[inline(always)]
+    fn tidy(&mut self) {
+        if self.gaps > 0 || self.is_roomy() {
+            self.compact();
+        }
+    }
+
+    #[inline(always)]
+    fn is_roomy(&self) -> bool {
+        self.places.capacity() > Self::SPARE && self.places.len() < self.places.capacity() / 8
+    }
+
+    #[inline(never)]
+    fn compact(&mut self) {
+        let is_gap = |place: &Place<T>| place.item.is_none();
+        while self.places.front().is_some_and(is_gap) {
+            self.places.pop_front();
+            self.gaps -= 1;
+        }
+        while self.places.back().is_some_and(is_gap) {
+            self.places.pop_back();
+            self.gaps -= 1;
+        }
+        if self.gaps > self.len() {
+            self.places.retain(|place| !is_gap(place));
+            self.gaps = 0;
+        }
+        if self.is_roomy() {
+            (self.places).shrink_to(Self::SPARE.max(self.places.len() * 2));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+
+    #[test]
+    fn behaves_like_a_sorted_map() {
+        let (mut store, mut model) = (Store::new(), BTreeMap::new());
+        let mut random = fastrand::Rng::with_seed(1);
+        for value in 0..20_000 {
+            let age = Age(random.u64(0..40));
+            match random.u8(0..5) {
+                0 => assert_eq!(store.pop(), model.pop_first().map(|(_, value)| value)),
+                1 | 2 => assert_eq!(store.remove(age), model.remove(&age)),
+                _ if model.contains_key(&age) => assert_eq!(store.get(age), model.get(&age)),
+                _ => {
+                    store.insert(age, value);
+                    model.insert(age, value);
+                }
+            }
+            assert!(store.ages().eq(model.keys().copied()));
+            assert_eq!(store.len(), model.len());
+            assert_eq!(store.oldest(), model.keys().next().copied());
+            assert_eq!(store.youngest(), model.keys().next_back().copied());
+        }
+    }
+
+    #[test]
+    fn gives_memory_back_behind_a_straggler() {
+        let mut store = Store::new();
+        (0..100_000).for_each(|age| store.push(Age(age), age));
+        (1..99_999).for_each(|age| assert_eq!(store.remove(Age(age)), Some(age)));
+        assert!(store.places.capacity() <= Store::<u64>::SPARE);
+    }
+}

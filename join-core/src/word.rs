@@ -1,0 +1,57 @@
+//! The layout of a site's atomic word.
+//!
+//! | bits | name | meaning | written by |
+//! |---|---|---|---|
+//! | 0..40 | states | the state is in the soup | claims clear, publishes set |
+//! | 0..40 | channels | a stored channel is not empty | the matcher |
+//! | 40 | `MATCHING` | a thread has the soup to itself | that thread, the *matcher* |
+//! | 41 | `CHANGED` | a rule may be able to react | anyone sets, the next matcher clears |
+//! | 42 | `ARRIVED` | the queues hold something | anyone sets, the next matcher clears |
+//! | 43 | `OFFERED` | a caller has been woken and has yet to come | the matcher |
+//! | 44 | `GATED` | calls may not overtake those that wait | the matcher |
+//! | 45 | `POISONED` | the site takes no more requests | anyone sets |
+//! | 48..64 | running | how many reactions are running | claims add, publishes subtract |
+//!
+//! No wake-up is lost because of one rule: a thread whose own write leaves the word
+//! [unsettled](Word::is_unsettled) must settle the site, or see another thread begin to.
+
+pub(crate) const MOLECULES: u64 = (1 << 40) - 1;
+pub(crate) const MATCHING: u64 = 1 << 40;
+pub(crate) const CHANGED: u64 = 1 << 41;
+pub(crate) const ARRIVED: u64 = 1 << 42;
+pub(crate) const OFFERED: u64 = 1 << 43;
+pub(crate) const GATED: u64 = 1 << 44;
+pub(crate) const POISONED: u64 = 1 << 45;
+/// One running reaction. The count is on top so that it cannot overflow into another bit.
+pub(crate) const RUNNING: u64 = 1 << 48;
+
+/// The site needs matching.
+pub(crate) const STALE: u64 = CHANGED | ARRIVED;
+
+/// A value that the word had at some moment.
+#[derive(Clone, Copy)]
+pub(crate) struct Word(pub(crate) u64);
+
+impl Word {
+    #[inline(always)]
+    pub(crate) fn any(self, bits: u64) -> bool {
+        self.0 & bits != 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn all(self, bits: u64) -> bool {
+        self.0 & bits == bits
+    }
+
+    /// The site needs matching, and nobody is at it.
+    #[inline(always)]
+    pub(crate) fn is_unsettled(self) -> bool {
+        self.any(STALE) && !self.any(MATCHING)
+    }
+
+    /// Some thread is in the middle of using the site.
+    #[inline(always)]
+    pub(crate) fn is_busy(self) -> bool {
+        self.0 >= RUNNING || self.any(MATCHING)
+    }
+}

@@ -1,0 +1,97 @@
+//! A definition as it was written.
+
+use proc_macro2::Span;
+use syn::{Attribute, Expr, Generics, Ident, Pat, PatType, Type, Visibility};
+
+pub(crate) struct Definition {
+    pub(crate) attrs: Vec<Attribute>,
+    pub(crate) vis: Visibility,
+    pub(crate) name: Ident,
+    pub(crate) generics: Generics,
+    pub(crate) items: Vec<Item>,
+    /// Whether an item was left out because it did not parse.
+    pub(crate) damaged: bool,
+}
+
+pub(crate) struct Item {
+    pub(crate) attrs: Vec<Attribute>,
+    pub(crate) vis: Visibility,
+    pub(crate) kind: ItemKind,
+}
+
+pub(crate) enum ItemKind {
+    Molecule(Molecule),
+    Field(Field),
+    Init(Box<Init>),
+    Rule(Box<Rule>),
+    /// A declaration of which only the name parsed.
+    Broken(Ident),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    State,
+    Bag,
+    Msg,
+    Call,
+}
+
+impl Kind {
+    pub(crate) fn is_request(self) -> bool {
+        matches!(self, Self::Msg | Self::Call)
+    }
+
+    pub(crate) fn keyword(self) -> &'static str {
+        match self {
+            Self::State => "state",
+            Self::Bag => "bag",
+            Self::Msg => "msg",
+            Self::Call => "call",
+        }
+    }
+}
+
+pub(crate) struct Molecule {
+    pub(crate) kind: Kind,
+    pub(crate) name: Ident,
+    pub(crate) values: Vec<Value>,
+    pub(crate) reply: Option<Type>,
+}
+
+/// One of the values that a molecule carries. A request's have names.
+pub(crate) struct Value {
+    pub(crate) name: Option<Ident>,
+    pub(crate) ty: Type,
+}
+
+pub(crate) struct Field {
+    pub(crate) name: Ident,
+    pub(crate) ty: Type,
+}
+
+pub(crate) struct Init {
+    pub(crate) name: Ident,
+    pub(crate) generics: Generics,
+    pub(crate) params: Vec<PatType>,
+    pub(crate) reply: Option<Type>,
+    pub(crate) body: Body,
+}
+
+pub(crate) struct Rule {
+    pub(crate) pattern: Vec<Element>,
+    pub(crate) body: Body,
+}
+
+pub(crate) struct Body {
+    pub(crate) arrow: Span,
+    /// `None` if it did not parse.
+    pub(crate) expr: Option<Expr>,
+}
+
+/// One molecule of a pattern: `label @ keep Name(values)`.
+pub(crate) struct Element {
+    pub(crate) label: Option<Ident>,
+    pub(crate) keep: Option<Span>,
+    pub(crate) name: Ident,
+    pub(crate) values: Vec<Pat>,
+}

@@ -1,0 +1,25 @@
+//! The checks on a whole definition.
+
+mod lower;
+mod reach;
+mod rules;
+
+use crate::errors::Errors;
+use crate::model::Definition;
+
+/// Checks that would be misled by an earlier error are left out.
+pub(crate) fn definition(definition: &Definition, errors: &mut Errors) {
+    let shadowed = rules::shadowed(definition, errors);
+    rules::livelocks(definition, errors);
+    if definition.damaged {
+        return;
+    }
+    rules::untaken_requests(definition, errors);
+    if definition.inits.is_empty() {
+        let name = &definition.name;
+        let message =
+            format!("`{name}` has no `init`, so nothing can make one: add `pub init new() => ..;`");
+        return errors.on(name, message);
+    }
+    reach::check(definition, &shadowed, errors);
+}

@@ -1,0 +1,78 @@
+//! Faults that show in the rules alone, whatever the soup holds.
+
+use crate::errors::Errors;
+use crate::model::{Definition, Ending, Rule};
+
+pub(super) fn untaken_requests(definition: &Definition, errors: &mut Errors) {
+    for (id, molecule) in definition.molecules.iter().enumerate() {
+        if molecule.kind.is_request() && definition.rules.iter().all(|rule| rule.demand(id) == 0) {
+            let (name, keyword) = (&molecule.name, molecule.kind.keyword());
+            let message = format!(
+                "no rule takes the {keyword} `{name}`, so it would wait for ever: \
+                 add a rule for it, or remove it"
+            );
+            errors.on(name, message);
+        }
+    }
+}
+
+/// Reports the rules that another always goes before. Returns, for each rule, whether it is one.
+pub(super) fn shadowed(definition: &Definition, errors: &mut Errors) -> Vec<bool> {
+    let requests = |rule: &Rule| {
+        let elements = rule.pattern.iter();
+        elements.filter(|e| definition.kind(e).is_request()).count()
+    };
+    let rules = || definition.rules.iter().enumerate();
+    let check = |(index, rule): (usize, &Rule)| {
+        // With a request of its own, a rule can be the first to take the oldest request.
+        let goes_first = |&(other_index, other): &(usize, &Rule)| {
+            other.is_part_of(rule)
+                && match requests(other) {
+                    0 if requests(rule) > 0 => definition.preferred(other_index).is_empty(),
+                    count => other_index < index && count == requests(rule),
+                }
+        };
+        let Some((other_index, other)) = rules().find(goes_first) else {
+            return false;
+        };
+        let advice = if other_index < index && requests(other) == requests(rule) {
+            "put this rule above that one, or remove it"
+        } else {
+            "rules of states and bags alone go first, so have that one wait for a request"
+        };
+        let message = format!(
+            "this rule can never react: `{}` always takes its molecules first\nhelp: {advice}",
+            definition.show_pattern(other)
+        );
+        errors.at(rule.pattern[0].span, message);
+        true
+    };
+    rules().map(check).collect()
+}
+
+pub(super) fn livelocks(definition: &Definition, errors: &mut Errors) {
+    for rule in &definition.rules {
+        let gives_all_back = |ending: &Ending| {
+            rule.pattern.iter().all(|element| {
+                let id = element.molecule;
+                let made = ending.products.iter().filter(|made| made.molecule == id);
+                let emitted = ending
+                    .emitted
+                    .get(&id)
+                    .map_or(0, |amount| amount.at_least());
+                made.count() + emitted + rule.kept().filter(|&kept| kept == id).count()
+                    >= rule.demand(id)
+            })
+        };
+        let endings = &rule.body.endings;
+        let is_known = !rule.body.damaged && !endings.is_empty();
+        if definition.is_internal(rule) && is_known && endings.iter().all(gives_all_back) {
+            let message = format!(
+                "livelock: this rule gives back all that it takes, so it would react to `{}` for \
+                 ever\nhelp: have it wait for a msg or call, or let an ending use a molecule up",
+                definition.show_pattern(rule)
+            );
+            errors.at(rule.pattern[0].span, message);
+        }
+    }
+}

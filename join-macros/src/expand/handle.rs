@@ -1,0 +1,165 @@
+//! The handle's methods and traits.
+
+use std::collections::BTreeSet;
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+use syn::{Pat, PatType};
+
+use super::storage::{bundle, value_names};
+use super::{Context, number};
+use crate::model::{Init, Kind, Molecule, MoleculeId};
+
+impl Context<'_> {
+    pub(super) fn methods(&self) -> TokenStream {
+        let Self {
+            definition,
+            parameters,
+            bounds,
+            handle,
+            ..
+        } = self;
+        let inits = definition.inits.iter().enumerate();
+        let inits = inits.map(|(index, init)| self.init(index, init));
+        let requests = definition.molecules.iter().enumerate();
+        let requests = requests.filter(|(_, molecule)| molecule.kind.is_request());
+        let requests = requests.map(|(id, molecule)| self.method(id, molecule));
+        let emitted: BTreeSet<_> = definition.bodies().flat_map(|body| &body.emits).collect();
+        let emitters = emitted.into_iter().map(|&id| self.emitter(id));
+        let rules = definition.rules.iter().enumerate();
+        let rules = rules.map(|(index, rule)| self.rule(index, rule));
+        quote! {
+            // A private msg may be there only for rules to emit.
+            #[allow(dead_code)]
+            impl #parameters #handle #bounds {
+                #(#inits)*
+                #(#requests)*
+                #(#emitters)*
+                #(#rules)*
+            }
+
+            impl #parameters ::core::clone::Clone for #handle #bounds {
+                #[inline]
+                fn clone(&self) -> Self {
+                    Self(::core::clone::Clone::clone(&self.0))
+                }
+            }
+
+            impl #parameters ::core::fmt::Debug for #handle #bounds {
+                fn fmt(&self, __join_f: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
+                    ::core::fmt::Debug::fmt(&self.0, __join_f)
+                }
+            }
+        }
+    }
+
+    fn method(&self, id: MoleculeId, molecule: &Molecule) -> TokenStream {
+        let (facade, marker, channel) = (self.facade, &self.marker, number(id));
+        let Molecule {
+            attrs, vis, name, ..
+        } = molecule;
+        let spare = value_names("value", molecule.values.len());
+        let names = molecule.values.iter().zip(&spare);
+        let names: Vec<_> = names
+            .map(|(value, spare)| value.name.as_ref().unwrap_or(spare))
+            .collect();
+        let types: Vec<_> = molecule.values.iter().map(|value| &value.ty).collect();
+        let (args, args_type) = (bundle(&names), bundle(&types));
+        let (entry, result) = match (molecule.kind, &molecule.reply) {
+            (Kind::Call, Some(reply)) => {
+                (quote!(call), quote!(#facade::Call<'_, #args_type, #reply>))
+            }
+            (Kind::Call, None) => (quote!(call), quote!(#facade::Call<'_, #args_type, ()>)),
+            _ => (
+                quote!(send),
+                quote!(::core::result::Result<(), #facade::Error<#args_type>>),
+            ),
+        };
+        quote! {
+            #(#attrs)*
+            #[inline]
+            #vis fn #name(&self, #(#names: #types),*) -> #result {
+                __join::#entry::<#marker, #channel>(self, #args)
+            }
+        }
+    }
+
+    /// What `emit!` calls.
+    fn emitter(&self, id: MoleculeId) -> TokenStream {
+        let (marker, method) = (&self.marker, format_ident!("__join_emit_{id}"));
+        let values = &self.definition.molecules[id].values;
+        let names = value_names("value", values.len());
+        let (types, molecule) = (values.iter().map(|v| &v.ty), self.molecule(id, &names));
+        quote! {
+            fn #method(&self, #(#names: #types),*) {
+                __join::emit::<#marker>(self, #id, #molecule);
+            }
+        }
+    }
+
+    fn init(&self, index: usize, init: &Init) -> TokenStream {
+        let Init {
+            attrs,
+            vis,
+            name,
+            generics,
+            ..
+        } = init;
+        let (marker, bounds) = (&self.marker, &generics.where_clause);
+        let spare = value_names("param", init.params.len());
+        let params = init
+            .params
+            .iter()
+            .zip(&spare)
+            .map(|(param, spare)| match &*param.pat {
+                Pat::Ident(pat) => (&pat.ident, param),
+                _ => (spare, param),
+            });
+        let declared = params
+            .clone()
+            .map(|(name, PatType { ty, .. })| quote!(#name: #ty));
+        let result = match &init.reply {
+            Some(reply) => quote!(#reply),
+            None => quote!(Self),
+        };
+        let signature =
+            quote!(#(#attrs)* #vis fn #name #generics (#(#declared),*) -> #result #bounds);
+        if init.body.code.is_none() {
+            return quote!(#[allow(unused_variables)] #signature { __join::mismatch() });
+        }
+        let is_field = |name: &syn::Ident| self.definition.fields.iter().any(|f| f.name == *name);
+        let (fields, others): (Vec<_>, Vec<_>) = params.partition(|(name, _)| is_field(name));
+        let fields = fields.into_iter().map(|(name, _)| name);
+        let (passed, params): (Vec<_>, Vec<_>) = others.into_iter().unzip();
+        let (method, receiver) = (format_ident!("__join_init_{index}"), &init.body.receiver);
+        let (entry, body) = (self.init_entry(&init.body), self.init_body(init));
+        let returned = number(usize::from(init.reply.is_some()));
+        let reply = init.reply.as_ref().map(|reply| quote!(-> #reply));
+        let levels = attrs.iter().filter(|attr| super::is_lint_level(attr));
+        let named = generics.type_params().map(|p| &p.ident);
+        let named = named.chain(generics.const_params().map(|p| &p.ident));
+        let allow = super::body::allowances(&init.body);
+        quote! {
+            #signature {
+                const __JOIN_RULE: __join::Rule = #entry;
+                __join::init::<#marker, _>(
+                    __JoinFields { #(#fields,)* __join_marker: ::core::marker::PhantomData },
+                    &__JOIN_RULE,
+                    move |__join_handle, __join_reaction| {
+                        __join_handle.#method::<#(#named),*>(__join_reaction, #(#passed),*)
+                    },
+                ).#returned
+            }
+
+            #allow
+            #(#levels)*
+            fn #method #generics (
+                &#receiver,
+                mut __join_reaction: __join::Reaction<'_, #marker>,
+                #(#params),*
+            ) #reply #bounds {
+                #body
+            }
+        }
+    }
+}

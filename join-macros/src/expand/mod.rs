@@ -1,0 +1,92 @@
+//! From a checked definition to Rust.
+//!
+//! Only the handle and a private marker type stand in the user's module. The rest is inside a
+//! `const _`, under names that start with `__join`, and reaches the engine as `__join`.
+
+mod body;
+mod handle;
+mod storage;
+mod table;
+
+use proc_macro2::{Literal, Span, TokenStream};
+use quote::{ToTokens, format_ident, quote};
+use syn::Attribute;
+use syn::ext::IdentExt;
+
+use crate::layout::Layout;
+use crate::model::Definition;
+
+/// What every part of the expansion needs.
+struct Context<'d> {
+    definition: &'d Definition,
+    layout: Layout<'d>,
+    /// The path of the `join-calculus` crate.
+    facade: &'d TokenStream,
+    /// `<T: Bound, const N: usize>`, `<T, N>` and `where ..`.
+    parameters: TokenStream,
+    arguments: TokenStream,
+    bounds: TokenStream,
+    /// The handle's type.
+    handle: TokenStream,
+    /// The type that implements the engine's traits. It is private, so they can name the user's
+    /// private types.
+    marker: TokenStream,
+}
+
+pub(crate) fn definition(facade: &TokenStream, definition: &Definition) -> TokenStream {
+    let Definition {
+        attrs,
+        vis,
+        name,
+        generics,
+        ..
+    } = definition;
+    let (parameters, arguments, bounds) = generics.split_for_impl();
+    let marker = format_ident!("__Join{}", name.unraw(), span = Span::call_site());
+    let context = Context {
+        definition,
+        layout: Layout::new(definition),
+        facade,
+        parameters: parameters.to_token_stream(),
+        arguments: arguments.to_token_stream(),
+        bounds: bounds.to_token_stream(),
+        handle: quote!(#name #arguments),
+        marker: quote!(#marker #arguments),
+    };
+    let lifetimes = generics.lifetimes().map(|param| &param.lifetime);
+    let types = generics.type_params().map(|param| &param.ident);
+    let levels = attrs.iter().filter(|attr| is_lint_level(attr));
+    let (storage, methods) = (context.storage(), context.methods());
+    quote! {
+        #(#attrs)*
+        #vis struct #name #generics (#facade::__private::SiteRef<#marker #arguments>) #bounds;
+
+        #[allow(non_camel_case_types)]
+        struct #marker #parameters (
+            ::core::marker::PhantomData<(#(&#lifetimes (),)* #(fn(&#types),)*)>
+        ) #bounds;
+
+        #(#levels)*
+        const _: () = {
+            use #facade::__private as __join;
+            #storage
+            #methods
+        };
+    }
+}
+
+/// Whether an attribute on the `def` is meant for its rules too.
+fn is_lint_level(attr: &Attribute) -> bool {
+    let mut levels = ["allow", "warn", "deny", "forbid"].iter();
+    levels.any(|level| attr.path().is_ident(level))
+}
+
+fn number(value: usize) -> Literal {
+    Literal::usize_unsuffixed(value)
+}
+
+/// Inlining is what turns the engine's table into constants. Without optimisation it would only
+/// make stack frames huge.
+fn inline_always() -> TokenStream {
+    quote!(#[cfg_attr(not(debug_assertions), inline(always))])
+}

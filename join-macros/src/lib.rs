@@ -1,0 +1,46 @@
+//! The compiler for `join!`. Depend on `join-calculus`, not on this crate.
+//!
+//! A definition goes through `parse`, `cfg`, `resolve`, `check`, `layout` and `expand`. No stage
+//! stops at an error: it leaves out what is wrong and goes on, so that one build reports
+//! everything and the handle's methods exist all the same.
+
+mod ast;
+mod cfg;
+mod check;
+mod errors;
+mod expand;
+mod layout;
+mod model;
+mod net;
+mod parse;
+mod resolve;
+mod tokens;
+
+use proc_macro2::TokenStream;
+
+use crate::errors::Errors;
+
+/// What `join!` expands to. Its input is `[path of the facade] [decided cfgs] definitions`.
+#[doc(hidden)]
+#[proc_macro]
+pub fn compile(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    let output = compile_tokens(input.into());
+    output.unwrap_or_else(syn::Error::into_compile_error).into()
+}
+
+fn compile_tokens(input: TokenStream) -> syn::Result<TokenStream> {
+    let invocation: cfg::Invocation = syn::parse2(input)?;
+    let mut errors = Errors::default();
+    let mut definitions = parse::definitions(invocation.source.clone(), &mut errors);
+    if let Some(again) = invocation.apply(&mut definitions) {
+        return Ok(again);
+    }
+    let mut output = TokenStream::new();
+    for definition in definitions {
+        let definition = resolve::definition(definition, &mut errors);
+        check::definition(&definition, &mut errors);
+        output.extend(expand::definition(&invocation.facade, &definition));
+    }
+    output.extend(errors.into_tokens());
+    Ok(output)
+}

@@ -1,0 +1,211 @@
+//! A definition with its names resolved and its endings found.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use proc_macro2::{Span, TokenStream};
+use syn::{Attribute, Generics, Ident, Pat, PatType, Type, Visibility};
+
+pub(crate) use crate::ast::{Kind, Value};
+
+/// An index into [`Definition::molecules`], which is also the molecule's channel.
+pub(crate) type MoleculeId = usize;
+
+pub(crate) struct Definition {
+    pub(crate) attrs: Vec<Attribute>,
+    pub(crate) vis: Visibility,
+    pub(crate) name: Ident,
+    pub(crate) generics: Generics,
+    pub(crate) molecules: Vec<Molecule>,
+    pub(crate) fields: Vec<Field>,
+    pub(crate) inits: Vec<Init>,
+    pub(crate) rules: Vec<Rule>,
+    /// Whether a pattern or a declaration is missing because of an error.
+    pub(crate) damaged: bool,
+}
+
+pub(crate) struct Molecule {
+    pub(crate) attrs: Vec<Attribute>,
+    pub(crate) vis: Visibility,
+    pub(crate) kind: Kind,
+    pub(crate) name: Ident,
+    pub(crate) values: Vec<Value>,
+    /// For a call that returns something other than `()`.
+    pub(crate) reply: Option<Type>,
+}
+
+pub(crate) struct Field {
+    pub(crate) attrs: Vec<Attribute>,
+    pub(crate) vis: Visibility,
+    pub(crate) name: Ident,
+    pub(crate) ty: Type,
+}
+
+pub(crate) struct Init {
+    pub(crate) attrs: Vec<Attribute>,
+    pub(crate) vis: Visibility,
+    pub(crate) name: Ident,
+    pub(crate) generics: Generics,
+    pub(crate) params: Vec<PatType>,
+    pub(crate) reply: Option<Type>,
+    pub(crate) body: Body,
+}
+
+pub(crate) struct Rule {
+    pub(crate) attrs: Vec<Attribute>,
+    pub(crate) pattern: Vec<Element>,
+    pub(crate) body: Body,
+}
+
+/// One molecule of a pattern.
+pub(crate) struct Element {
+    pub(crate) molecule: MoleculeId,
+    pub(crate) span: Span,
+    pub(crate) label: Option<Ident>,
+    pub(crate) keep: bool,
+    pub(crate) values: Vec<Pat>,
+}
+
+pub(crate) struct Body {
+    /// The `self` that the code uses.
+    pub(crate) receiver: Ident,
+    /// The body, each of whose endings gives the values of its products; `None` if it is wrong.
+    pub(crate) code: Option<TokenStream>,
+    /// The different lists of products that the code can give, in the order that it numbers them.
+    pub(crate) shapes: Vec<Vec<Product>>,
+    pub(crate) endings: Vec<Ending>,
+    /// The molecules that stand in an `emit!`.
+    pub(crate) emits: BTreeSet<MoleculeId>,
+    /// Whether some products are unknown because of an error.
+    pub(crate) damaged: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Product {
+    Molecule(MoleculeId),
+    /// The reply to the pattern's call with that number, or to the caller of an init.
+    Reply(usize),
+}
+
+/// One way for a body to run to its end.
+pub(crate) struct Ending {
+    pub(crate) products: Vec<Made>,
+    /// What the body has emitted on the way.
+    pub(crate) emitted: Tally,
+}
+
+/// A molecule among an ending's products.
+#[derive(Clone, Copy)]
+pub(crate) struct Made {
+    pub(crate) molecule: MoleculeId,
+    pub(crate) span: Span,
+}
+
+pub(crate) type Tally = BTreeMap<MoleculeId, Amount>;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Amount {
+    Exactly(u32),
+    /// In a loop, a closure or a macro.
+    Any,
+}
+
+impl Amount {
+    pub(crate) fn at_least(self) -> usize {
+        match self {
+            Self::Exactly(count) => count as usize,
+            Self::Any => 0,
+        }
+    }
+}
+
+impl Body {
+    /// The molecules that it may end with.
+    pub(crate) fn products(&self) -> impl Iterator<Item = MoleculeId> {
+        let made = self.endings.iter().flat_map(|ending| &ending.products);
+        made.map(|made| made.molecule)
+    }
+
+    /// The molecules that it may emit, on the way or at its end.
+    pub(crate) fn gives(&self) -> impl Iterator<Item = MoleculeId> {
+        self.products().chain(self.emits.iter().copied())
+    }
+}
+
+impl Rule {
+    /// How many of `molecule` the pattern needs.
+    pub(crate) fn demand(&self, molecule: MoleculeId) -> usize {
+        let elements = self.pattern.iter();
+        elements.filter(|e| e.molecule == molecule).count()
+    }
+
+    /// Whether `other` needs every molecule that this rule needs.
+    pub(crate) fn is_part_of(&self, other: &Self) -> bool {
+        (self.pattern.iter()).all(|e| self.demand(e.molecule) <= other.demand(e.molecule))
+    }
+
+    pub(crate) fn kept(&self) -> impl Iterator<Item = MoleculeId> {
+        self.pattern.iter().filter(|e| e.keep).map(|e| e.molecule)
+    }
+}
+
+/// An earlier rule that a rule is a fallback of.
+pub(crate) struct Preferred {
+    pub(crate) rule: usize,
+    /// The molecules of which it needs more.
+    pub(crate) extra: Vec<MoleculeId>,
+}
+
+impl Definition {
+    pub(crate) fn bodies(&self) -> impl Iterator<Item = &Body> {
+        let inits = self.inits.iter().map(|init| &init.body);
+        inits.chain(self.rules.iter().map(|rule| &rule.body))
+    }
+
+    pub(crate) fn kind(&self, element: &Element) -> Kind {
+        self.molecules[element.molecule].kind
+    }
+
+    /// The pattern's calls, in the order that numbers them.
+    pub(crate) fn calls<'r>(&self, rule: &'r Rule) -> impl Iterator<Item = &'r Element> {
+        rule.pattern.iter().filter(|e| self.kind(e) == Kind::Call)
+    }
+
+    /// Whether a rule is made of states and bags alone.
+    pub(crate) fn is_internal(&self, rule: &Rule) -> bool {
+        !rule.pattern.iter().any(|e| self.kind(e).is_request())
+    }
+
+    /// The earlier rules that need all the molecules of rule `index`, and more.
+    pub(crate) fn preferred(&self, index: usize) -> Vec<Preferred> {
+        let fallback = &self.rules[index];
+        let earlier = self.rules[..index].iter().enumerate();
+        earlier
+            .filter(|(_, rule)| {
+                fallback.pattern.len() < rule.pattern.len() && fallback.is_part_of(rule)
+            })
+            .map(|(index, rule)| {
+                let mut extra: Vec<_> = rule.pattern.iter().map(|e| e.molecule).collect();
+                extra.retain(|&molecule| rule.demand(molecule) > fallback.demand(molecule));
+                extra.sort_unstable();
+                extra.dedup();
+                Preferred { rule: index, extra }
+            })
+            .collect()
+    }
+
+    /// A molecule as errors show it: `Full`, `insert()`.
+    pub(crate) fn show(&self, molecule: MoleculeId) -> String {
+        let Molecule { kind, name, .. } = &self.molecules[molecule];
+        format!("{name}{}", if kind.is_request() { "()" } else { "" })
+    }
+
+    /// A pattern as errors show it.
+    pub(crate) fn show_pattern(&self, rule: &Rule) -> String {
+        let show = |element: &Element| {
+            let keep = if element.keep { "keep " } else { "" };
+            format!("{keep}{}", self.show(element.molecule))
+        };
+        let elements: Vec<_> = rule.pattern.iter().map(show).collect();
+        elements.join(" & ")
+    }
+}

@@ -1,0 +1,181 @@
+//! Whether some run reaches a marking that has given tokens, and the shortest such run.
+//!
+//! The search goes backwards from the goal, breadth first, and keeps only the least that each step
+//! needs. So it looks only at the part of the net that bears on the goal, and it ends although
+//! bags are unbounded. Runs in which a state is doubled before the last step are left out.
+
+use std::collections::BTreeSet;
+
+use super::invariant::Invariants;
+use super::{Marking, Net, Place, START, Transition, tokens};
+
+/// How much work searches may still do, in comparisons of two markings.
+pub(crate) struct Budget(pub(crate) usize);
+
+impl Budget {
+    pub(super) fn spend(&mut self, work: usize) -> Option<()> {
+        self.0 = self.0.saturating_sub(work);
+        (self.0 > 0).then_some(())
+    }
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum Coverage {
+    /// The transitions of a shortest run.
+    By(Vec<usize>),
+    Never,
+    /// The budget ran out.
+    Unknown,
+}
+
+/// The markings that have at least `tokens`, and nothing on the `empty` places.
+#[derive(Clone)]
+pub(super) struct Demand {
+    tokens: Marking,
+    empty: BTreeSet<Place>,
+}
+
+impl Demand {
+    fn is_met_by(&self, marking: &Marking) -> bool {
+        self.has_no_more_than(marking) && !self.empty.iter().any(|p| marking.contains_key(p))
+    }
+
+    fn has_no_more_than(&self, marking: &Marking) -> bool {
+        (self.tokens.iter()).all(|(&place, &count)| tokens(marking, place) >= count)
+    }
+
+    fn asks_no_more_than(&self, other: &Self) -> bool {
+        self.has_no_more_than(&other.tokens) && self.empty.is_subset(&other.empty)
+    }
+
+    /// What must hold before `transition` for this to hold after it.
+    fn before(&self, transition: &Transition) -> Option<Self> {
+        let mut tokens = transition.takes.clone();
+        for (&place, &count) in &self.tokens {
+            let missing = count.saturating_sub(super::tokens(&transition.gives, place));
+            if missing > 0 && !transition.floods.contains(&place) {
+                *tokens.entry(place).or_default() += missing;
+            }
+        }
+        let mut empty = transition.absent.clone();
+        for &place in &self.empty {
+            if transition.gives.contains_key(&place) {
+                return None;
+            }
+            // Taking a state empties its place. Taking from a bag may, which errs on the safe side.
+            if !transition.takes.contains_key(&place) {
+                empty.insert(place);
+            }
+        }
+        let is_possible = !empty.iter().any(|place| tokens.contains_key(place));
+        is_possible.then_some(Self { tokens, empty })
+    }
+}
+
+/// A demand, and how it leads to the goal.
+struct Node {
+    demand: Demand,
+    toward: Option<Step>,
+}
+
+#[derive(Clone, Copy)]
+struct Step {
+    transition: usize,
+    node: usize,
+}
+
+pub(crate) struct Searcher<'n> {
+    net: &'n Net,
+    /// For each place, the transitions that give to it and those that take from it.
+    producers: Vec<Vec<usize>>,
+    consumers: Vec<Vec<usize>>,
+    markable: Vec<bool>,
+    invariants: Invariants,
+}
+
+impl<'n> Searcher<'n> {
+    pub(crate) fn new(net: &'n Net) -> Self {
+        let mut producers = vec![Vec::new(); net.is_state.len()];
+        let mut consumers = producers.clone();
+        for (index, transition) in net.transitions.iter().enumerate() {
+            (transition.outputs()).for_each(|place| producers[place].push(index));
+            (transition.takes.keys()).for_each(|&place| consumers[place].push(index));
+        }
+        Self {
+            net,
+            invariants: Invariants::find(net, &producers),
+            markable: net.markable(),
+            producers,
+            consumers,
+        }
+    }
+
+    pub(crate) fn is_markable(&self, place: Place) -> bool {
+        self.markable[place]
+    }
+
+    fn rules_out(&self, tokens: &Marking) -> bool {
+        !tokens.keys().all(|&place| self.markable[place]) || self.invariants.rule_out(tokens)
+    }
+
+    /// Whether a run from the start reaches a marking with all of `goal`.
+    pub(crate) fn cover(&self, goal: Marking, budget: &mut Budget) -> Coverage {
+        if self.rules_out(&goal) {
+            return Coverage::Never;
+        }
+        let start = Marking::from([(START, 1)]);
+        let demand = Demand {
+            tokens: goal,
+            empty: BTreeSet::new(),
+        };
+        let mut nodes = vec![Node {
+            demand,
+            toward: None,
+        }];
+        // Nodes by their first place; the last list is for those that need no token.
+        let mut filed = vec![Vec::new(); self.net.is_state.len() + 1];
+        let mut node = 0;
+        while node < nodes.len() {
+            if nodes[node].demand.is_met_by(&start) {
+                let steps = std::iter::successors(nodes[node].toward, |s| nodes[s.node].toward);
+                return Coverage::By(steps.map(|step| step.transition).collect());
+            }
+            for transition in self.helpers(&nodes[node].demand) {
+                let before = nodes[node].demand.before(&self.net.transitions[transition]);
+                let Some(demand) = before.filter(|before| self.is_plausible(before)) else {
+                    continue;
+                };
+                let lists = demand.tokens.keys().copied().chain([filed.len() - 1]);
+                let mut work = 10;
+                let is_known = lists.flat_map(|list| &filed[list]).any(|&known: &usize| {
+                    work += 1;
+                    nodes[known].demand.asks_no_more_than(&demand)
+                });
+                if budget.spend(work).is_none() {
+                    return Coverage::Unknown;
+                }
+                if !is_known {
+                    let list = demand.tokens.keys().next().copied();
+                    let list = list.unwrap_or(filed.len() - 1);
+                    filed[list].push(nodes.len());
+                    let toward = Some(Step { transition, node });
+                    nodes.push(Node { demand, toward });
+                }
+            }
+            node += 1;
+        }
+        Coverage::Never
+    }
+
+    /// The transitions that could be the last step towards `demand`.
+    fn helpers(&self, demand: &Demand) -> BTreeSet<usize> {
+        let givers = demand.tokens.keys().flat_map(|&p| &self.producers[p]);
+        let takers = demand.empty.iter().flat_map(|&p| &self.consumers[p]);
+        givers.chain(takers).copied().collect()
+    }
+
+    fn is_plausible(&self, demand: &Demand) -> bool {
+        let is_doubled = |(&place, &count): (&Place, &u32)| count > 1 && self.net.is_state[place];
+        !demand.tokens.iter().any(is_doubled) && !self.rules_out(&demand.tokens)
+    }
+}

@@ -1,0 +1,138 @@
+//! States, bags, msgs, calls, fields and the heads of inits.
+
+use syn::parse::{Parse, ParseStream};
+use syn::punctuated::Punctuated;
+use syn::{Generics, Ident, PatType, ReturnType, Token, Type, parenthesized, token};
+
+use super::rule;
+use crate::ast::{Field, Init, ItemKind, Kind, Molecule, Value};
+
+/// The name that the next item declares, if it starts with a keyword and a name.
+pub(super) fn declared_name(input: ParseStream<'_>) -> Option<Ident> {
+    let ahead = input.fork();
+    let keyword: Ident = ahead.parse().ok()?;
+    (keyword != "keep").then(|| ahead.parse().ok())?
+}
+
+pub(super) fn declaration(input: ParseStream<'_>) -> syn::Result<ItemKind> {
+    let keyword: Ident = input.parse()?;
+    let kind = match keyword.to_string().as_str() {
+        "state" => Kind::State,
+        "bag" => Kind::Bag,
+        "msg" => Kind::Msg,
+        "call" => Kind::Call,
+        "init" => return init(input),
+        other => {
+            let message = format!(
+                "`{other}` does not start an item: write `state`, `bag`, `msg`, `call` or `init`, \
+                 or join the molecules of a rule with `&`"
+            );
+            return Err(syn::Error::new(keyword.span(), message));
+        }
+    };
+    molecule(input, kind).map(ItemKind::Molecule)
+}
+
+fn molecule(input: ParseStream<'_>, kind: Kind) -> syn::Result<Molecule> {
+    let name: Ident = input.parse()?;
+    if input.peek(Token![<]) {
+        return Err(input.error(format!(
+            "`{name}` cannot have generic parameters of its own: put them on the `def`"
+        )));
+    }
+    let mut values = Vec::new();
+    if kind.is_request() || input.peek(token::Paren) {
+        let content;
+        parenthesized!(content in input);
+        let value = if kind.is_request() { named } else { unnamed };
+        values.extend(content.parse_terminated(value, Token![,])?);
+    }
+    if kind != Kind::Call && input.peek(Token![->]) {
+        let keyword = kind.keyword();
+        return Err(input.error(format!(
+            "`{name}` is a {keyword}, so it has no reply: declare it with `call` if its sender should wait for one"
+        )));
+    }
+    Ok(Molecule {
+        kind,
+        name,
+        values,
+        reply: reply(input)?,
+    })
+}
+
+fn named(input: ParseStream<'_>) -> syn::Result<Value> {
+    if input.peek(Token![self]) || input.peek(Token![&]) && input.peek2(Token![self]) {
+        return Err(input.error("leave `self` out: the handle's methods all take `&self`"));
+    }
+    if !input.peek2(Token![:]) || input.peek2(Token![::]) {
+        return Err(input.error("expected `name: Type`: the values of a msg or call have names"));
+    }
+    let name = match input.parse::<Option<Token![_]>>()? {
+        Some(_) => None,
+        None => Some(input.parse()?),
+    };
+    input.parse::<Token![:]>()?;
+    let ty = input.parse()?;
+    Ok(Value { name, ty })
+}
+
+fn unnamed(input: ParseStream<'_>) -> syn::Result<Value> {
+    if input.peek2(Token![:]) && !input.peek2(Token![::]) {
+        return Err(input.error("write only the type: the values of a state or bag have no names"));
+    }
+    let ty = input.parse()?;
+    Ok(Value { name: None, ty })
+}
+
+/// `-> ()` counts as no reply.
+fn reply(input: ParseStream<'_>) -> syn::Result<Option<Type>> {
+    fn is_unit(ty: &Type) -> bool {
+        match ty {
+            Type::Tuple(tuple) => tuple.elems.is_empty(),
+            Type::Group(group) => is_unit(&group.elem),
+            _ => false,
+        }
+    }
+    Ok(match input.parse()? {
+        ReturnType::Type(_, ty) if !is_unit(&ty) => Some(*ty),
+        _ => None,
+    })
+}
+
+pub(super) fn field(input: ParseStream<'_>) -> syn::Result<ItemKind> {
+    let name = input.parse()?;
+    input.parse::<Token![:]>()?;
+    let ty = input.parse()?;
+    Ok(ItemKind::Field(Field { name, ty }))
+}
+
+fn init(input: ParseStream<'_>) -> syn::Result<ItemKind> {
+    let name = input.parse()?;
+    let mut generics: Generics = input.parse()?;
+    let content;
+    parenthesized!(content in input);
+    let params = content.parse_terminated(PatType::parse, Token![,])?;
+    let reply = reply(input)?;
+    if let Some(where_token) = input.parse()? {
+        let mut predicates = Punctuated::new();
+        while !input.peek(Token![=>]) {
+            predicates.push(input.parse()?);
+            input.parse::<Option<Token![,]>>()?;
+        }
+        generics.where_clause = Some(syn::WhereClause {
+            where_token,
+            predicates,
+        });
+    }
+    Ok(ItemKind::Init(Box::new(Init {
+        name,
+        generics,
+        params: params.into_iter().collect(),
+        reply,
+        body: rule::arrow(
+            input,
+            "expected `=>` and the molecules that the site starts with",
+        )?,
+    })))
+}

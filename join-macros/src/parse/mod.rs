@@ -1,0 +1,132 @@
+//! From tokens to [`ast`](crate::ast). After an error, parsing resumes at the next item.
+
+mod declaration;
+mod rule;
+
+use proc_macro2::{TokenStream, TokenTree};
+use syn::parse::discouraged::Speculative;
+use syn::parse::{ParseStream, Parser};
+use syn::{Attribute, Generics, Ident, Token, Visibility, braced};
+
+use crate::ast::{Definition, Item, ItemKind};
+use crate::errors::Errors;
+
+mod keyword {
+    syn::custom_keyword!(def);
+    syn::custom_keyword!(keep);
+}
+
+pub(crate) fn definitions(source: TokenStream, errors: &mut Errors) -> Vec<Definition> {
+    let mut definitions = Vec::new();
+    let all = |input: ParseStream<'_>| {
+        while !input.is_empty() {
+            definitions.push(definition(input, errors)?);
+        }
+        Ok(())
+    };
+    if let Err(error) = all.parse2(source) {
+        errors.push(error);
+    }
+    definitions
+}
+
+fn definition(input: ParseStream<'_>, errors: &mut Errors) -> syn::Result<Definition> {
+    let attrs = input.call(Attribute::parse_outer)?;
+    let vis = input.parse()?;
+    if input.parse::<Option<keyword::def>>()?.is_none() {
+        return Err(input.error("expected a definition: `def Name { .. }`"));
+    }
+    let name = input.parse()?;
+    let mut generics: Generics = input.parse()?;
+    generics.where_clause = input.parse()?;
+    let content;
+    braced!(content in input);
+    let before = errors.count();
+    let mut items = Vec::new();
+    while !content.is_empty() {
+        match attempt(&content, item_head) {
+            Ok((attrs, vis)) => {
+                let kind = item(&content, errors);
+                items.extend(kind.map(|kind| Item { attrs, vis, kind }));
+            }
+            Err(error) => recover(&content, error, errors),
+        }
+    }
+    Ok(Definition {
+        attrs,
+        vis,
+        name,
+        generics,
+        items,
+        damaged: errors.count() > before,
+    })
+}
+
+fn item_head(input: ParseStream<'_>) -> syn::Result<(Vec<Attribute>, Visibility)> {
+    Ok((input.call(Attribute::parse_outer)?, input.parse()?))
+}
+
+/// Keywords count only before a name, so molecules and fields may be called anything.
+fn item(input: ParseStream<'_>, errors: &mut Errors) -> Option<ItemKind> {
+    let is_field = input.peek(Ident) && input.peek2(Token![:]);
+    let declared = declaration::declared_name(input);
+    let parsed = if is_field {
+        attempt(input, declaration::field)
+    } else if declared.is_some() {
+        attempt(input, declaration::declaration)
+    } else {
+        attempt(input, rule::rule)
+    };
+    let mut kind = match parsed {
+        Ok(kind) => kind,
+        Err(error) => {
+            recover(input, error, errors);
+            return declared.map(ItemKind::Broken);
+        }
+    };
+    let body = match &mut kind {
+        ItemKind::Init(init) => Some(&mut init.body),
+        ItemKind::Rule(rule) => Some(&mut rule.body),
+        _ => None,
+    };
+    if let Some(body) = body {
+        match attempt(input, rule::body) {
+            Ok(expr) => body.expr = Some(expr),
+            Err(error) => {
+                recover(input, error, errors);
+                return Some(kind);
+            }
+        }
+    }
+    if input.parse::<Token![;]>().is_err() {
+        errors.push(input.error("expected `;` before this: each item of a definition ends in one"));
+        if !(input.peek(Ident) || input.peek(Token![pub]) || input.peek(Token![#])) {
+            skip_item(input);
+        }
+    }
+    Some(kind)
+}
+
+/// Parses, and consumes nothing on failure.
+fn attempt<T>(
+    input: ParseStream<'_>,
+    parse: impl FnOnce(ParseStream<'_>) -> syn::Result<T>,
+) -> syn::Result<T> {
+    let fork = input.fork();
+    let parsed = parse(&fork)?;
+    input.advance_to(&fork);
+    Ok(parsed)
+}
+
+fn recover(input: ParseStream<'_>, error: syn::Error, errors: &mut Errors) {
+    errors.push(error);
+    skip_item(input);
+}
+
+fn skip_item(input: ParseStream<'_>) {
+    while let Ok(token) = input.parse::<TokenTree>() {
+        if matches!(token, TokenTree::Punct(punct) if punct.as_char() == ';') {
+            return;
+        }
+    }
+}

@@ -1,0 +1,461 @@
+//! Finds a body's endings, and rewrites each to give the values of its products.
+
+use std::mem;
+
+use proc_macro2::{Span, TokenStream, TokenTree};
+use quote::{ToTokens, format_ident, quote, quote_spanned};
+use syn::spanned::Spanned;
+use syn::visit_mut::{self, VisitMut};
+use syn::{Block, Expr, Ident, Macro, Stmt};
+
+use super::flow::{self, Flow};
+use super::products::{Callee, Operand, Reader, Term, closing_brace, ungrouped};
+use super::scope::Scope;
+use crate::ast;
+use crate::errors::Errors;
+use crate::model::{Amount, Body, Ending, Kind, Made, MoleculeId, Product};
+use crate::tokens::{regroup, replace_idents};
+
+pub(super) fn body(
+    source: ast::Body,
+    scope: &Scope<'_>,
+    callees: &[Callee],
+    errors: &mut Errors,
+) -> Body {
+    let mut walker = Walker {
+        reader: Reader { scope, callees },
+        errors,
+        body: Body {
+            receiver: Ident::new("self", source.arrow),
+            code: None,
+            shapes: Vec::new(),
+            endings: Vec::new(),
+            emits: std::collections::BTreeSet::new(),
+            damaged: source.expr.is_none(),
+        },
+        flow: Flow::start(),
+        repeated: None,
+        in_closure: false,
+    };
+    if let Some(mut expr) = source.expr {
+        walker.ending(&mut expr);
+        // Wherever a `macro_rules!` got a `self` from, it means this rule's.
+        let mut unify = |ident: &Ident| {
+            let span = ident.span().resolved_at(source.arrow);
+            (ident == "self").then(|| quote_spanned!(span=> self))
+        };
+        walker.body.code = Some(replace_idents(expr.into_token_stream(), &mut unify));
+    }
+    walker.body
+}
+
+struct Walker<'a> {
+    reader: Reader<'a>,
+    errors: &'a mut Errors,
+    body: Body,
+    flow: Flow,
+    /// Inside code that may run any number of times: what it has emitted so far.
+    repeated: Option<Vec<MoleculeId>>,
+    /// Whether `return` and `?` belong to a closure or an async block.
+    in_closure: bool,
+}
+
+impl Walker<'_> {
+    /// Rewrites an expression whose value is the body's.
+    fn ending(&mut self, expr: &mut Expr) {
+        match expr {
+            Expr::Group(syn::ExprGroup { expr, .. }) => self.ending(expr),
+            Expr::Paren(paren) => {
+                *expr = mem::replace(&mut paren.expr, Expr::PLACEHOLDER);
+                self.ending(expr);
+            }
+            Expr::Block(block) if block.label.is_none() => self.block_ending(&mut block.block),
+            Expr::Unsafe(block) => self.block_ending(&mut block.block),
+            Expr::If(branch) => {
+                self.visit_expr_mut(&mut branch.cond);
+                let otherwise = self.flow.clone();
+                self.block_ending(&mut branch.then_branch);
+                self.flow = otherwise;
+                match &mut branch.else_branch {
+                    Some((_, otherwise)) => self.ending(otherwise),
+                    None => {
+                        let end = self.end(Vec::new(), &branch.if_token.to_token_stream());
+                        let end = Box::new(syn::parse_quote!({ #end }));
+                        branch.else_branch = Some((Default::default(), end));
+                    }
+                }
+            }
+            Expr::Match(choice) => {
+                self.arms(choice, Self::ending);
+                for arm in &mut choice.arms {
+                    arm.comma.get_or_insert_default();
+                }
+            }
+            _ if self.reader.is_products(expr) => *expr = Expr::Verbatim(self.products(expr)),
+            _ => {
+                let source = expr.to_token_stream();
+                let may_diverge = may_diverge(expr);
+                self.visit_expr_mut(expr);
+                if self.flow.is_reachable() {
+                    *expr = Expr::Verbatim(self.plain(quote!(#expr), may_diverge, &source));
+                }
+            }
+        }
+    }
+
+    fn block_ending(&mut self, block: &mut Block) {
+        let brace = closing_brace(block);
+        // A macro in braces is a statement to syn, and the block's value to Rust.
+        if let Some(Stmt::Macro(last)) = block.stmts.last()
+            && last.semi_token.is_none()
+        {
+            let (attrs, mac) = (last.attrs.clone(), last.mac.clone());
+            block.stmts.pop();
+            (block.stmts).push(Stmt::Expr(syn::ExprMacro { attrs, mac }.into(), None));
+        }
+        if let Some((Stmt::Expr(tail, None), statements)) = block.stmts.split_last_mut() {
+            statements.iter_mut().for_each(|s| self.visit_stmt_mut(s));
+            return self.ending(tail);
+        }
+        if let Some(Stmt::Expr(last, Some(semicolon))) = block.stmts.last()
+            && self.owed().is_some()
+            && Term::of(last).is_some_and(|term| term.name == "reply")
+        {
+            self.errors.on(semicolon, STRAY);
+            block.stmts.pop();
+            self.visit_block_mut(block);
+            return (block.stmts).push(Stmt::Expr(Expr::Verbatim(self.wrong()), None));
+        }
+        let may_diverge = match block.stmts.last() {
+            Some(Stmt::Expr(last, _)) => may_diverge(last),
+            Some(Stmt::Macro(last)) => macro_may_diverge(&last.mac),
+            _ => false,
+        };
+        self.visit_block_mut(block);
+        if self.flow.is_reachable() {
+            let statements = mem::take(&mut block.stmts);
+            let statements = quote_spanned!(block.span()=> { #(#statements)* });
+            let end = self.plain(statements, may_diverge, &brace);
+            block.stmts.push(Stmt::Expr(Expr::Verbatim(end), None));
+        }
+    }
+
+    /// A call that must get a value.
+    fn owed(&self) -> Option<&Callee> {
+        self.reader.callees.iter().find(|callee| callee.has_value)
+    }
+
+    /// An ending without products.
+    fn plain(&mut self, code: TokenStream, may_diverge: bool, source: &TokenStream) -> TokenStream {
+        if let Some(callee) = self.owed().filter(|_| may_diverge) {
+            // Only the compiler knows whether it returns. If it does, this type's name is the error.
+            let wanted = format_ident!("a_reply_to_{}", callee.name, span = Span::call_site());
+            self.flow = Flow::unreachable();
+            return quote!({
+                #[allow(non_camel_case_types)]
+                enum #wanted {}
+                let __join_never: #wanted = #code;
+                match __join_never {}
+            });
+        }
+        let end = self.end(Vec::new(), source);
+        quote!({ let _: () = #code; #end })
+    }
+
+    fn products(&mut self, expr: &Expr) -> TokenStream {
+        let Some(mut operands) = self.reader.read(expr, self.errors) else {
+            return self.wrong();
+        };
+        let values = operands.iter_mut().flat_map(|operand| &mut operand.values);
+        values.for_each(|value| self.visit_expr_mut(value));
+        self.end(operands, &expr.to_token_stream())
+    }
+
+    /// Records an ending, and returns the code that gives its values.
+    fn end(&mut self, operands: Vec<Operand>, source: &TokenStream) -> TokenStream {
+        let made = |operand: &Operand| match operand.product {
+            Product::Molecule(molecule) => Some(Made {
+                molecule,
+                span: operand.span,
+            }),
+            Product::Reply(_) => None,
+        };
+        let flow = mem::replace(&mut self.flow, Flow::unreachable());
+        let is_checked = flow.is_reachable() && !self.body.damaged;
+        for emitted in flow.into_tallies() {
+            let products = operands.iter().filter_map(made).collect();
+            self.body.endings.push(Ending { products, emitted });
+        }
+        let values = operands.iter().map(|operand| {
+            let values = &operand.values;
+            match operand.product {
+                Product::Molecule(_) => quote!((#(#values,)*)),
+                Product::Reply(_) => quote!(#(#values)*),
+            }
+        });
+        let values = quote!((#(#values,)*));
+        let mut ignored = Errors::default();
+        let errors = if is_checked {
+            &mut *self.errors
+        } else {
+            &mut ignored
+        };
+        if !self.reader.check_replies(&operands, source, errors) {
+            return quote!({ let _ = #values; __join::mismatch() });
+        }
+        let shape: Vec<_> = operands.iter().map(|operand| operand.product).collect();
+        let known = self.body.shapes.iter().position(|known| *known == shape);
+        let index = known.unwrap_or_else(|| {
+            self.body.shapes.push(shape);
+            self.body.shapes.len() - 1
+        });
+        let this = quote!(__join::Ending::This(#values));
+        (0..index).fold(this, |inner, _| quote!(__join::Ending::Later(#inner)))
+    }
+
+    /// Stands in for code that has been reported.
+    fn wrong(&mut self) -> TokenStream {
+        self.body.damaged = true;
+        quote!(__join::mismatch())
+    }
+
+    fn arms(&mut self, choice: &mut syn::ExprMatch, visit: fn(&mut Self, &mut Expr)) {
+        self.visit_expr_mut(&mut choice.expr);
+        let mut after = Flow::unreachable();
+        for arm in &mut choice.arms {
+            if let Some((_, guard)) = &mut arm.guard {
+                self.visit_expr_mut(guard);
+            }
+            let before = self.flow.clone();
+            visit(self, &mut arm.body);
+            after.merge(mem::replace(&mut self.flow, before));
+        }
+        self.flow = after;
+    }
+
+    /// Walks code that may run any number of times.
+    fn repeatedly(&mut self, walk: impl FnOnce(&mut Self)) {
+        let outer = self.repeated.replace(Vec::new());
+        let (before, first_ending) = (self.flow.clone(), self.body.endings.len());
+        walk(self);
+        self.flow = before;
+        for molecule in mem::replace(&mut self.repeated, outer).unwrap_or_default() {
+            self.emitted(molecule, Amount::Any);
+            for ending in &mut self.body.endings[first_ending..] {
+                flow::add(&mut ending.emitted, molecule, Amount::Any);
+            }
+        }
+    }
+
+    fn emitted(&mut self, molecule: MoleculeId, amount: Amount) {
+        self.flow.emit(molecule, amount);
+        if let Some(repeated) = &mut self.repeated {
+            repeated.push(molecule);
+        }
+    }
+
+    /// Rewrites the contents of an `emit!`.
+    fn emit(&mut self, contents: TokenStream, span: Span) -> TokenStream {
+        let parser = syn::punctuated::Punctuated::<Expr, syn::Token![,]>::parse_terminated;
+        let parsed = syn::parse::Parser::parse2(parser, contents).unwrap_or_default();
+        let Some(term) = parsed
+            .first()
+            .filter(|_| parsed.len() == 1)
+            .and_then(Term::of)
+        else {
+            let message = "`emit!` takes one bag or msg, as in `emit!(Name(value))`";
+            self.errors.at(span, message);
+            return self.wrong();
+        };
+        let (scope, name) = (self.reader.scope, term.name);
+        let Some(id) = scope.expect(name, Some(term.values.len()), self.errors) else {
+            return self.wrong();
+        };
+        let advice = match scope.molecules[id].kind {
+            Kind::State => "make it a product where the body ends, or declare it as a `bag`",
+            Kind::Call => "nobody would wait for its reply, so declare it as a `msg`",
+            Kind::Bag | Kind::Msg => {
+                let mut values: Vec<_> = term.values.into_iter().cloned().collect();
+                values.iter_mut().for_each(|v| self.visit_expr_mut(v));
+                self.emitted(id, Amount::Exactly(1));
+                self.body.emits.insert(id);
+                let (receiver, emit) = (&self.body.receiver, format_ident!("__join_emit_{id}"));
+                return quote!(#receiver.#emit(#(#values),*));
+            }
+        };
+        let keyword = scope.molecules[id].kind.keyword();
+        let message = format!("`{name}` is a {keyword}, and `emit!` takes a bag or msg: {advice}");
+        self.errors.on(name, message);
+        self.wrong()
+    }
+
+    /// Rewrites each `emit!` among another macro's arguments.
+    fn macro_arguments(&mut self, tokens: TokenStream) -> TokenStream {
+        let tokens: Vec<_> = tokens.into_iter().collect();
+        let (mut output, mut rest) = (TokenStream::new(), &tokens[..]);
+        while let [first, others @ ..] = rest {
+            rest = match (first, others) {
+                (
+                    TokenTree::Ident(name),
+                    [TokenTree::Punct(bang), TokenTree::Group(group), rest @ ..],
+                ) if name == "emit" && bang.as_char() == '!' => {
+                    output.extend(self.emit(group.stream(), name.span()));
+                    rest
+                }
+                (
+                    TokenTree::Punct(a),
+                    [TokenTree::Punct(b), name @ TokenTree::Ident(_), rest @ ..],
+                ) if a.as_char() == ':' && b.as_char() == ':' => {
+                    output.extend([first.clone(), b.clone().into(), name.clone()]);
+                    rest
+                }
+                (TokenTree::Group(group), _) => {
+                    output.extend([regroup(group, self.macro_arguments(group.stream()))]);
+                    others
+                }
+                _ => {
+                    output.extend([first.clone()]);
+                    others
+                }
+            };
+        }
+        output
+    }
+}
+
+const STRAY: &str = "products count only where the body ends: remove this `;`, or `return` them";
+
+impl VisitMut for Walker<'_> {
+    fn visit_expr_mut(&mut self, expr: &mut Expr) {
+        match expr {
+            Expr::Return(exit) if !self.in_closure => {
+                match &mut exit.expr {
+                    Some(value) => self.ending(value),
+                    None => {
+                        let end = self.end(Vec::new(), &exit.return_token.to_token_stream());
+                        exit.expr = Some(Box::new(Expr::Verbatim(end)));
+                    }
+                }
+                self.flow = Flow::unreachable();
+            }
+            Expr::Try(attempt) if !self.in_closure => {
+                let message = "`?` would leave the body without its products\n\
+                               help: `match` on the value, and end each arm with products";
+                self.errors.on(attempt.question_token, message);
+                self.visit_expr_mut(&mut attempt.expr);
+                *expr = Expr::Verbatim(self.wrong());
+            }
+            Expr::If(branch) => {
+                self.visit_expr_mut(&mut branch.cond);
+                let before = self.flow.clone();
+                self.visit_block_mut(&mut branch.then_branch);
+                let after = mem::replace(&mut self.flow, before);
+                if let Some((_, otherwise)) = &mut branch.else_branch {
+                    self.visit_expr_mut(otherwise);
+                }
+                self.flow.merge(after);
+            }
+            Expr::Match(choice) => self.arms(choice, Self::visit_expr_mut),
+            Expr::Binary(binary) if matches!(binary.op, syn::BinOp::And(_) | syn::BinOp::Or(_)) => {
+                self.visit_expr_mut(&mut binary.left);
+                let skipped = self.flow.clone();
+                self.visit_expr_mut(&mut binary.right);
+                self.flow.merge(skipped);
+            }
+            Expr::ForLoop(each) => {
+                self.visit_expr_mut(&mut each.expr);
+                self.repeatedly(|walker| walker.visit_block_mut(&mut each.body));
+            }
+            Expr::Loop(endless) => {
+                let ends = crate::tokens::mentions(endless.body.to_token_stream(), "break");
+                self.repeatedly(|walker| walker.visit_block_mut(&mut endless.body));
+                if !ends {
+                    self.flow = Flow::unreachable();
+                }
+            }
+            Expr::While(_) | Expr::Block(syn::ExprBlock { label: Some(_), .. }) => {
+                self.repeatedly(|walker| visit_mut::visit_expr_mut(walker, expr));
+            }
+            Expr::Closure(_) | Expr::Async(_) => {
+                let outer = mem::replace(&mut self.in_closure, true);
+                self.repeatedly(|walker| visit_mut::visit_expr_mut(walker, expr));
+                self.in_closure = outer;
+            }
+            Expr::Macro(call) if call.mac.path.is_ident("emit") => {
+                let (attrs, mac) = (&call.attrs, &call.mac);
+                let emit = self.emit(mac.tokens.clone(), mac.path.span());
+                *expr = Expr::Verbatim(quote!(#(#attrs)* #emit));
+            }
+            _ => visit_mut::visit_expr_mut(self, expr),
+        }
+    }
+
+    fn visit_stmt_mut(&mut self, statement: &mut Stmt) {
+        match statement {
+            Stmt::Macro(call) if call.mac.path.is_ident("emit") => {
+                let (attrs, mac) = (&call.attrs, &call.mac);
+                let emit = self.emit(mac.tokens.clone(), mac.path.span());
+                let emit = Expr::Verbatim(quote!(#(#attrs)* #emit));
+                *statement = Stmt::Expr(emit, Some(Default::default()));
+            }
+            Stmt::Expr(expr, Some(semicolon)) if !self.in_closure && self.reader.is_stray(expr) => {
+                self.errors.on(semicolon, STRAY);
+                *expr = Expr::Verbatim(self.wrong());
+            }
+            Stmt::Item(_) => {}
+            _ => visit_mut::visit_stmt_mut(self, statement),
+        }
+    }
+
+    fn visit_local_init_mut(&mut self, init: &mut syn::LocalInit) {
+        self.visit_expr_mut(&mut init.expr);
+        if let Some((_, otherwise)) = &mut init.diverge {
+            let matched = self.flow.clone();
+            self.visit_expr_mut(otherwise);
+            self.flow = matched;
+        }
+    }
+
+    fn visit_macro_mut(&mut self, call: &mut Macro) {
+        let tokens = mem::take(&mut call.tokens);
+        let outer = mem::replace(&mut self.in_closure, true);
+        self.repeatedly(|walker| call.tokens = walker.macro_arguments(tokens));
+        self.in_closure = outer;
+        if is_among(call, &["panic", "todo", "unimplemented", "unreachable"]) {
+            self.flow = Flow::unreachable();
+        }
+    }
+}
+
+/// Whether only the types can tell if an expression returns.
+fn may_diverge(expr: &Expr) -> bool {
+    match ungrouped(expr) {
+        Expr::Call(call) => {
+            !Term::of(expr).is_some_and(|t| t.name == "drop" && call.args.len() == 1)
+        }
+        Expr::MethodCall(_) | Expr::Match(_) | Expr::Loop(_) | Expr::Block(_) | Expr::Unsafe(_) => {
+            true
+        }
+        Expr::If(branch) => branch.else_branch.is_some(),
+        Expr::Macro(call) => macro_may_diverge(&call.mac),
+        _ => false,
+    }
+}
+
+fn macro_may_diverge(call: &Macro) -> bool {
+    let returning = [
+        "emit",
+        "print",
+        "println",
+        "eprint",
+        "eprintln",
+        "assert",
+        "assert_eq",
+    ];
+    !is_among(call, &returning)
+}
+
+fn is_among(call: &Macro, names: &[&str]) -> bool {
+    let last = call.path.segments.last();
+    last.is_some_and(|last| names.iter().any(|name| last.ident == name))
+}

@@ -1,0 +1,57 @@
+//! What a body may have emitted by the time it gets to some point.
+
+use crate::model::{Amount, MoleculeId, Tally};
+
+/// Past this many different paths, they are merged into one that emits the most of each molecule.
+const PATHS: usize = 64;
+
+/// One tally for each way to get here. There are none after a `return` or a `panic!`.
+#[derive(Clone)]
+pub(super) struct Flow(Vec<Tally>);
+
+impl Flow {
+    pub(super) fn start() -> Self {
+        Self(vec![Tally::new()])
+    }
+
+    pub(super) fn unreachable() -> Self {
+        Self(Vec::new())
+    }
+
+    pub(super) fn is_reachable(&self) -> bool {
+        !self.0.is_empty()
+    }
+
+    pub(super) fn emit(&mut self, molecule: MoleculeId, amount: Amount) {
+        for tally in &mut self.0 {
+            add(tally, molecule, amount);
+        }
+    }
+
+    /// Joins the paths of another branch.
+    pub(super) fn merge(&mut self, other: Self) {
+        self.0.extend(other.0);
+        self.0.sort();
+        self.0.dedup();
+        if self.0.len() > PATHS {
+            let mut most = Tally::new();
+            for (molecule, amount) in self.0.drain(..).flatten() {
+                let known = most.entry(molecule).or_insert(amount);
+                *known = amount.max(*known);
+            }
+            self.0.push(most);
+        }
+    }
+
+    pub(super) fn into_tallies(self) -> Vec<Tally> {
+        self.0
+    }
+}
+
+pub(super) fn add(tally: &mut Tally, molecule: MoleculeId, amount: Amount) {
+    let known = tally.entry(molecule).or_insert(Amount::Exactly(0));
+    *known = match (*known, amount) {
+        (Amount::Exactly(a), Amount::Exactly(b)) => Amount::Exactly(a + b),
+        _ => Amount::Any,
+    };
+}

@@ -1,0 +1,18 @@
+#![doc = include_str!("../README.md")]
+
+pub use join_core::{Call, Error, ErrorKind};
+
+#[doc = include_str!("../docs/language.md")]
+#[macro_export]
+macro_rules! join {
+    ($($definition:tt)*) => {
+        $crate::__private::compile! { [$crate] [] $($definition)* }
+    };
+}
+
+/// What generated code uses. It changes without notice.
+#[doc(hidden)]
+pub mod __private {
+    pub use join_core::__private::*;
+    pub use join_macros::compile;
+}
