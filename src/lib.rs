@@ -10,6 +10,13 @@ macro_rules! join {
     };
 }
 
+/// Compiles the snippets of the pages that are not part of the API documentation.
+#[cfg(doctest)]
+mod pages {
+    #[doc = include_str!("../docs/architecture.md")]
+    struct Architecture;
+}
+
 /// What generated code uses. It changes without notice.
 #[doc(hidden)]
 pub mod __private {

@@ -1,10 +1,13 @@
 //! Waiting for a short time without going to sleep.
 
+use std::cell::Cell;
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{hint, thread};
 
-use crate::sync::LOOM;
+use crate::sync::{LOOM, per_thread};
+
+per_thread! { static HAS_ROUSED: Cell<bool> = Cell::new(false); }
 
 /// A bounded series of ever longer pauses: first spins, then turns given to other threads.
 pub(crate) struct Backoff {
@@ -16,7 +19,14 @@ pub(crate) struct Backoff {
 impl Backoff {
     /// For a thread that waits for another to act, and would sleep next.
     pub(crate) fn before_sleep() -> Self {
-        Self::new(0..6, 8)
+        Self::new(0..6, if HAS_ROUSED.with(Cell::take) { 128 } else { 8 })
+    }
+
+    /// Notes that this thread has woken a sleeping one, and so should stay awake for longer next
+    /// time. Otherwise two threads that hand values to and fro each fall asleep while the other
+    /// wakes up, and never stop paying for it.
+    pub(crate) fn note_rousing() {
+        HAS_ROUSED.with(|roused| roused.set(true));
     }
 
     /// For the matching flag, or for a task that must not hold up its runtime. It never yields,

@@ -7,6 +7,7 @@ use std::{fmt, mem};
 
 use crate::error::Error;
 use crate::request::budget;
+use crate::request::direct::Miss;
 
 pin_project_lite::pin_project! {
     /// A call that has not been made yet.
@@ -27,24 +28,31 @@ pin_project_lite::pin_project! {
     #[must_use = "a call does nothing until you `.await` it or `.wait()` for it"]
     #[project(!Unpin)]
     pub struct Call<'a, A, R> {
-        stage: Stage<'a, A, R>,
+        target: &'a dyn Target<A, R>,
+        unsent: Unsent<A>,
+        pending: Option<Box<dyn Pending<A, R> + 'a>>,
         // Whether it has given way to other tasks once.
         yielded: bool,
     }
 }
 
-enum Stage<'a, A, R> {
-    Unsent(&'a dyn Target<A, R>, A),
-    Waiting(Box<dyn Pending<A, R> + 'a>),
-    Over,
+/// A call that is not in the soup.
+pub(crate) struct Unsent<A> {
+    /// `None` once a reaction or the soup has them.
+    pub(crate) args: Option<A>,
+    /// Why the fast path did not take them.
+    pub(crate) miss: Miss,
 }
 
 /// Where a call goes.
 pub(crate) trait Target<A, R>: Sync {
-    fn wait(&self, args: A, patience: Patience) -> Result<R, Error<A>>;
-    fn try_now(&self, args: A) -> Result<R, Error<A>>;
-    /// The first poll.
-    fn start(&self, args: A) -> Start<'_, A, R>;
+    /// The fast path. Its result is kept apart from the errors so that it can stay in registers.
+    /// If it gives no reply and has taken the arguments, the body panicked.
+    fn attempt(&self, unsent: &mut Unsent<A>) -> Option<R>;
+    fn wait(&self, miss: Miss, args: A, patience: Patience) -> Result<R, Error<A>>;
+    fn try_now(&self, miss: Miss, args: A) -> Result<R, Error<A>>;
+    /// The rest of a first poll.
+    fn start(&self, miss: Miss, args: A) -> Start<'_, A, R>;
 }
 
 pub(crate) enum Start<'a, A, R> {
@@ -80,7 +88,12 @@ impl<'a, A, R> Call<'a, A, R> {
     #[inline(always)]
     pub(crate) fn new(target: &'a dyn Target<A, R>, args: A) -> Self {
         Self {
-            stage: Stage::Unsent(target, args),
+            target,
+            unsent: Unsent {
+                args: Some(args),
+                miss: Miss::Undecided,
+            },
+            pending: None,
             yielded: false,
         }
     }
@@ -93,8 +106,7 @@ impl<'a, A, R> Call<'a, A, R> {
     /// [`Deadlock`](crate::ErrorKind::Deadlock).
     #[inline(always)]
     pub fn wait(self) -> Result<R, Error<A>> {
-        let (target, args) = self.unsent();
-        target.wait(args, Patience::Endless)
+        self.block(|target, miss, args| target.wait(miss, args, Patience::Endless))
     }
 
     /// Like [`wait`](Self::wait), but gives up if no reaction has taken the call after `timeout`.
@@ -106,8 +118,7 @@ impl<'a, A, R> Call<'a, A, R> {
     /// [`TimedOut`](crate::ErrorKind::TimedOut), with the arguments, or an error of `wait`.
     #[inline(always)]
     pub fn wait_timeout(self, timeout: Duration) -> Result<R, Error<A>> {
-        let (target, args) = self.unsent();
-        target.wait(args, Patience::For(timeout))
+        self.block(|target, miss, args| target.wait(miss, args, Patience::For(timeout)))
     }
 
     /// Like [`wait_timeout`](Self::wait_timeout), but gives up at `deadline`.
@@ -117,8 +128,7 @@ impl<'a, A, R> Call<'a, A, R> {
     /// [`TimedOut`](crate::ErrorKind::TimedOut), with the arguments, or an error of `wait`.
     #[inline(always)]
     pub fn wait_deadline(self, deadline: Instant) -> Result<R, Error<A>> {
-        let (target, args) = self.unsent();
-        target.wait(args, Patience::Until(deadline))
+        self.block(|target, miss, args| target.wait(miss, args, Patience::Until(deadline)))
     }
 
     /// Reacts now or gives up, as `try_lock` does.
@@ -130,16 +140,22 @@ impl<'a, A, R> Call<'a, A, R> {
     /// [`Poisoned`](crate::ErrorKind::Poisoned).
     #[inline(always)]
     pub fn try_now(self) -> Result<R, Error<A>> {
-        let (target, args) = self.unsent();
-        target.try_now(args)
+        self.block(|target, miss, args| target.try_now(miss, args))
     }
 
     #[inline(always)]
-    fn unsent(self) -> (&'a dyn Target<A, R>, A) {
-        match self.stage {
-            Stage::Unsent(target, args) => (target, args),
-            _ => unreachable!("a call that has been polled is pinned, and cannot be moved"),
+    fn block(
+        self,
+        slowly: impl FnOnce(&dyn Target<A, R>, Miss, A) -> Result<R, Error<A>>,
+    ) -> Result<R, Error<A>> {
+        let mut unsent = self.unsent;
+        // A call that has been polled is pinned and cannot get here, so this is `None`.
+        mem::forget(self.pending);
+        if let Some(reply) = self.target.attempt(&mut unsent) {
+            return Ok(reply);
         }
+        let args = unsent.args.ok_or_else(Error::panicked)?;
+        slowly(self.target, unsent.miss, args)
     }
 }
 
@@ -149,27 +165,24 @@ impl<A, R> Future for Call<'_, A, R> {
     #[inline]
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
-        let stage = this.stage;
-        if matches!(stage, Stage::Unsent(..)) {
+        if this.unsent.args.is_some() {
             if !budget::spend(this.yielded, context.waker()) {
                 return Poll::Pending;
             }
-            let Stage::Unsent(target, args) = mem::replace(stage, Stage::Over) else {
-                unreachable!()
-            };
-            match target.start(args) {
-                Start::Ready(result) => return Poll::Ready(result),
-                Start::Waiting(pending) => {
-                    budget::refund();
-                    *stage = Stage::Waiting(pending);
-                }
+            if let Some(reply) = this.target.attempt(this.unsent) {
+                return Poll::Ready(Ok(reply));
             }
+            let args = this.unsent.args.take().ok_or_else(Error::panicked)?;
+            match this.target.start(this.unsent.miss, args) {
+                Start::Ready(result) => return Poll::Ready(result),
+                Start::Waiting(pending) => *this.pending = Some(pending),
+            }
+            budget::refund();
         }
-        let Stage::Waiting(pending) = stage else {
-            panic!("a `Call` was polled after it had finished")
-        };
+        let pending = this.pending.as_mut();
+        let pending = pending.expect("a `Call` was polled after it had finished");
         let result = std::task::ready!(pending.poll(context.waker()));
-        *stage = Stage::Over;
+        *this.pending = None;
         Poll::Ready(result)
     }
 }

@@ -43,8 +43,8 @@ pub trait Request<const C: usize>: Definition {
     fn unpack(molecule: Self::Molecule) -> Self::Args;
     /// Takes the reply out of its enum.
     fn reply(answer: Self::Answer) -> Self::Reply;
-    /// Gives `attempt` the body of the rule that it has picked. Naming each body here, and not
-    /// going through [`Definition::react`], lets the compiler inline just this request's rules.
+    /// Tests the masks of this request's rules from top to bottom, and has `attempt` react by the
+    /// first that fits. Naming each body here lets the compiler inline just those.
     fn direct(attempt: Attempt<'_, Self, C>) -> Outcome<Self::Args, Self::Reply>;
 }
 

@@ -23,6 +23,11 @@ impl<A> Error<A> {
         Self::new(kind, Some(args))
     }
 
+    #[cold]
+    pub(crate) fn panicked() -> Self {
+        Self::new(ErrorKind::Panicked, None)
+    }
+
     pub(crate) fn map<B>(self, convert: impl FnOnce(A) -> B) -> Error<B> {
         Error::new(self.kind, self.into_args().map(convert))
     }

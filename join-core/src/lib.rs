@@ -19,6 +19,7 @@ mod site_ref;
 mod soup;
 mod sync;
 mod table;
+mod teardown;
 mod waiter;
 mod word;
 
@@ -35,5 +36,5 @@ pub mod __private {
     pub use crate::request::direct::{Attempt, Outcome};
     pub use crate::request::{call, emit, init, send};
     pub use crate::site_ref::SiteRef;
-    pub use crate::table::{Channel, Kind, Preferred, Route, Rule, Table, Take};
+    pub use crate::table::{Channel, Kind, Preferred, Rule, Table, Take};
 }

@@ -101,7 +101,9 @@ impl<'s, D: Definition> Matcher<'s, D> {
 
     fn admit(&mut self, arrival: Arrival<D>) {
         match arrival {
-            Arrival::Molecule { channel, molecule } => self.soup().add(channel, molecule),
+            Arrival::Molecule { channel, molecule } => {
+                self.soup().add(D::TABLE.address(channel), molecule)
+            }
             Arrival::Call(waiter) => self.soup().seat(&waiter),
             Arrival::Withdrawal(waiter) => self.soup().unseat(&waiter),
             Arrival::Completion(completion) => self.complete(*completion),
@@ -117,7 +119,7 @@ impl<'s, D: Definition> Matcher<'s, D> {
             let (soup, channel) = (self.flag.soup(), product.channel);
             match product.kept {
                 Some(age) => soup.insert(channel, age, Entry::Value(product.molecule)),
-                None => soup.add(channel, product.molecule),
+                None => soup.add(D::TABLE.address(channel), product.molecule),
             }
             if soup.is_doubled(channel) {
                 self.flag.poison();

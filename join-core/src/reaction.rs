@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use crate::arrivals::Arrival;
 use crate::definition::{Definition, mismatch};
-use crate::error::{Error, ErrorKind};
+use crate::error::Error;
 use crate::matcher::{Matcher, Taken};
 use crate::raw::frames;
 use crate::raw::site::{Claim, Receipt, Site};
@@ -121,6 +121,9 @@ impl<'r, D: Definition> Reaction<'r, D> {
 pub(crate) struct Started<'a, D: Definition> {
     pub(crate) site: &'a SiteRef<D>,
     pub(crate) rule: &'static Rule,
+    /// Copies of the rule's fields, which are constants on the fast path.
+    pub(crate) stores: bool,
+    pub(crate) alerts: u64,
     pub(crate) claim: Claim<'a, D>,
     /// The stored molecules, in the order of the pattern.
     pub(crate) inputs: &'a mut [Option<D::Molecule>],
@@ -148,14 +151,23 @@ impl<D: Definition> Started<'_, D> {
             products: &mut products,
             answers: self.answers,
         };
-        let panic = frames::within(self.site, rule, || {
-            panic::catch_unwind(AssertUnwindSafe(|| body(reaction))).err()
-        });
+        let panic = frames::within(
+            self.site,
+            rule,
+            #[inline(always)]
+            || {
+                panic::catch_unwind(AssertUnwindSafe(
+                    #[inline(always)]
+                    || body(reaction),
+                ))
+                .err()
+            },
+        );
         let receipt = self.claim.close(panic.is_some());
-        if !rule.stores {
+        if !self.stores {
             // It is empty, and this way the optimiser need not prove that.
             std::mem::forget(products);
-            let unsettled = site.publish(receipt, left, rule.alerts);
+            let unsettled = site.publish(receipt, left, self.alerts);
             return Ended { unsettled, panic };
         }
         for ((take, &age), input) in rule.takes.iter().zip(self.ages).zip(self.inputs) {
@@ -204,6 +216,8 @@ pub(crate) fn react<D: Definition>(
     let started = Started {
         site: D::site(handle),
         rule,
+        stores: rule.stores,
+        alerts: rule.alerts,
         claim: matcher.start(rule.claims),
         inputs: &mut taken.inputs,
         ages: &taken.ages,
@@ -212,7 +226,7 @@ pub(crate) fn react<D: Definition>(
     let Ended { unsettled, panic } = started.run(|reaction| D::react(handle, taken.rule, reaction));
     let mut own = None;
     for (caller, answer) in taken.callers.into_iter().zip(answers) {
-        let verdict = answer.ok_or_else(|| Error::new(ErrorKind::Panicked, None));
+        let verdict = answer.ok_or_else(Error::panicked);
         match caller {
             Some(waiter) => waiter.finish(verdict),
             None => own = Some(verdict),

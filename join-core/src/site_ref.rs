@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::definition::Definition;
 use crate::raw::site::Site;
+use crate::teardown;
 
 /// What a handle holds.
 pub struct SiteRef<D: Definition>(pub(crate) Arc<Site<D>>);
@@ -32,6 +33,15 @@ impl<D: Definition> Clone for SiteRef<D> {
     #[inline]
     fn clone(&self) -> Self {
         Self(Arc::clone(&self.0))
+    }
+}
+
+impl<D: Definition> Drop for SiteRef<D> {
+    #[inline]
+    fn drop(&mut self) {
+        if teardown::is_deep() {
+            teardown::put_off(self.0.clone());
+        }
     }
 }
 

@@ -52,20 +52,15 @@ pub struct Channel {
     pub bit: u64,
     /// Whether some rule relies on their absence, so that the matcher must see them come and go.
     pub watched: bool,
-    /// For a request, the rules that take it, from top to bottom.
-    pub routes: &'static [Route],
+    /// The rules that take or keep them, from top to bottom.
+    pub rules: &'static [usize],
 }
 
-/// A rule, as seen by one of its requests.
-pub struct Route {
-    /// Which rule.
-    pub rule: usize,
-    /// The rule cannot take the request unless all these bits are set.
-    pub partners: u64,
-    /// Whether the bits are also enough, and the sender may take the partners by itself.
-    pub direct: bool,
-    /// Whether a partner is a request too, and so older than this one.
-    pub joins_requests: bool,
+/// A channel and its bit, small enough to stay a constant all through the fast path.
+#[derive(Clone, Copy)]
+pub(crate) struct Address {
+    pub(crate) channel: usize,
+    pub(crate) bit: u64,
 }
 
 /// One rule, or one `init`.
@@ -125,6 +120,12 @@ impl Rule {
 }
 
 impl Table {
+    #[inline(always)]
+    pub(crate) const fn address(&self, channel: usize) -> Address {
+        let bit = self.channels[channel].bit;
+        Address { channel, bit }
+    }
+
     /// Whether some rule has all the bits that it needs among `present`.
     #[inline]
     pub(crate) fn may_react(&self, present: u64) -> bool {

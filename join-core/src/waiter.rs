@@ -124,7 +124,10 @@ impl<D: Definition> Waiter<D> {
         self.stirred.store(true, Relaxed);
         match sleeper {
             Sleeper::None => {}
-            Sleeper::Thread => self.alarm.notify_one(),
+            Sleeper::Thread => {
+                self.alarm.notify_one();
+                Backoff::note_rousing();
+            }
             Sleeper::Task(waker) => shielded(|| waker.wake()),
         }
     }

@@ -16,16 +16,19 @@ use crate::arrivals::Arrivals;
 use crate::definition::Definition;
 use crate::soup::Soup;
 use crate::sync::{AtomicU64, UnsafeCell};
+use crate::teardown;
 use crate::word::{
     ARRIVED, CHANGED, GATED, MATCHING, MOLECULES, OFFERED, POISONED, RUNNING, STALE, Word,
 };
 
 pub(crate) struct Site<D: Definition> {
+    _begin: teardown::Begin,
     word: AtomicU64,
     slots: D::Slots,
     /// A site on which nothing ever waits does without this part.
     slow: OnceBox<Slow<D>>,
     pub(crate) fields: D::Fields,
+    _end: teardown::End,
 }
 
 struct Slow<D: Definition> {
@@ -55,6 +58,8 @@ impl<D: Definition> Site<D> {
 
     pub(crate) fn new(fields: D::Fields) -> Self {
         Self {
+            _begin: teardown::Begin,
+            _end: teardown::End,
             fields,
             word: AtomicU64::new(0),
             slots: D::Slots::new(),

@@ -6,10 +6,10 @@
 use std::cell::Cell;
 use std::task::Waker;
 
-use crate::sync::per_thread;
+use crate::sync::{LOOM, per_thread};
 
 /// How many calls may be ready at once before one gives way.
-const BUDGET: u32 = 256;
+const BUDGET: u32 = if LOOM { 4 } else { 256 };
 
 /// How many calls give way in a row if none of them is polled again. A `select!` yields only when
 /// all its branches do.

@@ -5,20 +5,18 @@
 //! the states, the body runs on the sender's stack, and one more publishes the products. Partners
 //! that are stored cost two more, to take and give up the matching flag.
 //!
-//! Everything here is inlined into the method, where the table is a constant.
+//! Everything here is inlined into the method. The table is read only in `const` items, because
+//! the optimiser cannot see into a table that another codegen unit holds.
 
 use crate::definition::Request;
 use crate::matcher::Matcher;
-use crate::raw::site::{Claim, Site};
+use crate::raw::site::{Claim, Flag, Site};
 use crate::reaction::{Ended, Reaction, Started};
 use crate::settle::settle;
 use crate::site_ref::site_of;
 use crate::sync::{ThreadToken, discard_panic};
-use crate::table::{Channel, Rule};
+use crate::table::{Address, Rule};
 use crate::word::{GATED, MATCHING, OFFERED, POISONED, STALE, Word};
-
-/// How many stored molecules a direct rule may take, the request included.
-const INPUTS: usize = 4;
 
 /// A request on channel `C`, and the word that it found.
 pub struct Attempt<'h, D: Request<C>, const C: usize> {
@@ -57,12 +55,31 @@ pub(crate) fn attempt<D: Request<C>, const C: usize>(
 ) -> Outcome<D::Args, D::Reply> {
     let site = site_of::<D>(handle);
     let seen = site.peek();
+    // Only a call may overtake one that has been woken.
+    let offered = if Attempt::<D, C>::IS_CALL { 0 } else { OFFERED };
+    if seen.any(MATCHING | STALE | GATED | POISONED | offered) {
+        return barred(seen, args);
+    }
     D::direct(Attempt {
         handle,
         site,
         seen,
         args,
     })
+}
+
+#[cold]
+#[inline(always)]
+fn barred<A, R>(seen: Word, args: A) -> Outcome<A, R> {
+    let is_held = seen.any(MATCHING);
+    Outcome::Missed(
+        if is_held {
+            Miss::Contended
+        } else {
+            Miss::Undecided
+        },
+        args,
+    )
 }
 
 /// The same, for the slow paths that try again: they share one copy.
@@ -75,69 +92,62 @@ pub(super) fn reattempt<D: Request<C>, const C: usize>(
 }
 
 impl<'h, D: Request<C>, const C: usize> Attempt<'h, D, C> {
-    const CHANNEL: &'static Channel = &D::TABLE.channels[C];
-    const IS_CALL: bool = Self::CHANNEL.kind.is_call();
-    /// The flags that close the fast path. Only a call may overtake one that has been woken.
-    const BARS: u64 = MATCHING | STALE | GATED | POISONED | if Self::IS_CALL { 0 } else { OFFERED };
+    const IS_CALL: bool = D::TABLE.channels[C].kind.is_call();
 
-    /// The rule that takes the request, if the word is enough to tell.
+    /// Whether the word had all the bits of a rule's other molecules.
     #[inline(always)]
-    pub fn rule(&self) -> Option<usize> {
-        if self.seen.any(Self::BARS) {
-            return None;
-        }
-        let mut first = None;
-        for route in Self::CHANNEL.routes {
-            if !self.seen.all(route.partners) {
-                continue;
-            }
-            match first {
-                None if route.direct => first = Some(route.rule),
-                // A later rule goes first if it has an older request.
-                Some(_) if !route.joins_requests => {}
-                _ => return None,
-            }
-        }
-        first
+    pub fn has(&self, partners: u64) -> bool {
+        self.seen.all(partners)
     }
 
-    /// Reacts by rule `R`, whose body is `body`.
+    /// Reacts by rule `R`, whose body is `body`. It takes at most four stored molecules.
     #[inline(always)]
     pub fn react<const R: usize>(
         self,
         body: impl FnOnce(&D::Handle, Reaction<'_, D>),
     ) -> Outcome<D::Args, D::Reply> {
-        let rule = const { &D::TABLE.rules[R] };
-        let site = self.site;
-        if rule.takes.len() == 1 {
-            let Some(claim) = site.try_claim(self.seen, rule.claims) else {
+        let claims = const { D::TABLE.rules[R].claims };
+        if const { D::TABLE.rules[R].takes.len() == 1 } {
+            let Some(claim) = self.site.try_claim(self.seen, claims) else {
                 return Outcome::Missed(Miss::Contended, self.args);
             };
-            let mut inputs = [Some(D::pack(self.args))];
-            return Self::run(self.handle, rule, claim, &mut inputs, body);
+            return Self::run::<R>(self.handle, claim, &mut [Some(D::pack(self.args))], body);
         }
-        let Some(mut flag) = site.try_lock(self.seen) else {
+        let Some(mut flag) = self.site.try_lock(self.seen) else {
             return Outcome::Missed(Miss::Contended, self.args);
         };
-        // The request is the youngest of its channel, so it has that channel's last place.
-        let own = rule.takes.iter().rposition(|take| take.channel == C);
         let mut args = Some(self.args);
-        let mut input = |place: usize| match rule.takes.get(place) {
-            Some(_) if own == Some(place) => args.take().map(D::pack),
-            Some(take) => Some(flag.soup().pop(take.channel)),
-            None => None,
-        };
-        let mut inputs: [_; INPUTS] = [input(0), input(1), input(2), input(3)];
-        flag.reserve(rule.claims);
+        let mut inputs = [
+            Self::input::<R, 0>(&mut flag, &mut args),
+            Self::input::<R, 1>(&mut flag, &mut args),
+            Self::input::<R, 2>(&mut flag, &mut args),
+            Self::input::<R, 3>(&mut flag, &mut args),
+        ];
+        flag.reserve(claims);
         let claim = flag.release_into();
-        Matcher::nudge(site, claim.left);
-        Self::run(self.handle, rule, claim, &mut inputs, body)
+        Matcher::nudge(self.site, claim.left);
+        Self::run::<R>(self.handle, claim, &mut inputs, body)
+    }
+
+    /// The stored molecule number `PLACE` of rule `R`.
+    #[inline(always)]
+    fn input<const R: usize, const PLACE: usize>(
+        flag: &mut Flag<'_, D>,
+        args: &mut Option<D::Args>,
+    ) -> Option<D::Molecule> {
+        if const { PLACE >= D::TABLE.rules[R].takes.len() } {
+            None
+        } else if const { is_last_of(&D::TABLE.rules[R], C, PLACE) } {
+            // The request is the youngest of its channel.
+            args.take().map(D::pack)
+        } else {
+            Some(flag.soup().pop(const { address_of::<D>(R, PLACE) }))
+        }
     }
 
     #[inline(always)]
-    fn run(
+    fn run<const R: usize>(
         handle: &D::Handle,
-        rule: &'static Rule,
         claim: Claim<'_, D>,
         inputs: &mut [Option<D::Molecule>],
         body: impl FnOnce(&D::Handle, Reaction<'_, D>),
@@ -145,13 +155,18 @@ impl<'h, D: Request<C>, const C: usize> Attempt<'h, D, C> {
         let mut answers = [None];
         let started = Started {
             site: D::site(handle),
-            rule,
+            rule: const { &D::TABLE.rules[R] },
+            stores: const { D::TABLE.rules[R].stores },
+            alerts: const { D::TABLE.rules[R].alerts },
             claim,
             inputs,
             ages: &[],
             answers: &mut answers,
         };
-        let Ended { unsettled, panic } = started.run(|reaction| body(handle, reaction));
+        let Ended { unsettled, panic } = started.run(
+            #[inline(always)]
+            |reaction| body(handle, reaction),
+        );
         if let Some(panic) = panic {
             discard_panic(panic);
         }
@@ -162,29 +177,44 @@ impl<'h, D: Request<C>, const C: usize> Attempt<'h, D, C> {
         }
     }
 
-    /// For a request that [`rule`](Self::rule) found no rule for. A msg that no rule can take
-    /// goes straight to its store.
+    /// Leaves the request to the matcher.
     #[inline(always)]
-    pub fn otherwise(self) -> Outcome<D::Args, D::Reply> {
-        let mut routes = Self::CHANNEL.routes.iter();
-        let miss = if self.seen.any(MATCHING) {
-            Miss::Contended
-        } else if self.seen.any(Self::BARS) || routes.any(|route| self.seen.all(route.partners)) {
-            Miss::Undecided
-        } else {
-            Miss::Lacking
-        };
-        if Self::IS_CALL || Self::CHANNEL.watched || miss != Miss::Lacking {
-            return Outcome::Missed(miss, self.args);
+    pub fn undecided(self) -> Outcome<D::Args, D::Reply> {
+        Outcome::Missed(Miss::Undecided, self.args)
+    }
+
+    /// For a request that no rule can take. A msg goes straight to its store.
+    #[inline(always)]
+    pub fn lacking(self) -> Outcome<D::Args, D::Reply> {
+        if Self::IS_CALL || const { D::TABLE.channels[C].watched } {
+            return Outcome::Missed(Miss::Lacking, self.args);
         }
         let Some(mut flag) = self.site.try_lock(self.seen) else {
             return Outcome::Missed(Miss::Contended, self.args);
         };
-        flag.soup().add(C, D::pack(self.args));
-        flag.soup().last_sender = ThreadToken::current();
+        let soup = flag.soup();
+        soup.add(const { D::TABLE.address(C) }, D::pack(self.args));
+        soup.last_sender = ThreadToken::current();
         if flag.release().is_unsettled() {
             settle::<D>(self.handle, true);
         }
         Outcome::Taken
     }
+}
+
+const fn is_last_of(rule: &Rule, channel: usize, place: usize) -> bool {
+    let mut last = rule.takes.len();
+    while last > 0 {
+        last -= 1;
+        if rule.takes[last].channel == channel {
+            return last == place;
+        }
+    }
+    false
+}
+
+/// Evaluated for every `place`, so one past the end must give some address.
+const fn address_of<D: crate::definition::Definition>(rule: usize, place: usize) -> Address {
+    let takes = D::TABLE.rules[rule].takes;
+    D::TABLE.address(takes[place % takes.len()].channel)
 }

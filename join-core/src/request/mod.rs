@@ -10,7 +10,7 @@ mod polling;
 use self::direct::{Miss, Outcome, attempt, reattempt};
 use crate::arrivals::Arrival;
 use crate::backoff::Backoff;
-use crate::call::{Call, Patience, Start, Target};
+use crate::call::{Call, Patience, Start, Target, Unsent};
 use crate::definition::{Definition, Request, mismatch};
 use crate::error::{Error, ErrorKind};
 use crate::matcher::Matcher;
@@ -44,6 +44,8 @@ pub fn init<D: Definition, R>(
     let started = Started {
         site: D::site(&handle),
         rule,
+        stores: rule.stores,
+        alerts: rule.alerts,
         claim: site.try_claim(site.peek(), 0).expect(ALONE),
         inputs: &mut [],
         ages: &[],
@@ -117,7 +119,7 @@ fn add<D: Definition>(
         let unsettled = Matcher::enqueue(site_of::<D>(handle), arrival);
         return settle::<D>(handle, unsettled);
     };
-    matcher.soup().add(channel, molecule);
+    matcher.soup().add(D::TABLE.address(channel), molecule);
     matcher.soup().last_sender = ThreadToken::current();
     if !frames::is_nested() {
         settle_now::<D>(handle, Some(matcher));
@@ -136,24 +138,29 @@ pub fn call<D: Request<C>, const C: usize>(
 }
 
 impl<D: Request<C>, const C: usize> Target<D::Args, D::Reply> for Port<D, C> {
-    #[inline]
-    fn wait(&self, args: D::Args, patience: Patience) -> Replied<D, C> {
-        answered(attempt::<D, C>(&self.0, args))
-            .unwrap_or_else(|(miss, args)| blocking::wait::<D, C>(&self.0, miss, args, patience))
-    }
-
-    #[inline]
-    fn try_now(&self, args: D::Args) -> Replied<D, C> {
-        answered(attempt::<D, C>(&self.0, args))
-            .unwrap_or_else(|(miss, args)| blocking::try_now::<D, C>(&self.0, miss, args))
-    }
-
-    #[inline]
-    fn start(&self, args: D::Args) -> Start<'_, D::Args, D::Reply> {
-        match answered(attempt::<D, C>(&self.0, args)) {
-            Ok(result) => Start::Ready(result),
-            Err((miss, args)) => polling::start::<D, C>(&self.0, miss, args),
+    #[inline(always)]
+    fn attempt(&self, unsent: &mut Unsent<D::Args>) -> Option<D::Reply> {
+        match attempt::<D, C>(&self.0, unsent.args.take()?) {
+            Outcome::Replied(reply) => return Some(reply),
+            Outcome::Taken => {}
+            Outcome::Missed(miss, args) => (unsent.miss, unsent.args) = (miss, Some(args)),
         }
+        None
+    }
+
+    #[cold]
+    fn wait(&self, miss: Miss, args: D::Args, patience: Patience) -> Replied<D, C> {
+        blocking::wait::<D, C>(&self.0, miss, args, patience)
+    }
+
+    #[cold]
+    fn try_now(&self, miss: Miss, args: D::Args) -> Replied<D, C> {
+        blocking::try_now::<D, C>(&self.0, miss, args)
+    }
+
+    #[cold]
+    fn start(&self, miss: Miss, args: D::Args) -> Start<'_, D::Args, D::Reply> {
+        polling::start::<D, C>(&self.0, miss, args)
     }
 }
 
@@ -162,7 +169,7 @@ impl<D: Request<C>, const C: usize> Target<D::Args, D::Reply> for Port<D, C> {
 fn answered<A, R>(outcome: Outcome<A, R>) -> Result<Result<R, Error<A>>, (Miss, A)> {
     match outcome {
         Outcome::Replied(reply) => Ok(Ok(reply)),
-        Outcome::Taken => Ok(Err(Error::new(ErrorKind::Panicked, None))),
+        Outcome::Taken => Ok(Err(Error::panicked())),
         Outcome::Missed(miss, args) => Err((miss, args)),
     }
 }

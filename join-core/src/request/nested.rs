@@ -26,8 +26,8 @@ pub(super) fn is_deadlock<D: Definition>(handle: &D::Handle, channel: usize) -> 
             && running.iter().any(|rule| rule.demand(channel) > 0)
     };
     let is_promised = |channel: &usize| running.iter().any(|rule| rule.promises.contains(channel));
-    D::TABLE.channels[channel].routes.iter().all(|route| {
-        let rule = &D::TABLE.rules[route.rule];
+    D::TABLE.channels[channel].rules.iter().all(|&rule| {
+        let rule = &D::TABLE.rules[rule];
         running.iter().any(|held| held.claims & rule.claims != 0)
             || rule.takes.iter().any(|take| is_held(take.channel))
             || (rule.preferred.iter()).any(|preferred| {

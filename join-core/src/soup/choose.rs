@@ -80,8 +80,8 @@ impl<D: Definition> Soup<D> {
     pub(crate) fn overtake(&mut self, states: u64, channel: usize, own: Age) -> Option<Choice> {
         let mut pass = Pass::new(states, Some(own));
         loop {
-            let routes = D::TABLE.channels[channel].routes.iter();
-            let choice = self.best(&pass, routes.map(|route| route.rule), Some(own))?;
+            let rules = D::TABLE.channels[channel].rules.iter().copied();
+            let choice = self.best(&pass, rules, Some(own))?;
             let in_person = Choice {
                 rank: Some(own),
                 ..choice

@@ -19,7 +19,7 @@ use self::store::Store;
 use crate::arrivals::Ticketed;
 use crate::definition::{Definition, mismatch};
 use crate::sync::ThreadToken;
-use crate::table::Kind;
+use crate::table::{Address, Kind};
 use crate::waiter::Waiter;
 
 pub(crate) type Waiters<D> = SmallVec<[Arc<Waiter<D>>; 2]>;
@@ -89,29 +89,29 @@ impl<D: Definition> Soup<D> {
 
     /// Adds a new state, bag or msg.
     #[inline(always)]
-    pub(crate) fn add(&mut self, channel: usize, molecule: D::Molecule) {
+    pub(crate) fn add(&mut self, to: Address, molecule: D::Molecule) {
         let age = self.new_age();
-        self.filling(channel).push(age, Entry::Value(molecule));
+        self.filling(to).push(age, Entry::Value(molecule));
     }
 
     /// Adds an entry that already has an age.
     pub(crate) fn insert(&mut self, channel: usize, age: Age, entry: Entry<D>) {
-        self.filling(channel).insert(age, entry);
+        self.filling(D::TABLE.address(channel)).insert(age, entry);
     }
 
     /// Removes the oldest molecule of a channel that holds no calls.
     #[inline(always)]
-    pub(crate) fn pop(&mut self, channel: usize) -> D::Molecule {
-        let Some(Entry::Value(molecule)) = self.channels[channel].store.pop() else {
+    pub(crate) fn pop(&mut self, from: Address) -> D::Molecule {
+        let Some(Entry::Value(molecule)) = self.channels[from.channel].store.pop() else {
             mismatch()
         };
-        self.note_removal(channel);
+        self.note_removal(from);
         molecule
     }
 
     pub(crate) fn remove(&mut self, channel: usize, age: Age) -> Option<Entry<D>> {
         let entry = self.channels[channel].store.remove(age)?;
-        self.note_removal(channel);
+        self.note_removal(D::TABLE.address(channel));
         Some(entry)
     }
 
@@ -148,11 +148,8 @@ impl<D: Definition> Soup<D> {
 
     /// The store of a channel that is about to get an entry.
     #[inline(always)]
-    fn filling(&mut self, channel: usize) -> &mut Store<Entry<D>> {
-        let (store, bit) = (
-            &mut self.channels[channel].store,
-            D::TABLE.channels[channel].bit,
-        );
+    fn filling(&mut self, Address { channel, bit }: Address) -> &mut Store<Entry<D>> {
+        let store = &mut self.channels[channel].store;
         if Self::is_shared(bit) && store.is_empty() {
             self.sharing += 1;
         }
@@ -161,8 +158,7 @@ impl<D: Definition> Soup<D> {
     }
 
     #[inline(always)]
-    fn note_removal(&mut self, channel: usize) {
-        let bit = D::TABLE.channels[channel].bit;
+    fn note_removal(&mut self, Address { channel, bit }: Address) {
         if !self.channels[channel].store.is_empty() {
             return;
         }
@@ -177,6 +173,6 @@ impl<D: Definition> Soup<D> {
 
     #[inline(always)]
     fn is_shared(bit: u64) -> bool {
-        bit & D::TABLE.shared_bit != 0
+        bit & const { D::TABLE.shared_bit } != 0
     }
 }

@@ -28,7 +28,7 @@ pub(super) fn shadowed(definition: &Definition, errors: &mut Errors) -> Vec<bool
         let goes_first = |&(other_index, other): &(usize, &Rule)| {
             other.is_part_of(rule)
                 && match requests(other) {
-                    0 if requests(rule) > 0 => definition.preferred(other_index).is_empty(),
+                    0 if requests(rule) > 0 => true,
                     count => other_index < index && count == requests(rule),
                 }
         };

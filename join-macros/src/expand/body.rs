@@ -1,7 +1,7 @@
 //! The code round a user's body: take the molecules, run the body, put its products.
 
-use proc_macro2::TokenStream;
-use quote::{ToTokens, format_ident, quote};
+use proc_macro2::{Span, TokenStream};
+use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::Type;
 
 use super::storage::{rule_method, value_names, variant};
@@ -23,7 +23,7 @@ pub(super) fn allowances(body: &Body) -> TokenStream {
     if body.damaged || body.code.is_none() {
         quote!(#[allow(warnings, unused)])
     } else {
-        quote!(#[allow(unreachable_code)])
+        quote!(#[allow(unreachable_code, unused_braces)])
     }
 }
 
@@ -113,13 +113,14 @@ impl Context<'_> {
         let Some(code) = &body.code else {
             return quote!(__join::mismatch());
         };
+        let span = Span::call_site().located_at(body.receiver.span());
         let mut endings = quote!(::core::convert::Infallible);
         let mut dispatch = quote!(match __join_ending {});
         for shape in body.shapes.iter().rev() {
             let types = shape
                 .iter()
                 .map(|&product| self.product_type(product, callers));
-            endings = quote!(__join::Ending<(#(#types,)*), #endings>);
+            endings = quote_spanned!(span=> __join::Ending<(#(#types,)*), #endings>);
             let (pattern, put) = self.put_all(shape, callers);
             dispatch = quote! {
                 match __join_ending {
@@ -131,7 +132,7 @@ impl Context<'_> {
         quote! {
             let __join_ending = {
                 #bindings
-                __join::run_body(|| -> #endings { #code })
+                __join::run_body(#[inline] || -> #endings { #code })
             };
             #dispatch
         }

@@ -9,6 +9,9 @@ use super::{Context, inline_always, number};
 use crate::layout::Home;
 use crate::model::{Kind, Molecule, MoleculeId};
 
+/// How many later rules the fast path will test before it takes an earlier one.
+const RIVALS: usize = 8;
+
 /// Names for the values of a molecule.
 pub(super) fn value_names(prefix: &str, count: usize) -> Vec<Ident> {
     let name = |index| format_ident!("__join_{prefix}_{index}");
@@ -117,7 +120,7 @@ impl Context<'_> {
                 const TABLE: &'static __join::Table = &__JOIN_TABLE;
 
                 #[inline(always)]
-                fn site(__join_handle: &#handle) -> &__join::SiteRef<Self> {
+                fn site<'__join>(__join_handle: &'__join #handle) -> &'__join __join::SiteRef<Self> {
                     &__join_handle.0
                 }
 
@@ -184,11 +187,38 @@ impl Context<'_> {
         }
     }
 
+    /// The fast path's choice of a rule for request `id`.
+    fn direct(&self, id: MoleculeId) -> TokenStream {
+        let (handle, routes) = (&self.handle, self.layout.routes(id));
+        let tests = routes.iter().enumerate().map(|(place, route)| {
+            // A later rule goes first if it has an older request.
+            let rivals = routes[place + 1..]
+                .iter()
+                .filter(|later| later.joins_requests);
+            let rivals: Vec<_> = rivals.map(|rival| rival.partners).collect();
+            let (method, index) = (rule_method(route.rule), number(route.rule));
+            let react = (route.direct && rivals.len() <= RIVALS).then(|| {
+                quote! {
+                    if true #(&& !__join_attempt.has(#rivals))* {
+                        return __join_attempt.react::<#index>(<#handle>::#method);
+                    }
+                }
+            });
+            let partners = route.partners;
+            quote! {
+                if __join_attempt.has(#partners) {
+                    #react
+                    return __join_attempt.undecided();
+                }
+            }
+        });
+        quote!(#(#tests)* __join_attempt.lacking())
+    }
+
     fn request(&self, id: MoleculeId, molecule: &Molecule) -> TokenStream {
         let Self {
             parameters,
             bounds,
-            handle,
             marker,
             ..
         } = self;
@@ -207,19 +237,7 @@ impl Context<'_> {
             ),
             _ => (quote!(()), quote!()),
         };
-        let direct = self
-            .layout
-            .routes(id)
-            .into_iter()
-            .filter(|route| route.direct);
-        let direct = direct.map(|route| {
-            let (method, index) = (rule_method(route.rule), number(route.rule));
-            quote! {
-                ::core::option::Option::Some(#index) => {
-                    __join_attempt.react::<#index>(<#handle>::#method)
-                }
-            }
-        });
+        let direct = self.direct(id);
         let inline = inline_always();
         quote! {
             impl #parameters __join::Request<#channel> for #marker #bounds {
@@ -248,10 +266,7 @@ impl Context<'_> {
                 fn direct(
                     __join_attempt: __join::Attempt<'_, Self, #channel>,
                 ) -> __join::Outcome<#args_type, #reply_type> {
-                    match __join_attempt.rule() {
-                        #(#direct)*
-                        _ => __join_attempt.otherwise(),
-                    }
+                    #direct
                 }
             }
         }

@@ -4,7 +4,6 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::{Context, number};
-use crate::layout::Route;
 use crate::model::{Body, Kind, MoleculeId, Rule};
 
 impl Context<'_> {
@@ -34,24 +33,16 @@ impl Context<'_> {
             Kind::Call if self.layout.is_solo(id) => quote!(SoloCall),
             Kind::Call => quote!(JointCall),
         };
-        let routes = declared.is_request().then(|| self.layout.routes(id));
-        let routes = routes.into_iter().flatten().map(|route| {
-            let Route {
-                rule,
-                partners,
-                direct,
-                joins_requests,
-            } = route;
-            quote!(__join::Route {
-                rule: #rule, partners: #partners, direct: #direct, joins_requests: #joins_requests
-            })
-        });
+        let rules = self.definition.rules.iter().enumerate();
+        let rules = rules
+            .filter(|(_, rule)| rule.demand(id) > 0)
+            .map(|(index, _)| number(index));
         let (bit, watched) = (
             self.layout.channels[id].bit,
             self.layout.channels[id].watched,
         );
         quote!(__join::Channel {
-            kind: __join::Kind::#kind, bit: #bit, watched: #watched, routes: &[#(#routes),*]
+            kind: __join::Kind::#kind, bit: #bit, watched: #watched, rules: &[#(#rules),*]
         })
     }
 

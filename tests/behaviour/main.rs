@@ -1,0 +1,28 @@
+//! What definitions do, through the public API alone.
+
+#[path = "../support/deadline.rs"]
+mod deadline;
+#[path = "../support/polling.rs"]
+mod polling;
+
+/// Tests, each with a deadline.
+macro_rules! tests {
+    ($(fn $name:ident() $body:block)*) => {$(
+        #[test]
+        fn $name() {
+            crate::deadline::within_deadline(|| $body);
+        }
+    )*};
+}
+
+mod absence;
+mod bodies;
+mod calls;
+mod common;
+mod contention;
+mod declarations;
+mod faults;
+mod futures;
+mod nesting;
+mod order;
+mod wide;

@@ -1,0 +1,191 @@
+//! Each module is one kind of awkwardness.
+
+/// The macro under a path and a name of the user's own.
+pub mod reexported {
+    pub use rules::join as chemistry;
+}
+
+/// Public, documented, and with a private type inside.
+pub mod documented {
+    struct Secret(u8);
+
+    super::reexported::chemistry! {
+        /// A definition.
+        pub def Vault<T, const N: usize> {
+            /// A field.
+            pub label: &'static str;
+            /// A state.
+            state Shut(Secret, [T; N]);
+
+            /// A call.
+            pub call open(guess: u8, _: ()) -> Option<u8>;
+            /// A msg.
+            pub msg change(code: u8);
+            msg replace(secret: Secret);
+
+            /// An init.
+            pub init new(label: &'static str, contents: [T; N]) => Shut(Secret(0), contents);
+
+            /// A rule.
+            keep Shut(Secret(code), _) & open(guess, ()) => reply((guess == *code).then_some(guess));
+            change(code) => replace(Secret(code));
+            #[allow(clippy::let_and_return)]
+            Shut(_, contents) & replace(secret) => Shut({ let same = secret; same }, contents);
+        }
+    }
+
+    #[test]
+    fn works() {
+        let vault = Vault::new("vault", [0_u8; 2]);
+        vault.change(4).unwrap();
+        assert_eq!(vault.open(4, ()).wait().unwrap(), Some(4));
+        assert_eq!(vault.label, "vault");
+    }
+}
+
+/// `#[cfg]` on every kind of item.
+pub mod configured {
+    rules::join! {
+        #[cfg(any())]
+        def Lamp { nonsense => Missing; }
+
+        /// The one that exists.
+        #[cfg(not(any()))]
+        pub def Lamp {
+            #[cfg(any())]
+            missing: NoSuchType;
+            #[cfg(any())]
+            state Level(NoSuchType);
+            #[cfg(not(any()))]
+            state Level(u8);
+            #[cfg(any())]
+            pub call gone();
+            /// The level.
+            pub call level() -> u8;
+
+            #[cfg(any())]
+            pub init new() => Level(1) & Level(1);
+            /// A lamp.
+            #[cfg(not(any()))]
+            pub init new() => Level(2);
+
+            #[cfg(any())]
+            keep Level(_) & level() => reply(0);
+            #[cfg(not(any()))]
+            #[cfg(any(unix, not(unix)))]
+            keep Level(level) & level() => reply(*level);
+        }
+    }
+
+    #[test]
+    fn works() {
+        assert_eq!(Lamp::new().level().wait().unwrap(), 2);
+    }
+}
+
+/// No prelude, and the user's own meanings for the names that generated code might want.
+#[allow(dead_code, non_camel_case_types, non_upper_case_globals, unused_macros)]
+#[allow(clippy::should_implement_trait)]
+#[no_implicit_prelude]
+#[cfg(test)]
+mod shadowed {
+    struct Option;
+    struct Some;
+    struct None;
+    struct Ok;
+    struct Result;
+    struct Send;
+    struct Clone;
+    struct Error;
+    struct Call;
+    struct Ending;
+    struct usize;
+    struct bool;
+    mod core {}
+    mod std {}
+    mod join_calculus {}
+    const handle: u8 = 0;
+    const reaction: u8 = 0;
+    const f: u8 = 0;
+    macro_rules! unreachable {
+        () => {};
+    }
+
+    ::rules::join! {
+        def Reaction<Definition> {
+            state: u8;
+            state Box(Definition);
+            bag Unused;
+            bag keep(u8);
+            msg reply(r#type: u8);
+            msg emit();
+            call clone() -> u8;
+            call call();
+            call r#match() -> Definition;
+            msg init();
+
+            init drop(state: u8, value: Definition) => Box(value) & Unused;
+
+            reply(n) => keep(n + self.state);
+            emit() => { emit!(reply(1)); init() };
+            init() => reply(2);
+            keep(n) & clone() => reply(n);
+            keep keep(_) & keep Unused & call() => ();
+            Box(value) & r#match() => reply(value);
+        }
+    }
+
+    #[::core::prelude::v1::test]
+    fn works() {
+        let site = Reaction::drop(10, 'x');
+        site.emit().unwrap();
+        site.call().try_now().unwrap();
+        ::std::assert_eq!(site.clone().try_now().unwrap(), 11);
+        ::std::assert_eq!(site.clone().try_now().unwrap(), 12);
+        ::std::assert_eq!(site.r#match().try_now().unwrap(), 'x');
+    }
+}
+
+#[test]
+fn inside_a_function() {
+    struct Local(u8);
+
+    const fn twice(n: u8) -> u8 {
+        n * 2
+    }
+
+    rules::join! {
+        def Doubler {
+            call double(value: Local) -> Local;
+            init new() => ();
+            double(Local(n)) => reply(Local(twice(n)));
+        }
+    }
+    assert_eq!(Doubler::new().double(Local(4)).wait().unwrap().0, 8);
+}
+
+#[test]
+fn inside_a_macro() {
+    macro_rules! counter {
+        ($vis:vis $name:ident, $ty:ty, $start:expr, |$n:pat_param| $next:expr, $($rule:tt)*) => {
+            rules::join! {
+                $vis def $name {
+                    step: $ty;
+                    state Count($ty);
+                    msg tick();
+                    call get() -> $ty;
+                    init new(step: $ty) => $start;
+                    Count($n) & tick() => Count($next + self.step);
+                    $($rule)*
+                }
+            }
+        };
+    }
+    counter!(
+        Counter, u32, Count(1), |n| n * self.step,
+        keep Count(n) & get() => reply(*n + self.step);
+    );
+    let counter = Counter::new(10);
+    counter.tick().unwrap();
+    assert_eq!(counter.get().wait().unwrap(), 30);
+}

@@ -1,0 +1,110 @@
+//! Threads that race for the same states.
+
+use join_calculus::{ErrorKind, join};
+
+use crate::support::{Buffer, Value, check, check_outcomes, spawn};
+
+join! {
+    def Counter {
+        state Count(Value);
+        call kept() -> u32;
+        call moved() -> u32;
+        msg add(amount: u32);
+        call fail();
+        init new() => Count(Value::new(0));
+        keep Count(count) & kept() => reply(count.add(1));
+        Count(mut count) & moved() => { let sum = count.add(1); Count(count) & reply(sum) };
+        keep Count(count) & add(amount) => _ = count.add(amount);
+        keep Count(_) & fail() => std::panic::resume_unwind(Box::new(()));
+    }
+
+    /// The slot is filled again by another reaction, while the one that emptied it still runs.
+    def Relay {
+        state Baton(Value);
+        bag Pass(Value);
+        call run();
+        call catch() -> u32;
+        init new() => Baton(Value::new(0));
+        Baton(baton) & run() => emit!(Pass(baton));
+        Pass(mut baton) & catch() => { let sum = baton.add(1); Baton(baton) & reply(sum) };
+    }
+}
+
+#[test]
+fn racing_claims_take_turns() {
+    check_outcomes(4, 2, || {
+        let counter = Counter::new();
+        let other = spawn(&counter, |counter| counter.kept().wait().unwrap());
+        let (mine, theirs) = (counter.moved().wait().unwrap(), other.join().unwrap());
+        assert_eq!(mine + theirs, 3);
+        mine - 1
+    });
+}
+
+#[test]
+fn three_claims_take_turns() {
+    check(2, || {
+        let counter = Counter::new();
+        let first = spawn(&counter, |counter| counter.kept().wait().unwrap());
+        let second = spawn(&counter, |counter| {
+            loom::future::block_on(counter.moved()).unwrap()
+        });
+        let mine = counter.kept().wait().unwrap();
+        let mut sums = [mine, first.join().unwrap(), second.join().unwrap()];
+        sums.sort_unstable();
+        assert_eq!(sums, [1, 2, 3]);
+    });
+}
+
+#[test]
+fn one_value_goes_to_one_of_two_tries() {
+    check_outcomes(4, 2, || {
+        let buffer = Buffer::new();
+        buffer.put(Value::new(7)).unwrap();
+        let other = spawn(&buffer, |buffer| buffer.remove().try_now().ok());
+        let (mine, theirs) = (buffer.remove().try_now().ok(), other.join().unwrap());
+        let outcome = u32::from(mine.is_some());
+        assert_eq!(mine.xor(theirs).unwrap().get(), 7);
+        outcome
+    });
+}
+
+#[test]
+fn a_thread_sees_its_own_msg() {
+    check(3, || {
+        let counter = Counter::new();
+        let other = spawn(&counter, |counter| counter.add(10).unwrap());
+        counter.add(100).unwrap();
+        assert!([101, 111].contains(&counter.kept().wait().unwrap()));
+        other.join().unwrap();
+        assert_eq!(counter.kept().try_now().unwrap(), 112);
+    });
+}
+
+#[test]
+fn a_slot_changes_hands_during_a_body() {
+    check(3, || {
+        let relay = Relay::new();
+        let other = spawn(&relay, |relay| relay.catch().wait().unwrap());
+        relay.run().wait().unwrap();
+        assert_eq!(other.join().unwrap(), 1);
+        relay.run().try_now().unwrap();
+    });
+}
+
+#[test]
+fn a_panic_leaves_nobody_waiting() {
+    check_outcomes(3, 2, || {
+        let counter = Counter::new();
+        let other = spawn(&counter, |counter| {
+            counter.kept().wait().map_err(ErrorKind::from)
+        });
+        assert_eq!(
+            counter.fail().wait().unwrap_err().kind(),
+            ErrorKind::Panicked
+        );
+        let theirs = other.join().unwrap();
+        assert!([Ok(1), Err(ErrorKind::Poisoned)].contains(&theirs));
+        u32::from(theirs.is_ok())
+    });
+}

@@ -1,0 +1,108 @@
+//! What sites and calls allocate.
+
+#[path = "support/polling.rs"]
+#[allow(dead_code, reason = "shared with other tests")]
+mod polling;
+
+use std::task::Poll;
+use std::time::Duration;
+
+use allocation_counter::measure;
+use join_calculus::join;
+
+use crate::polling::Task;
+
+join! {
+    def Buffer {
+        state Empty;
+        state Full(u64);
+        call insert(value: u64);
+        call remove() -> u64;
+        msg put(value: u64);
+        init new() => Empty;
+        Empty & insert(x) => Full(x);
+        Empty & put(x) => Full(x);
+        Full(x) & remove() => Empty & reply(x);
+    }
+
+    def Spares {
+        bag Spare(u64);
+        msg give(value: u64);
+        call get() -> Option<u64>;
+        init new() => ();
+        give(value) => Spare(value);
+        Spare(value) & get() => reply(Some(value));
+        get() => reply(None);
+    }
+}
+
+#[test]
+fn an_idle_buffer_is_one_small_allocation() {
+    let used = measure(|| drop(Buffer::new()));
+    assert_eq!(used.count_total, 1);
+    assert!(used.bytes_total <= 128, "{used:?}");
+}
+
+#[test]
+fn uncontended_calls_allocate_nothing() {
+    let buffer = Buffer::new();
+    let mut awaited = Task::new(async {
+        buffer.insert(2).await.unwrap();
+        buffer.remove().await.unwrap()
+    });
+    let used = measure(|| {
+        buffer.insert(1).wait_timeout(Duration::MAX).unwrap();
+        assert_eq!(buffer.remove().wait().unwrap(), 1);
+        assert_eq!(awaited.poll(), Poll::Ready(2));
+        buffer.put(3).unwrap();
+        assert_eq!(buffer.remove().try_now().unwrap(), 3);
+        assert!(buffer.remove().try_now().is_err());
+    });
+    assert_eq!(used.count_total, 0);
+}
+
+#[test]
+fn uncontended_matching_allocates_nothing_once_the_soup_exists() {
+    let spares = Spares::new();
+    let round = || {
+        spares.give(1).unwrap();
+        assert_eq!(spares.get().wait().unwrap(), Some(1));
+        assert_eq!(spares.get().wait().unwrap(), None);
+    };
+    round();
+    assert_eq!(measure(round).count_total, 0);
+}
+
+#[test]
+fn polling_a_waiting_call_allocates_nothing() {
+    let buffer = Buffer::new();
+    let mut task = Task::waiting(buffer.remove());
+    let used = measure(|| assert!((0..100_000).all(|_| task.poll().is_pending())));
+    assert_eq!(used.count_total, 0);
+}
+
+#[test]
+fn calls_that_were_given_up_leave_nothing_behind() {
+    let buffer = Buffer::new();
+    let _oldest = Task::waiting(buffer.remove());
+    let used = measure(|| {
+        for _ in 0..20_000 {
+            drop(Task::waiting(buffer.remove()));
+            assert!(buffer.remove().wait_timeout(Duration::ZERO).is_err());
+        }
+    });
+    assert!(used.bytes_max < 4_096, "{used:?}");
+}
+
+#[test]
+fn memory_goes_back_after_a_burst() {
+    let buffer = Buffer::new();
+    let used = measure(|| {
+        (0..300_000).for_each(|n| buffer.put(n).unwrap());
+        (0..300_000).for_each(|n| assert_eq!(buffer.remove().try_now().unwrap(), n));
+    });
+    assert!(
+        used.bytes_max > 1 << 22 && used.bytes_current < 1 << 17,
+        "{used:?}"
+    );
+}

@@ -1,0 +1,8 @@
+//! What does not compile, and what the compiler says about it.
+//!
+//! After a change to a message, run with `TRYBUILD=overwrite` and read the difference.
+
+#[test]
+fn errors() {
+    trybuild::TestCases::new().compile_fail("tests/ui/*.rs");
+}
