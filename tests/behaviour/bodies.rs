@@ -88,7 +88,7 @@ join! {
         spray(count) => {
             for n in 0..count { emit!(note(n)); }
             (10..12).for_each(|n| emit!(note(n)));
-            assert_eq!(Some(emit!(note(20))).map(|()| 1), Some(1));
+            assert_eq!({ emit!(note(20)); count }, 2);
             std::thread::scope(|scope| { scope.spawn(|| emit! { note(30) }); });
             note(40)
         };

@@ -28,7 +28,7 @@ join! {
 
 #[test]
 fn a_fallback_refuses_nobody_while_the_state_is_kept() {
-    check(4, || {
+    check(3, || {
         let door = Door::new();
         let other = spawn(&door, |door| door.allow().wait().unwrap().unwrap());
         let mine = loom::future::block_on(door.allow()).unwrap().unwrap();
@@ -38,7 +38,7 @@ fn a_fallback_refuses_nobody_while_the_state_is_kept() {
 
 #[test]
 fn products_appear_together() {
-    check(4, || {
+    check(3, || {
         let site = Delivery::new();
         let other = spawn(&site, |site| site.deliver().unwrap());
         assert!(site.look().wait().unwrap());

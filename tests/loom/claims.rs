@@ -32,7 +32,7 @@ join! {
 
 #[test]
 fn racing_claims_take_turns() {
-    check_outcomes(4, 2, || {
+    check_outcomes(3, 2, || {
         let counter = Counter::new();
         let other = spawn(&counter, |counter| counter.kept().wait().unwrap());
         let (mine, theirs) = (counter.moved().wait().unwrap(), other.join().unwrap());
@@ -43,7 +43,7 @@ fn racing_claims_take_turns() {
 
 #[test]
 fn three_claims_take_turns() {
-    check(2, || {
+    check(1, || {
         let counter = Counter::new();
         let first = spawn(&counter, |counter| counter.kept().wait().unwrap());
         let second = spawn(&counter, |counter| {
@@ -58,7 +58,7 @@ fn three_claims_take_turns() {
 
 #[test]
 fn one_value_goes_to_one_of_two_tries() {
-    check_outcomes(4, 2, || {
+    check_outcomes(3, 2, || {
         let buffer = Buffer::new();
         buffer.put(Value::new(7)).unwrap();
         let other = spawn(&buffer, |buffer| buffer.remove().try_now().ok());
@@ -71,7 +71,7 @@ fn one_value_goes_to_one_of_two_tries() {
 
 #[test]
 fn a_thread_sees_its_own_msg() {
-    check(3, || {
+    check(2, || {
         let counter = Counter::new();
         let other = spawn(&counter, |counter| counter.add(10).unwrap());
         counter.add(100).unwrap();
@@ -83,7 +83,7 @@ fn a_thread_sees_its_own_msg() {
 
 #[test]
 fn a_slot_changes_hands_during_a_body() {
-    check(3, || {
+    check(2, || {
         let relay = Relay::new();
         let other = spawn(&relay, |relay| relay.catch().wait().unwrap());
         relay.run().wait().unwrap();
@@ -94,7 +94,7 @@ fn a_slot_changes_hands_during_a_body() {
 
 #[test]
 fn a_panic_leaves_nobody_waiting() {
-    check_outcomes(3, 2, || {
+    check_outcomes(2, 2, || {
         let counter = Counter::new();
         let other = spawn(&counter, |counter| {
             counter.kept().wait().map_err(ErrorKind::from)

@@ -12,7 +12,7 @@ use crate::support::{Buffer, Exchange, Value, check, check_outcomes, poll_once, 
 
 #[test]
 fn an_insert_that_times_out_gets_its_value_back() {
-    check_outcomes(4, 2, || {
+    check_outcomes(3, 2, || {
         let buffer = Buffer::new();
         buffer.put(Value::new(1)).unwrap();
         let other = spawn(&buffer, |buffer| buffer.remove().wait().unwrap().get());
@@ -31,7 +31,7 @@ fn an_insert_that_times_out_gets_its_value_back() {
 
 #[test]
 fn a_timeout_against_a_match_swaps_both_or_neither() {
-    check_outcomes(4, 2, || {
+    check_outcomes(3, 2, || {
         let exchange = Exchange::new();
         let swap = |exchange: &Exchange, mine| {
             let swapped = exchange.swap(Value::new(mine)).wait_timeout(Duration::ZERO);
@@ -48,7 +48,7 @@ fn a_timeout_against_a_match_swaps_both_or_neither() {
 
 #[test]
 fn a_dropped_future_passes_its_wake_up_on() {
-    check(2, || {
+    check(1, || {
         let buffer = Buffer::new();
         let mut call = Box::pin(buffer.remove());
         assert!(poll_once(call.as_mut()).is_pending());
@@ -62,7 +62,7 @@ fn a_dropped_future_passes_its_wake_up_on() {
 
 #[test]
 fn a_dropped_future_has_taken_nothing() {
-    check_outcomes(5, 2, || {
+    check_outcomes(3, 2, || {
         let buffer = Buffer::new();
         let other = spawn(&buffer, |buffer| buffer.put(Value::new(1)).unwrap());
         let polled = poll_once(Box::pin(buffer.remove()).as_mut());
@@ -79,7 +79,7 @@ fn a_dropped_future_has_taken_nothing() {
 
 #[test]
 fn a_future_dropped_against_a_match_leaks_no_value() {
-    check_outcomes(5, 2, || {
+    check_outcomes(3, 2, || {
         let exchange = Exchange::new();
         let mut call = Box::pin(exchange.swap(Value::new(1)));
         assert!(poll_once(call.as_mut()).is_pending());

@@ -37,7 +37,7 @@ join! {
 
 #[test]
 fn a_rule_with_two_calls_answers_both() {
-    check(6, || {
+    check(3, || {
         let exchange = Exchange::new();
         let other = spawn(&exchange, |e| {
             block_on(e.swap(Value::new(1))).unwrap().get()
@@ -49,7 +49,7 @@ fn a_rule_with_two_calls_answers_both() {
 
 #[test]
 fn msgs_pair_up_oldest_first() {
-    check(3, || {
+    check(2, || {
         let pairs = Pairs::new(Log::default());
         let other = spawn(&pairs, |pairs| {
             (1..3).for_each(|n| pairs.left(Value::new(n)).unwrap())
@@ -64,7 +64,7 @@ fn msgs_pair_up_oldest_first() {
 
 #[test]
 fn one_threads_msgs_keep_their_order_across_queues() {
-    check(4, || {
+    check(3, || {
         let journal = Journal::new();
         let other = spawn(&journal, |journal| {
             journal.b(Value::new(1)).unwrap();

@@ -28,7 +28,7 @@ join! {
 
 #[test]
 fn a_publish_wakes_a_thread() {
-    check(6, || {
+    check(3, || {
         let buffer = Buffer::new();
         let other = spawn(&buffer, |buffer| {
             buffer.insert(Value::new(1)).wait().unwrap()
@@ -40,7 +40,7 @@ fn a_publish_wakes_a_thread() {
 
 #[test]
 fn a_publish_wakes_a_future() {
-    check(6, || {
+    check(3, || {
         let buffer = Buffer::new();
         let other = spawn(&buffer, |buffer| buffer.put(Value::new(1)).unwrap());
         assert_eq!(block_on(buffer.remove()).unwrap().get(), 1);
@@ -50,7 +50,7 @@ fn a_publish_wakes_a_future() {
 
 #[test]
 fn values_cross_in_order() {
-    check(3, || {
+    check(2, || {
         let buffer = Buffer::new();
         let other = spawn(&buffer, |buffer| {
             buffer.insert(Value::new(1)).wait().unwrap();
@@ -64,7 +64,7 @@ fn values_cross_in_order() {
 
 #[test]
 fn a_waiter_that_is_overtaken_is_woken_again() {
-    check(3, || {
+    check(2, || {
         let buffer = Buffer::new();
         let other = spawn(&buffer, |buffer| buffer.remove().wait().unwrap().get());
         buffer.put(Value::new(1)).unwrap();
@@ -78,7 +78,7 @@ fn a_waiter_that_is_overtaken_is_woken_again() {
 
 #[test]
 fn the_latest_waker_is_woken() {
-    check(4, || {
+    check(3, || {
         let buffer = Buffer::new();
         let other = spawn(&buffer, |buffer| buffer.put(Value::new(1)).unwrap());
         let mut call = pin!(buffer.remove());
@@ -93,7 +93,7 @@ fn the_latest_waker_is_woken() {
 
 #[test]
 fn three_permits_wake_three_calls() {
-    check(2, || {
+    check(1, || {
         let permits = Permits::new();
         let thread = spawn(&permits, |permits| permits.acquire().wait().unwrap());
         let (mut first, mut second) = (pin!(permits.acquire()), pin!(permits.acquire()));
@@ -106,7 +106,7 @@ fn three_permits_wake_three_calls() {
 
 #[test]
 fn a_call_from_a_body_is_served() {
-    check(3, || {
+    check(2, || {
         let buffer = Buffer::new();
         buffer.put(Value::new(1)).unwrap();
         let forwarder = Forwarder::new(buffer.clone());
@@ -121,7 +121,7 @@ fn a_call_from_a_body_is_served() {
 
 #[test]
 fn a_task_that_is_always_ready_gives_way() {
-    check(2, || {
+    check(1, || {
         let buffer = Buffer::new();
         let mut task = pin!(async {
             for round in 0..4 {

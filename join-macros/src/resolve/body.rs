@@ -154,12 +154,13 @@ impl Walker<'_> {
             return quote!({
                 #[allow(non_camel_case_types)]
                 enum #wanted {}
+                #[allow(clippy::diverging_sub_expression)]
                 let __join_never: #wanted = #code;
                 match __join_never {}
             });
         }
         let end = self.end(Vec::new(), source);
-        quote!({ let _: () = #code; #end })
+        quote!({ #[allow(clippy::diverging_sub_expression)] let _: () = #code; #end })
     }
 
     fn products(&mut self, expr: &Expr) -> TokenStream {
