@@ -1,5 +1,6 @@
 //! One producer and two consumers share a buffer with room for one value: first as threads, then
-//! as tasks. A request that comes at the wrong time waits in the soup until its state appears.
+//! as tasks. Each sees only its own interface. A request that comes at the wrong time waits in the
+//! soup until its state appears.
 //!
 //! Section 2.5 of Crafa and Padovani, *On the chemistry of typestate-oriented actors*.
 
@@ -9,14 +10,17 @@ use join_calculus::{ErrorKind, join};
 
 join! {
     /// A buffer with room for one value.
-    def Buffer<T> {
+    pub def Buffer<T> {
         state Empty;
         state Full(T);
 
         call insert(value: T);
         call remove() -> T;
 
-        init new() => Empty;
+        pub interface Producer { insert }
+        pub interface Consumer { remove }
+
+        pub init new() => Empty;
 
         Empty & insert(x) => Full(x);
         Full(x) & remove() => Empty & reply(x);
@@ -31,11 +35,12 @@ type Removed = Result<Vec<u32>, ErrorKind>;
 
 fn with_threads() -> anyhow::Result<()> {
     let buffer = Buffer::new();
-    let consume = || -> Removed { (0..SHARE).map(|_| Ok(buffer.remove().wait()?)).collect() };
+    let (producer, consumer) = (Producer::from(&buffer), Consumer::from(buffer));
+    let consume = || -> Removed { (0..SHARE).map(|_| Ok(consumer.remove().wait()?)).collect() };
     thread::scope(|scope| {
         let consumers = [scope.spawn(consume), scope.spawn(consume)];
         for value in VALUES {
-            buffer.insert(value).wait()?;
+            producer.insert(value).wait()?;
         }
         let [first, second] = consumers.map(|consumer| consumer.join().expect("it does not panic"));
         report("threads", &first?, &second?);
@@ -43,20 +48,21 @@ fn with_threads() -> anyhow::Result<()> {
     })
 }
 
-async fn consume(buffer: Buffer<u32>) -> Removed {
+async fn consume(consumer: Consumer<u32>) -> Removed {
     let mut removed = Vec::new();
     for _ in 0..SHARE {
-        removed.push(buffer.remove().await?);
+        removed.push(consumer.remove().await?);
     }
     Ok(removed)
 }
 
 async fn with_tasks() -> anyhow::Result<()> {
     let buffer = Buffer::new();
-    let first = tokio::spawn(consume(buffer.clone()));
-    let second = tokio::spawn(consume(buffer.clone()));
+    let first = tokio::spawn(consume(Consumer::from(&buffer)));
+    let second = tokio::spawn(consume(Consumer::from(&buffer)));
+    let producer = Producer::from(buffer);
     for value in VALUES {
-        buffer.insert(value).await?;
+        producer.insert(value).await?;
     }
     report("tasks", &first.await??, &second.await??);
     Ok(())

@@ -13,8 +13,8 @@ macro_rules! join {
 /// Compiles the snippets of the pages that are not part of the API documentation.
 #[cfg(doctest)]
 mod pages {
-    #[doc = include_str!("../docs/architecture.md")]
-    struct Architecture;
+    #[doc = include_str!("../docs/typestate.md")]
+    struct Typestate;
 }
 
 /// What generated code uses. It changes without notice.

@@ -16,7 +16,13 @@ macro_rules! examples {
 }
 
 examples! {
+    bookshop: "../examples/bookshop/main.rs",
     buffer: "../examples/buffer.rs",
+    interfaces: "../examples/interfaces.rs",
     philosophers: "../examples/philosophers.rs",
+    pool: "../examples/pool.rs",
     rendezvous: "../examples/rendezvous.rs",
+    steps: "../examples/steps.rs",
+    straight_line: "../examples/straight_line.rs",
+    turned_away: "../examples/turned_away.rs",
 }

@@ -7,14 +7,15 @@ use std::{fmt, mem};
 
 use crate::error::Error;
 use crate::request::budget;
-use crate::request::direct::Miss;
+use crate::request::direct::{Miss, Outcome};
 
 pin_project_lite::pin_project! {
     /// A call that has not been made yet.
     ///
     /// Nothing happens until it is awaited, or until one of its methods is called. `A` is the
     /// call's arguments, which an [`Error`] hands back, and `R` is its reply. As a future it is
-    /// `Send`, and works under any runtime.
+    /// `Send`, and works under any runtime. `V` is `()`, except for a `&self` method of a view that
+    /// carries values, where it is a tuple of their clones.
     ///
     /// Making a call may run the bodies of rules on this thread, other callers' too, so hold no
     /// lock that a body takes.
@@ -27,10 +28,10 @@ pin_project_lite::pin_project! {
     /// calls, another caller may have run the reaction already; the reply is then dropped.
     #[must_use = "a call does nothing until you `.await` it or `.wait()` for it"]
     #[project(!Unpin)]
-    pub struct Call<'a, A, R> {
-        target: &'a dyn Target<A, R>,
-        unsent: Unsent<A>,
-        pending: Option<Box<dyn Pending<A, R> + 'a>>,
+    pub struct Call<'a, A, R, V = ()> {
+        target: &'a dyn Target<(V, A), R>,
+        unsent: Unsent<(V, A)>,
+        pending: Option<Box<dyn Pending<(V, A), R> + 'a>>,
         // Whether it has given way to other tasks once.
         yielded: bool,
     }
@@ -42,6 +43,23 @@ pub(crate) struct Unsent<A> {
     pub(crate) args: Option<A>,
     /// Why the fast path did not take them.
     pub(crate) miss: Miss,
+}
+
+impl<A> Unsent<A> {
+    /// Returns an attempt's reply, or takes the arguments back by way of `restore`.
+    #[inline(always)]
+    pub(crate) fn note<B, R>(
+        &mut self,
+        outcome: Outcome<B, R>,
+        restore: impl FnOnce(B) -> A,
+    ) -> Option<R> {
+        match outcome {
+            Outcome::Replied(reply) => return Some(reply),
+            Outcome::Taken => {}
+            Outcome::Missed(miss, args) => (self.miss, self.args) = (miss, Some(restore(args))),
+        }
+        None
+    }
 }
 
 /// Where a call goes.
@@ -84,9 +102,9 @@ impl Patience {
     }
 }
 
-impl<'a, A, R> Call<'a, A, R> {
+impl<'a, A, R, V> Call<'a, A, R, V> {
     #[inline(always)]
-    pub(crate) fn new(target: &'a dyn Target<A, R>, args: A) -> Self {
+    pub(crate) fn new(target: &'a dyn Target<(V, A), R>, args: (V, A)) -> Self {
         Self {
             target,
             unsent: Unsent {
@@ -146,7 +164,7 @@ impl<'a, A, R> Call<'a, A, R> {
     #[inline(always)]
     fn block(
         self,
-        slowly: impl FnOnce(&dyn Target<A, R>, Miss, A) -> Result<R, Error<A>>,
+        slowly: impl FnOnce(&dyn Target<(V, A), R>, Miss, (V, A)) -> Result<R, Error<(V, A)>>,
     ) -> Result<R, Error<A>> {
         let mut unsent = self.unsent;
         // A call that has been polled is pinned and cannot get here, so this is `None`.
@@ -155,11 +173,11 @@ impl<'a, A, R> Call<'a, A, R> {
             return Ok(reply);
         }
         let args = unsent.args.ok_or_else(Error::panicked)?;
-        slowly(self.target, unsent.miss, args)
+        slowly(self.target, unsent.miss, args).map_err(Error::without_carried)
     }
 }
 
-impl<A, R> Future for Call<'_, A, R> {
+impl<A, R, V> Future for Call<'_, A, R, V> {
     type Output = Result<R, Error<A>>;
 
     #[inline]
@@ -174,7 +192,7 @@ impl<A, R> Future for Call<'_, A, R> {
             }
             let args = this.unsent.args.take().ok_or_else(Error::panicked)?;
             match this.target.start(this.unsent.miss, args) {
-                Start::Ready(result) => return Poll::Ready(result),
+                Start::Ready(result) => return Poll::Ready(result.map_err(Error::without_carried)),
                 Start::Waiting(pending) => *this.pending = Some(pending),
             }
             budget::refund();
@@ -183,11 +201,11 @@ impl<A, R> Future for Call<'_, A, R> {
         let pending = pending.expect("a `Call` was polled after it had finished");
         let result = std::task::ready!(pending.poll(context.waker()));
         *this.pending = None;
-        Poll::Ready(result)
+        Poll::Ready(result.map_err(Error::without_carried))
     }
 }
 
-impl<A, R> fmt::Debug for Call<'_, A, R> {
+impl<A, R, V> fmt::Debug for Call<'_, A, R, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Call").finish_non_exhaustive()
     }

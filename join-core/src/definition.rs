@@ -32,7 +32,7 @@ pub trait Definition: Sized + 'static {
 
 /// The msg or call on channel `C`.
 pub trait Request<const C: usize>: Definition {
-    /// The method's arguments.
+    /// A pair: the values that the method's view carries, and the method's own arguments.
     type Args: 'static;
     /// What it replies; `()` for a msg.
     type Reply: 'static;
@@ -64,6 +64,13 @@ pub fn run_body<E>(body: impl FnOnce() -> E) -> E {
 
 /// Checks a field's type where the user wrote it.
 pub fn field_is_shared<T: Send + Sync>() {}
+
+/// Clones a view's value for a method that takes `&self`, and checks its type where the user wrote
+/// it.
+#[inline(always)]
+pub fn cloned_for_method<T: Clone>(value: &T) -> T {
+    value.clone()
+}
 
 /// For a variant that the table rules out.
 #[cold]

@@ -45,6 +45,13 @@ impl<A> Error<A> {
     }
 }
 
+impl<V, A> Error<(V, A)> {
+    /// Drops the clones of a view's values, which the caller did not give.
+    pub(crate) fn without_carried(self) -> Error<A> {
+        self.map(|(_, args)| args)
+    }
+}
+
 impl<A> fmt::Debug for Error<A> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Error")

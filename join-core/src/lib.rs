@@ -20,6 +20,7 @@ mod soup;
 mod sync;
 mod table;
 mod teardown;
+mod view;
 mod waiter;
 mod word;
 
@@ -29,12 +30,16 @@ pub use error::{Error, ErrorKind};
 /// What generated code uses. It changes without notice.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::definition::{Definition, Ending, Request, field_is_shared, mismatch, run_body};
+    pub use crate::definition::{
+        Definition, Ending, Request, cloned_for_method, field_is_shared, mismatch, run_body,
+    };
     pub use crate::raw::sent::{Sent, sent};
     pub use crate::raw::slots::{First, Next, NoSlots, Slot};
     pub use crate::reaction::Reaction;
+    pub use crate::request::consuming::{Consuming, call_consuming, send_consuming};
     pub use crate::request::direct::{Attempt, Outcome};
-    pub use crate::request::{call, emit, init, send};
+    pub use crate::request::{call, emit, init, send, send_borrowing};
     pub use crate::site_ref::SiteRef;
     pub use crate::table::{Channel, Kind, Preferred, Rule, Table, Take};
+    pub use crate::view::{HasView, View};
 }

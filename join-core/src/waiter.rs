@@ -187,7 +187,8 @@ impl<D: Definition> Waiter<D> {
         drop(state);
         match phase {
             Phase::Waiting(args) | Phase::Woken(args) => Some(args),
-            Phase::Taken | Phase::Done(_) | Phase::Gone => None,
+            Phase::Done(verdict) => verdict.err()?.into_args(),
+            Phase::Taken | Phase::Gone => None,
         }
     }
 }

@@ -22,6 +22,8 @@ pub(crate) struct Item {
 pub(crate) enum ItemKind {
     Molecule(Molecule),
     Field(Field),
+    Interface(Interface),
+    View(View),
     Init(Box<Init>),
     Rule(Box<Rule>),
     /// A declaration of which only the name parsed.
@@ -54,11 +56,35 @@ impl Kind {
 pub(crate) struct Molecule {
     pub(crate) kind: Kind,
     pub(crate) name: Ident,
+    pub(crate) receiver: Option<(Receiver, Span)>,
     pub(crate) values: Vec<Value>,
     pub(crate) reply: Option<Type>,
 }
 
+#[derive(Clone, Copy)]
+pub(crate) enum Receiver {
+    /// `self`
+    Owned,
+    /// `&self`
+    Borrowed,
+}
+
+pub(crate) struct Interface {
+    pub(crate) name: Ident,
+    pub(crate) methods: Vec<Ident>,
+}
+
+pub(crate) struct View {
+    pub(crate) name: Ident,
+    pub(crate) values: Vec<Value>,
+    /// Whether the first value is `pub`.
+    pub(crate) derefs: bool,
+    /// What stands between its braces, if it has any.
+    pub(crate) methods: Option<Vec<Item>>,
+}
+
 /// One of the values that a molecule carries. A request's have names.
+#[derive(Clone)]
 pub(crate) struct Value {
     pub(crate) name: Option<Ident>,
     pub(crate) ty: Type,
@@ -88,10 +114,19 @@ pub(crate) struct Body {
     pub(crate) expr: Option<Expr>,
 }
 
-/// One molecule of a pattern: `label @ keep Name(values)`.
+/// One molecule of a pattern: `label @ keep Name(values)` or `View(carried).name(values)`.
 pub(crate) struct Element {
     pub(crate) label: Option<Ident>,
     pub(crate) keep: Option<Span>,
+    pub(crate) view: Option<ViewPattern>,
     pub(crate) name: Ident,
     pub(crate) values: Vec<Pat>,
+}
+
+pub(crate) struct ViewPattern {
+    /// `None` for `_`.
+    pub(crate) name: Option<Ident>,
+    pub(crate) span: Span,
+    /// `None` without parentheses, which ignores them all.
+    pub(crate) carried: Option<Vec<Pat>>,
 }

@@ -9,7 +9,7 @@ use quote::quote;
 use syn::parse::{Parse, ParseStream};
 use syn::{Attribute, LitBool, Meta, bracketed, parenthesized};
 
-use crate::ast::Definition;
+use crate::ast::{Definition, ItemKind, View};
 
 /// The macro's input.
 pub(crate) struct Invocation {
@@ -52,7 +52,16 @@ impl Invocation {
         let mut open = None;
         let mut is_on = |attrs: &mut Vec<Attribute>| self.is_on(attrs, &mut open);
         definitions.retain_mut(|definition| {
-            definition.items.retain_mut(|item| is_on(&mut item.attrs));
+            definition.items.retain_mut(|item| {
+                if let ItemKind::View(View {
+                    methods: Some(methods),
+                    ..
+                }) = &mut item.kind
+                {
+                    methods.retain_mut(|method| is_on(&mut method.attrs));
+                }
+                is_on(&mut item.attrs)
+            });
             is_on(&mut definition.attrs)
         });
         let (condition, facade, source) = (open?, &self.facade, &self.source);

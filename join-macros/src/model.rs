@@ -10,6 +10,9 @@ pub(crate) use crate::ast::{Kind, Value};
 /// An index into [`Definition::molecules`], which is also the molecule's channel.
 pub(crate) type MoleculeId = usize;
 
+/// An index into [`Definition::views`].
+pub(crate) type ViewId = usize;
+
 pub(crate) struct Definition {
     pub(crate) attrs: Vec<Attribute>,
     pub(crate) vis: Visibility,
@@ -17,6 +20,8 @@ pub(crate) struct Definition {
     pub(crate) generics: Generics,
     pub(crate) molecules: Vec<Molecule>,
     pub(crate) fields: Vec<Field>,
+    pub(crate) interfaces: Vec<Interface>,
+    pub(crate) views: Vec<View>,
     pub(crate) inits: Vec<Init>,
     pub(crate) rules: Vec<Rule>,
     /// Whether a pattern or a declaration is missing because of an error.
@@ -27,10 +32,53 @@ pub(crate) struct Molecule {
     pub(crate) attrs: Vec<Attribute>,
     pub(crate) vis: Visibility,
     pub(crate) kind: Kind,
+    pub(crate) sender: Sender,
     pub(crate) name: Ident,
+    /// How many of its values, from the first, are those that its view carries.
+    pub(crate) carried: usize,
     pub(crate) values: Vec<Value>,
     /// For a call that returns something other than `()`.
     pub(crate) reply: Option<Type>,
+}
+
+/// Whose molecule it is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Sender {
+    /// The handle's method, or a state or bag.
+    Handle,
+    /// A view's method that takes `self`.
+    Using(ViewId),
+    /// A view's method that takes `&self`.
+    Keeping(ViewId),
+    Drop(ViewId),
+    /// `_.drop()`
+    AnyDrop,
+}
+
+impl Sender {
+    pub(crate) fn view(self) -> Option<ViewId> {
+        match self {
+            Self::Using(view) | Self::Keeping(view) | Self::Drop(view) => Some(view),
+            Self::Handle | Self::AnyDrop => None,
+        }
+    }
+}
+
+pub(crate) struct Interface {
+    pub(crate) attrs: Vec<Attribute>,
+    pub(crate) vis: Visibility,
+    pub(crate) name: Ident,
+    pub(crate) methods: Vec<MoleculeId>,
+}
+
+pub(crate) struct View {
+    pub(crate) attrs: Vec<Attribute>,
+    pub(crate) vis: Visibility,
+    pub(crate) name: Ident,
+    pub(crate) values: Vec<Value>,
+    pub(crate) derefs: bool,
+    /// What it emits when it is dropped.
+    pub(crate) drop: Option<MoleculeId>,
 }
 
 pub(crate) struct Field {
@@ -75,6 +123,8 @@ pub(crate) struct Body {
     pub(crate) endings: Vec<Ending>,
     /// The molecules that stand in an `emit!`.
     pub(crate) emits: BTreeSet<MoleculeId>,
+    /// Whether a branch of it never ends.
+    pub(crate) may_panic: bool,
     /// Whether some products are unknown because of an error.
     pub(crate) damaged: bool,
 }
@@ -89,7 +139,7 @@ pub(crate) enum Product {
 /// One way for a body to run to its end.
 pub(crate) struct Ending {
     pub(crate) products: Vec<Made>,
-    /// What the body has emitted on the way.
+    /// What the body has emitted on the way, and the views that it has made.
     pub(crate) emitted: Tally,
 }
 
@@ -100,7 +150,14 @@ pub(crate) struct Made {
     pub(crate) span: Span,
 }
 
-pub(crate) type Tally = BTreeMap<MoleculeId, Amount>;
+pub(crate) type Tally = BTreeMap<Token, Amount>;
+
+/// Something that the checker counts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Token {
+    Molecule(MoleculeId),
+    View(ViewId),
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Amount {
@@ -115,6 +172,15 @@ impl Amount {
             Self::Exactly(count) => count as usize,
             Self::Any => 0,
         }
+    }
+}
+
+impl Ending {
+    /// Everything that it adds: the products, and then what came before them.
+    pub(crate) fn tokens(&self) -> impl Iterator<Item = (Token, Amount)> {
+        let products = self.products.iter();
+        let products = products.map(|made| (Token::Molecule(made.molecule), Amount::Exactly(1)));
+        products.chain(self.emitted.iter().map(|(&token, &amount)| (token, amount)))
     }
 }
 
@@ -161,6 +227,11 @@ impl Definition {
         inits.chain(self.rules.iter().map(|rule| &rule.body))
     }
 
+    pub(crate) fn has_methods(&self, view: ViewId) -> bool {
+        let senders = [Sender::Using(view), Sender::Keeping(view)];
+        self.molecules.iter().any(|m| senders.contains(&m.sender))
+    }
+
     pub(crate) fn kind(&self, element: &Element) -> Kind {
         self.molecules[element.molecule].kind
     }
@@ -193,10 +264,17 @@ impl Definition {
             .collect()
     }
 
-    /// A molecule as errors show it: `Full`, `insert()`.
+    /// A molecule as errors show it: `Full`, `insert()`, `Lease.drop()`.
     pub(crate) fn show(&self, molecule: MoleculeId) -> String {
-        let Molecule { kind, name, .. } = &self.molecules[molecule];
-        format!("{name}{}", if kind.is_request() { "()" } else { "" })
+        let Molecule {
+            kind, sender, name, ..
+        } = &self.molecules[molecule];
+        match sender.view() {
+            Some(view) => format!("{}.{name}()", self.views[view].name),
+            None if *sender == Sender::AnyDrop => "_.drop()".to_owned(),
+            None if kind.is_request() => format!("{name}()"),
+            None => name.to_string(),
+        }
     }
 
     /// A pattern as errors show it.

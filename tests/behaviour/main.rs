@@ -15,8 +15,12 @@ macro_rules! tests {
     )*};
 }
 
+#[path = "../../examples/bookshop/shops/mod.rs"]
+mod shops;
+
 mod absence;
 mod bodies;
+mod bookshop;
 mod calls;
 mod common;
 mod contention;
@@ -25,4 +29,6 @@ mod faults;
 mod futures;
 mod nesting;
 mod order;
+mod protocols;
+mod views;
 mod wide;

@@ -4,9 +4,14 @@
 
 #![cfg(all(loom, feature = "loom"))]
 
+#[path = "../../examples/bookshop/shops/mod.rs"]
+#[allow(dead_code, reason = "the models use one of the shops")]
+mod shops;
+
 mod absence;
 mod claims;
 mod giving_up;
 mod joins;
 mod support;
+mod views;
 mod waking;

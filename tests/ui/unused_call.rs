@@ -2,12 +2,14 @@
 
 join_calculus::join! {
     def Bell {
-        call ring();
+        call ring() -> Echo;
+        view Echo;
         init new() => ();
-        ring() => ();
+        ring() => reply(Echo);
     }
 }
 
 fn main() {
     Bell::new().ring();
+    Bell::new().ring().wait().unwrap();
 }

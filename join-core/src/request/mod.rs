@@ -2,12 +2,14 @@
 
 mod blocking;
 pub(crate) mod budget;
+pub(crate) mod consuming;
 pub(crate) mod direct;
 mod enter;
 mod nested;
 mod polling;
 
 use self::direct::{Miss, Outcome, attempt, reattempt};
+use self::polling::Owner;
 use crate::arrivals::Arrival;
 use crate::backoff::Backoff;
 use crate::call::{Call, Patience, Start, Target, Unsent};
@@ -130,22 +132,39 @@ fn add<D: Definition>(
 
 /// Prepares the call on channel `C`.
 #[inline(always)]
-pub fn call<D: Request<C>, const C: usize>(
+pub fn call<D: Request<C, Args = (V, A)>, const C: usize, V, A>(
     handle: &D::Handle,
-    args: D::Args,
-) -> Call<'_, D::Args, D::Reply> {
+    args: (V, A),
+) -> Call<'_, A, D::Reply, V> {
     Call::new(Port::<D, C>::of(handle), args)
+}
+
+/// Sends the msg on channel `C`, for a method that takes `&self`.
+#[inline(always)]
+pub fn send_borrowing<D: Request<C, Args = (V, A)>, const C: usize, V, A>(
+    handle: &D::Handle,
+    args: (V, A),
+) -> Result<(), Error<A>> {
+    send::<D, C>(handle, args).map_err(Error::without_carried)
+}
+
+impl<D: Request<C>, const C: usize> Owner<D, C> for &Port<D, C> {
+    type Given = D::Args;
+
+    fn handle(&self) -> &D::Handle {
+        &self.0
+    }
+
+    fn give_back(self, args: D::Args) -> D::Args {
+        args
+    }
 }
 
 impl<D: Request<C>, const C: usize> Target<D::Args, D::Reply> for Port<D, C> {
     #[inline(always)]
     fn attempt(&self, unsent: &mut Unsent<D::Args>) -> Option<D::Reply> {
-        match attempt::<D, C>(&self.0, unsent.args.take()?) {
-            Outcome::Replied(reply) => return Some(reply),
-            Outcome::Taken => {}
-            Outcome::Missed(miss, args) => (unsent.miss, unsent.args) = (miss, Some(args)),
-        }
-        None
+        let outcome = attempt::<D, C>(&self.0, unsent.args.take()?);
+        unsent.note(outcome, |args| args)
     }
 
     #[cold]
@@ -160,7 +179,7 @@ impl<D: Request<C>, const C: usize> Target<D::Args, D::Reply> for Port<D, C> {
 
     #[cold]
     fn start(&self, miss: Miss, args: D::Args) -> Start<'_, D::Args, D::Reply> {
-        polling::start::<D, C>(&self.0, miss, args)
+        polling::start(self, miss, args)
     }
 }
 

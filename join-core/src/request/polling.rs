@@ -8,7 +8,7 @@ use super::enter::{Entered, enter, leave, revisit};
 use super::{Replied, answered, nested, typed};
 use crate::backoff::Backoff;
 use crate::call::{Pending, Start};
-use crate::definition::Request;
+use crate::definition::{Request, mismatch};
 use crate::error::{Error, ErrorKind};
 use crate::raw::frames;
 use crate::site_ref::site_of;
@@ -18,14 +18,37 @@ use crate::waiter::{Caller, News, Waiter};
 /// How often one poll goes back to the matcher before it lets other tasks run.
 const REVISITS: usize = 4;
 
+/// What keeps a waiting call's site alive: a borrowed handle, or what is left of a view.
+pub(super) trait Owner<D: Request<C>, const C: usize>: Send {
+    /// The arguments as the caller gave them.
+    type Given;
+
+    fn handle(&self) -> &D::Handle;
+    fn give_back(self, args: D::Args) -> Self::Given;
+}
+
 #[inline(never)]
-pub(super) fn start<D: Request<C>, const C: usize>(
+pub(super) fn start<'h, D: Request<C>, const C: usize, O: Owner<D, C> + 'h>(
+    owner: O,
+    miss: Miss,
+    args: D::Args,
+) -> Start<'h, O::Given, D::Reply> {
+    match first_poll::<D, C>(owner.handle(), miss, args) {
+        Ok(result) => Start::Ready(result.map_err(|error| error.map(|a| owner.give_back(a)))),
+        Err(waiter) => Start::Waiting(Box::new(Queued {
+            owner: Some(owner),
+            waiter,
+        })),
+    }
+}
+
+fn first_poll<D: Request<C>, const C: usize>(
     handle: &D::Handle,
     mut miss: Miss,
     mut args: D::Args,
-) -> Start<'_, D::Args, D::Reply> {
+) -> Result<Replied<D, C>, Arc<Waiter<D>>> {
     if frames::is_nested() && nested::is_deadlock::<D>(handle, C) {
-        return Start::Ready(Err(Error::refused(ErrorKind::Deadlock, args)));
+        return Ok(Err(Error::refused(ErrorKind::Deadlock, args)));
     }
     // Spinning holds up the runtime's other tasks, so it is only for a thread that is on the site
     // now and about to leave.
@@ -33,29 +56,33 @@ pub(super) fn start<D: Request<C>, const C: usize>(
     let is_busy = || site_of::<D>(handle).peek().is_busy();
     while (miss == Miss::Contended || (miss == Miss::Lacking && is_busy())) && backoff.pause() {
         match answered(reattempt::<D, C>(handle, args)) {
-            Ok(result) => return Start::Ready(result),
+            Ok(result) => return Ok(result),
             Err(missed) => (miss, args) = missed,
         }
     }
     let caller = Caller::Task(ThreadToken::current());
     match enter::<D>(handle, C, D::pack(args), caller) {
-        Entered::Done(verdict) => Start::Ready(typed::<D, C>(verdict)),
-        Entered::Waiting(waiter) => Start::Waiting(Box::new(Queued::<D, C> { handle, waiter })),
+        Entered::Done(verdict) => Ok(typed::<D, C>(verdict)),
+        Entered::Waiting(waiter) => Err(waiter),
     }
 }
 
-struct Queued<'h, D: Request<C>, const C: usize> {
-    handle: &'h D::Handle,
+struct Queued<D: Request<C>, const C: usize, O: Owner<D, C>> {
+    /// `None` once the call has ended.
+    owner: Option<O>,
     waiter: Arc<Waiter<D>>,
 }
 
-impl<D: Request<C>, const C: usize> Pending<D::Args, D::Reply> for Queued<'_, D, C> {
-    fn poll(&mut self, waker: &Waker) -> Poll<Replied<D, C>> {
+impl<D: Request<C>, const C: usize, O: Owner<D, C>> Pending<O::Given, D::Reply>
+    for Queued<D, C, O>
+{
+    fn poll(&mut self, waker: &Waker) -> Poll<Result<D::Reply, Error<O::Given>>> {
         let mut revisits = 0..REVISITS;
-        loop {
+        let verdict = loop {
+            let Some(owner) = &self.owner else { mismatch() };
             match self.waiter.poll(waker) {
-                News::Done(verdict) => return Poll::Ready(typed::<D, C>(verdict)),
-                News::Woken => revisit(self.handle, &self.waiter),
+                News::Done(verdict) => break verdict,
+                News::Woken => revisit(owner.handle(), &self.waiter),
                 News::Nothing => {
                     // A body that polls may block this thread next.
                     nested::flush();
@@ -66,14 +93,22 @@ impl<D: Request<C>, const C: usize> Pending<D::Args, D::Reply> for Queued<'_, D,
                 waker.wake_by_ref();
                 return Poll::Pending;
             }
-        }
+        };
+        let Some(owner) = self.owner.take() else {
+            mismatch()
+        };
+        Poll::Ready(typed::<D, C>(verdict).map_err(|error| error.map(|a| owner.give_back(a))))
     }
 }
 
-impl<D: Request<C>, const C: usize> Drop for Queued<'_, D, C> {
+impl<D: Request<C>, const C: usize, O: Owner<D, C>> Drop for Queued<D, C, O> {
     fn drop(&mut self) {
-        if let Some(_args) = self.waiter.abandon() {
-            leave(self.handle, &self.waiter);
+        if let Some(owner) = self.owner.take()
+            && let Some(args) = self.waiter.abandon()
+        {
+            leave(owner.handle(), &self.waiter);
+            // A view among them emits its drop.
+            drop(owner.give_back(D::unpack(args)));
         }
     }
 }

@@ -1,12 +1,17 @@
-//! Turns a definition into a net: states and bags are places, and each ending is a transition.
+//! Turns a definition into a net. States, bags, live views and the msgs of views are places. Each
+//! ending is a transition, and so is each way for a client to send on a view or drop it.
 //!
-//! The handle's requests can be sent at any time, so they constrain nothing and have no place.
+//! The handle's requests can be sent at any time, so they constrain nothing. A view's call needs
+//! its view for as long as it waits, so the view's place stands for it.
+//!
 //! A reaction counts as happening all at once when it starts. Every real run maps to such a run:
 //! products only appear sooner, and a fallback waits for those that are on their way.
 
 use std::collections::BTreeSet;
 
-use crate::model::{Amount, Body, Definition, Ending, Kind, MoleculeId, Rule};
+use crate::model::{
+    Amount, Body, Definition, Ending, Kind, MoleculeId, Rule, Sender, Token, ViewId,
+};
 use crate::net::{Marking, Net, Place, START, Transition, marking};
 
 /// How many ways to be a fallback one rule may have before the rest are ignored.
@@ -16,20 +21,25 @@ const VARIANTS: usize = 16;
 #[derive(Clone, Copy)]
 pub(super) struct Origin<'d> {
     pub(super) source: Source,
-    /// `None` for the first half of a reaction that is split in two.
+    /// `None` for a client's step, and for the first half of a reaction that is split in two.
     pub(super) ending: Option<&'d Ending>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Source {
     Init(usize),
     Rule(usize),
+    /// A client sends a view's msg.
+    Send(MoleculeId),
+    Drop(ViewId),
 }
 
 pub(super) struct Lowered<'d> {
     definition: &'d Definition,
     pub(super) net: Net,
+    /// A handle's msg has one only if some rule emits it. No transition takes from that place.
     places: Vec<Option<Place>>,
+    views: Vec<Place>,
     pub(super) origins: Vec<Origin<'d>>,
 }
 
@@ -40,13 +50,25 @@ impl<'d> Lowered<'d> {
     /// cannot.
     pub(super) fn new(definition: &'d Definition, priorities: bool) -> Self {
         let mut net = Net::new();
-        let places = (definition.molecules.iter())
-            .map(|m| (!m.kind.is_request()).then(|| net.add_place(m.kind == Kind::State)))
-            .collect();
+        let given: BTreeSet<_> = definition.bodies().flat_map(Body::gives).collect();
+        let molecules = definition.molecules.iter().enumerate();
+        let places = molecules.map(|(id, molecule)| {
+            let has_place = match molecule.kind {
+                Kind::State | Kind::Bag => true,
+                Kind::Msg => molecule.sender != Sender::Handle || given.contains(&id),
+                Kind::Call => false,
+            };
+            has_place.then(|| net.add_place(molecule.kind == Kind::State))
+        });
         let mut lowered = Self {
             definition,
+            places: places.collect(),
+            views: definition
+                .views
+                .iter()
+                .map(|_| net.add_place(false))
+                .collect(),
             net,
-            places,
             origins: Vec::new(),
         };
         let fleeting = if priorities {
@@ -64,16 +86,68 @@ impl<'d> Lowered<'d> {
         for (index, rule) in definition.rules.iter().enumerate() {
             lowered.add_rule(index, rule, &fleeting);
         }
+        lowered.add_clients();
         lowered
     }
 
+    fn is_handles_request(&self, molecule: MoleculeId) -> bool {
+        let molecule = &self.definition.molecules[molecule];
+        molecule.sender == Sender::Handle && molecule.kind.is_request()
+    }
+
+    /// The place that a rule takes `molecule` from, unless it is a call or the handle's msg.
     pub(super) fn place(&self, molecule: MoleculeId) -> Option<Place> {
-        self.places[molecule]
+        self.places[molecule].filter(|_| !self.is_handles_request(molecule))
+    }
+
+    /// The place that counts how often rules have emitted the handle's msg.
+    pub(super) fn emitted_place(&self, molecule: MoleculeId) -> Option<Place> {
+        self.places[molecule].filter(|_| self.is_handles_request(molecule))
+    }
+
+    pub(super) fn view_place(&self, view: ViewId) -> Place {
+        self.views[view]
+    }
+
+    /// The place that must have a token for `molecule` to be in the soup.
+    pub(super) fn source_of(&self, molecule: MoleculeId) -> Option<Place> {
+        let view = self.definition.molecules[molecule].sender.view();
+        self.place(molecule).or(view.map(|view| self.views[view]))
+    }
+
+    /// The place of a state or bag.
+    fn stock(&self, molecule: MoleculeId) -> Option<Place> {
+        self.places[molecule].filter(|_| !self.definition.molecules[molecule].kind.is_request())
     }
 
     /// The tokens that a rule needs.
     pub(super) fn needs(&self, rule: &Rule) -> Marking {
-        marking(rule.pattern.iter().filter_map(|e| self.place(e.molecule)))
+        let taken = rule
+            .pattern
+            .iter()
+            .filter(|e| self.lent(e.molecule).is_none());
+        marking(
+            taken
+                .filter_map(|e| self.source_of(e.molecule))
+                .chain(self.borrowed(rule)),
+        )
+    }
+
+    /// The view that a call borrows.
+    fn lent(&self, molecule: MoleculeId) -> Option<Place> {
+        let molecule = &self.definition.molecules[molecule];
+        match (molecule.kind, molecule.sender) {
+            (Kind::Call, Sender::Keeping(view)) => Some(self.views[view]),
+            _ => None,
+        }
+    }
+
+    /// One view is enough for any number of calls that borrow it.
+    fn borrowed(&self, rule: &Rule) -> BTreeSet<Place> {
+        rule.pattern
+            .iter()
+            .filter_map(|e| self.lent(e.molecule))
+            .collect()
     }
 
     /// The places that some rule empties before any request is taken.
@@ -82,7 +156,7 @@ impl<'d> Lowered<'d> {
         rules
             .filter_map(|(index, rule)| match &rule.pattern[..] {
                 [only] if !only.keep && self.definition.preferred(index).is_empty() => {
-                    self.place(only.molecule)
+                    self.stock(only.molecule)
                 }
                 _ => None,
             })
@@ -91,7 +165,8 @@ impl<'d> Lowered<'d> {
 
     fn add_rule(&mut self, index: usize, rule: &'d Rule, fleeting: &BTreeSet<Place>) {
         let source = Source::Rule(index);
-        let kept = marking(rule.kept().filter_map(|kept| self.place(kept)));
+        let kept = rule.kept().filter_map(|kept| self.place(kept));
+        let kept = marking(kept.chain(self.borrowed(rule)));
         let mut made = rule.body.gives();
         let is_split = made.any(|m| self.place(m).is_some_and(|p| fleeting.contains(&p)));
         let running = is_split.then(|| marking([self.net.add_place(false)]));
@@ -129,7 +204,7 @@ impl<'d> Lowered<'d> {
             let earlier = &self.definition.rules[preferred.rule];
             let lacked = |&molecule: &MoleculeId| {
                 let is_plain = fallback.demand(molecule) == 0 && earlier.demand(molecule) == 1;
-                self.place(molecule).filter(|_| is_plain)
+                self.stock(molecule).filter(|_| is_plain)
             };
             let lacked: Option<Vec<_>> = preferred.extra.iter().map(lacked).collect();
             if let Some(lacked) = lacked.filter(|lacked| lacked.len() * variants.len() <= VARIANTS)
@@ -147,24 +222,44 @@ impl<'d> Lowered<'d> {
     fn add_endings(&mut self, source: Source, start: &Transition, body: &'d Body) {
         for ending in &body.endings {
             let mut transition = start.clone();
-            let made = ending
-                .products
-                .iter()
-                .map(|made| (made.molecule, Amount::Exactly(1)));
-            let emitted = ending
-                .emitted
-                .iter()
-                .map(|(&molecule, &amount)| (molecule, amount));
-            for (molecule, amount) in made.chain(emitted) {
-                match (self.place(molecule), amount) {
+            for (token, amount) in ending.tokens() {
+                let place = match token {
+                    Token::Molecule(molecule) => self.places[molecule],
+                    Token::View(view) => Some(self.views[view]),
+                };
+                match (place, amount) {
                     (Some(place), Amount::Exactly(count)) => {
                         *transition.gives.entry(place).or_default() += count;
                     }
-                    (Some(place), Amount::Any) => drop(transition.floods.insert(place)),
+                    (Some(place), Amount::Any) => _ = transition.floods.insert(place),
                     (None, _) => {}
                 }
             }
             self.add(source, Some(ending), transition);
+        }
+    }
+
+    fn add_clients(&mut self) {
+        let step = |view: Place, gives: Vec<Option<Place>>| Transition {
+            takes: marking([view]),
+            gives: marking(gives.into_iter().flatten()),
+            ..Transition::default()
+        };
+        for (id, molecule) in self.definition.molecules.iter().enumerate() {
+            if let (Kind::Msg, Sender::Using(view) | Sender::Keeping(view)) =
+                (molecule.kind, molecule.sender)
+            {
+                let kept = (molecule.sender == Sender::Keeping(view)).then_some(self.views[view]);
+                self.add(
+                    Source::Send(id),
+                    None,
+                    step(self.views[view], vec![self.places[id], kept]),
+                );
+            }
+        }
+        for (id, view) in self.definition.views.iter().enumerate() {
+            let emitted = view.drop.and_then(|drop| self.places[drop]);
+            self.add(Source::Drop(id), None, step(self.views[id], vec![emitted]));
         }
     }
 
@@ -174,37 +269,51 @@ impl<'d> Lowered<'d> {
     }
 
     /// A run, one numbered step to a line.
-    pub(super) fn show_run(&self, run: &[usize]) -> String {
+    pub(super) fn show_run(&self, run: impl Iterator<Item = Origin<'d>>) -> String {
+        let steps = run.filter_map(|origin| self.show_step(origin)).zip(1..);
+        steps
+            .map(|(step, number)| format!("\n  {number}. {step}"))
+            .collect()
+    }
+
+    fn show_step(&self, Origin { source, ending }: Origin<'d>) -> Option<String> {
         let definition = self.definition;
-        let steps = run.iter().filter_map(|&step| {
-            let Origin { source, ending } = self.origins[step];
-            let cause = match source {
-                Source::Init(index) => format!("{}()", definition.inits[index].name),
-                Source::Rule(index) => definition.show_pattern(&definition.rules[index]),
+        let cause = match source {
+            Source::Init(index) => format!("{}()", definition.inits[index].name),
+            Source::Rule(index) => definition.show_pattern(&definition.rules[index]),
+            Source::Send(msg) => return Some(format!("a client sends {}", definition.show(msg))),
+            Source::Drop(view) => {
+                return Some(format!(
+                    "a client drops its {}",
+                    definition.views[view].name
+                ));
+            }
+        };
+        let (mut molecules, mut views) = (Vec::new(), Vec::new());
+        for (token, amount) in ending?.tokens() {
+            let (list, name) = match token {
+                Token::Molecule(molecule) => (&mut molecules, definition.show(molecule)),
+                Token::View(view) => (&mut views, definition.views[view].name.to_string()),
             };
-            let emitted = ending?
-                .emitted
-                .iter()
-                .map(|(&molecule, amount)| match amount {
-                    Amount::Exactly(1) => definition.show(molecule),
-                    Amount::Exactly(count) => format!("{count} of {}", definition.show(molecule)),
-                    Amount::Any => format!("any number of {}", definition.show(molecule)),
-                });
-            let made = ending?
-                .products
-                .iter()
-                .map(|made| definition.show(made.molecule));
-            let effects: Vec<_> = made.chain(emitted).collect();
-            let effects = if effects.is_empty() {
-                "()".to_owned()
-            } else {
-                effects.join(" & ")
-            };
-            Some(format!("{cause} => {effects}"))
-        });
-        let lines = steps
-            .zip(1..)
-            .map(|(step, number)| format!("\n  {number}. {step}"));
-        lines.collect()
+            list.push(match amount {
+                Amount::Exactly(1) => name,
+                Amount::Exactly(count) => format!("{count} of {name}"),
+                Amount::Any => format!("any number of {name}"),
+            });
+        }
+        let products = if molecules.is_empty() {
+            "()".to_owned()
+        } else {
+            molecules.join(" & ")
+        };
+        let handed = if views.is_empty() {
+            ""
+        } else {
+            ", handing out "
+        };
+        Some(format!(
+            "{cause} => {products}{handed}{}",
+            views.join(" and ")
+        ))
     }
 }

@@ -3,6 +3,7 @@
 mod lower;
 mod reach;
 mod rules;
+mod views;
 
 use crate::errors::Errors;
 use crate::model::Definition;
@@ -15,6 +16,7 @@ pub(crate) fn definition(definition: &Definition, errors: &mut Errors) {
         return;
     }
     rules::untaken_requests(definition, errors);
+    views::missing_drops(definition, errors);
     if definition.inits.is_empty() {
         let name = &definition.name;
         let message =

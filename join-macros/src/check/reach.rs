@@ -1,8 +1,9 @@
 //! Faults that depend on what the soup can come to hold.
 
 use super::lower::Lowered;
+use super::views;
 use crate::errors::Errors;
-use crate::model::{Definition, Kind, MoleculeId};
+use crate::model::{Definition, Kind, MoleculeId, Sender};
 use crate::net::{Budget, Coverage, Searcher, marking};
 
 /// The work that each check may do on one definition: about a second in an unoptimised build.
@@ -16,14 +17,11 @@ pub(super) fn check(definition: &Definition, shadowed: &[bool], errors: &mut Err
     let mut bodies = definition.bodies();
     // A body that is wrong or unfinished may be the one that was to produce what a rule lacks.
     if !bodies.any(|body| body.damaged || body.endings.is_empty()) {
-        dead_rules(
-            definition,
-            &lowered,
-            &searcher,
-            shadowed,
-            errors.count() == before,
-            errors,
-        );
+        let is_safe = errors.count() == before;
+        dead_rules(definition, &lowered, &searcher, shadowed, is_safe, errors);
+        if errors.count() == before {
+            views::stuck(definition, &lowered, &searcher, errors);
+        }
     }
 }
 
@@ -73,7 +71,7 @@ fn doubled_states(
                     "the state `{name}` could be in the soup twice, after this run:{}\n\
                      help: declare it as a `bag` if there may be several; otherwise have this \
                      rule take a state that is there only while `{name}` is not",
-                    lowered.show_run(&run)
+                    lowered.show_run(run.iter().map(|&step| lowered.origins[step]))
                 );
                 errors.at(made.map_or(name.span(), |made| made.span), message);
             }
@@ -100,14 +98,32 @@ fn dead_rules(
 ) {
     let share = BUDGET / definition.rules.len().max(10);
     for (rule, _) in (definition.rules.iter().zip(shadowed)).filter(|&(_, &shadowed)| !shadowed) {
-        let is_never_made = |id| lowered.place(id).is_some_and(|p| !searcher.is_markable(p));
+        let stands_for_nothing = |id: MoleculeId| {
+            definition.molecules[id].sender == Sender::AnyDrop
+                && definition.views.iter().all(|view| view.drop != Some(id))
+        };
+        if rule.pattern.iter().any(|e| stands_for_nothing(e.molecule)) {
+            continue;
+        }
+        let is_never_made = |id| {
+            lowered
+                .source_of(id)
+                .is_some_and(|p| !searcher.is_markable(p))
+        };
         let needs = lowered.needs(rule);
         if let Some(missing) = rule.pattern.iter().find(|e| is_never_made(e.molecule)) {
-            let message = format!(
-                "this rule can never react: no run puts `{}` in the soup\n\
-                 help: make it a product of an `init`, or of a rule that can react",
-                definition.show(missing.molecule)
-            );
+            let name = definition.show(missing.molecule);
+            let message = match definition.molecules[missing.molecule].sender.view() {
+                Some(view) => format!(
+                    "this rule can never react: no run hands out the view `{0}`, so nobody can send `{name}`\n\
+                     help: have an `init` or a rule that can react reply with `{0}`",
+                    definition.views[view].name
+                ),
+                None => format!(
+                    "this rule can never react: no run puts `{name}` in the soup\n\
+                     help: make it a product of an `init`, or of a rule that can react"
+                ),
+            };
             errors.at(missing.span, message);
         } else if is_safe
             && needs.values().sum::<u32>() > 1
@@ -116,7 +132,7 @@ fn dead_rules(
             let needed = rule
                 .pattern
                 .iter()
-                .filter(|e| lowered.place(e.molecule).is_some());
+                .filter(|e| lowered.source_of(e.molecule).is_some());
             let needed: Vec<_> = needed.map(|e| definition.show(e.molecule)).collect();
             let message = format!(
                 "this rule can never react: no run puts `{}` in the soup together\n\

@@ -1,14 +1,15 @@
 //! Faults that show in the rules alone, whatever the soup holds.
 
 use crate::errors::Errors;
-use crate::model::{Definition, Ending, Rule};
+use crate::model::{Definition, Ending, Rule, Token};
 
 pub(super) fn untaken_requests(definition: &Definition, errors: &mut Errors) {
     for (id, molecule) in definition.molecules.iter().enumerate() {
         if molecule.kind.is_request() && definition.rules.iter().all(|rule| rule.demand(id) == 0) {
             let (name, keyword) = (&molecule.name, molecule.kind.keyword());
+            let shown = definition.show(id);
             let message = format!(
-                "no rule takes the {keyword} `{name}`, so it would wait for ever: \
+                "no rule takes the {keyword} `{shown}`, so it would wait for ever: \
                  add a rule for it, or remove it"
             );
             errors.on(name, message);
@@ -55,13 +56,11 @@ pub(super) fn livelocks(definition: &Definition, errors: &mut Errors) {
         let gives_all_back = |ending: &Ending| {
             rule.pattern.iter().all(|element| {
                 let id = element.molecule;
-                let made = ending.products.iter().filter(|made| made.molecule == id);
-                let emitted = ending
-                    .emitted
-                    .get(&id)
-                    .map_or(0, |amount| amount.at_least());
-                made.count() + emitted + rule.kept().filter(|&kept| kept == id).count()
-                    >= rule.demand(id)
+                let given = ending
+                    .tokens()
+                    .filter(|&(token, _)| token == Token::Molecule(id));
+                let given: usize = given.map(|(_, amount)| amount.at_least()).sum();
+                given + rule.kept().filter(|&kept| kept == id).count() >= rule.demand(id)
             })
         };
         let endings = &rule.body.endings;

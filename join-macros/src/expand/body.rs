@@ -51,13 +51,18 @@ impl Context<'_> {
         }
         let taken = || rule.pattern.iter().filter(|e| !e.keep).map(|e| e.molecule);
         let consumed = self.layout.bits(taken()) & self.layout.state_bits;
-        // Holding on to a slot saves an atomic operation if the state goes back. But what a body
-        // emits on the way may lead another reaction to fill it.
-        let refilled = if rule.body.emits.is_empty() {
-            self.layout.bits(rule.body.products())
-        } else {
-            0
-        };
+        // Holding on to a slot saves an atomic operation if the state goes back. But where it does
+        // not, what the body has emitted or handed out may lead another reaction to fill it.
+        let leads_on = rule
+            .body
+            .endings
+            .iter()
+            .filter(|ending| !ending.emitted.is_empty());
+        let refilled = leads_on.fold(self.layout.bits(rule.body.products()), |bits, ending| {
+            bits & self
+                .layout
+                .bits(ending.products.iter().map(|made| made.molecule))
+        });
         let vacated = consumed & !refilled;
         let calls = self.definition.calls(rule).map(|call| call.molecule);
         let bindings = quote!(let (#(#patterns,)*) = (#(#values,)*););

@@ -3,12 +3,36 @@
 use std::collections::BTreeSet;
 
 use proc_macro2::TokenStream;
-use quote::{format_ident, quote};
-use syn::{Pat, PatType};
+use quote::{ToTokens, format_ident, quote};
+use syn::{Pat, PatType, Visibility};
 
 use super::storage::{bundle, value_names};
 use super::{Context, number};
-use crate::model::{Init, Kind, Molecule, MoleculeId};
+use crate::model::{Init, Kind, Molecule, MoleculeId, Sender};
+
+/// A request's own parameters, and its reply.
+pub(super) struct Signature {
+    pub(super) names: Vec<TokenStream>,
+    pub(super) types: Vec<TokenStream>,
+    pub(super) reply: TokenStream,
+}
+
+impl Signature {
+    pub(super) fn of(molecule: &Molecule) -> Self {
+        let own = &molecule.values[molecule.carried..];
+        let names = own.iter().zip(value_names("value", own.len()));
+        let names =
+            names.map(|(value, spare)| value.name.as_ref().unwrap_or(&spare).to_token_stream());
+        Self {
+            names: names.collect(),
+            types: own.iter().map(|value| value.ty.to_token_stream()).collect(),
+            reply: molecule
+                .reply
+                .as_ref()
+                .map_or(quote!(()), ToTokens::to_token_stream),
+        }
+    }
+}
 
 impl Context<'_> {
     pub(super) fn methods(&self) -> TokenStream {
@@ -22,8 +46,9 @@ impl Context<'_> {
         let inits = definition.inits.iter().enumerate();
         let inits = inits.map(|(index, init)| self.init(index, init));
         let requests = definition.molecules.iter().enumerate();
-        let requests = requests.filter(|(_, molecule)| molecule.kind.is_request());
-        let requests = requests.map(|(id, molecule)| self.method(id, molecule));
+        let requests = requests.filter(|(_, m)| m.kind.is_request() && m.sender == Sender::Handle);
+        let requests =
+            requests.map(|(id, m)| self.borrowing_method(id, &m.vis, &quote!(self), &quote!(())));
         let emitted: BTreeSet<_> = definition.bodies().flat_map(|body| &body.emits).collect();
         let emitters = emitted.into_iter().map(|&id| self.emitter(id));
         let rules = definition.rules.iter().enumerate();
@@ -53,25 +78,34 @@ impl Context<'_> {
         }
     }
 
-    fn method(&self, id: MoleculeId, molecule: &Molecule) -> TokenStream {
+    /// A method that takes `&self`, finds its site at `handle`, and sends `carried` along.
+    pub(super) fn borrowing_method(
+        &self,
+        id: MoleculeId,
+        vis: &Visibility,
+        handle: &TokenStream,
+        carried: &TokenStream,
+    ) -> TokenStream {
         let (facade, marker, channel) = (self.facade, &self.marker, number(id));
-        let Molecule {
-            attrs, vis, name, ..
-        } = molecule;
-        let spare = value_names("value", molecule.values.len());
-        let names = molecule.values.iter().zip(&spare);
-        let names: Vec<_> = names
-            .map(|(value, spare)| value.name.as_ref().unwrap_or(spare))
-            .collect();
-        let types: Vec<_> = molecule.values.iter().map(|value| &value.ty).collect();
+        let molecule = &self.definition.molecules[id];
+        let (attrs, name) = (&molecule.attrs, &molecule.name);
+        let Signature {
+            names,
+            types,
+            reply,
+        } = Signature::of(molecule);
         let (args, args_type) = (bundle(&names), bundle(&types));
-        let (entry, result) = match (molecule.kind, &molecule.reply) {
-            (Kind::Call, Some(reply)) => {
-                (quote!(call), quote!(#facade::Call<'_, #args_type, #reply>))
-            }
-            (Kind::Call, None) => (quote!(call), quote!(#facade::Call<'_, #args_type, ()>)),
+        let clones = molecule.values[..molecule.carried]
+            .iter()
+            .map(|value| &value.ty);
+        let clones = (molecule.carried > 0).then(|| quote!(, (#(#clones,)*)));
+        let (entry, result) = match molecule.kind {
+            Kind::Call => (
+                quote!(call),
+                quote!(#facade::Call<'_, #args_type, #reply #clones>),
+            ),
             _ => (
-                quote!(send),
+                quote!(send_borrowing),
                 quote!(::core::result::Result<(), #facade::Error<#args_type>>),
             ),
         };
@@ -79,7 +113,7 @@ impl Context<'_> {
             #(#attrs)*
             #[inline]
             #vis fn #name(&self, #(#names: #types),*) -> #result {
-                __join::#entry::<#marker, #channel>(self, #args)
+                __join::#entry::<#marker, #channel, _, _>(#handle, (#carried, #args))
             }
         }
     }

@@ -1,10 +1,11 @@
 //! From a checked definition to Rust.
 //!
-//! Only the handle and a private marker type stand in the user's module. The rest is inside a
+//! Only the handle, its interfaces and views, and a private marker type stand in the user's module. The rest is inside a
 //! `const _`, under names that start with `__join`, and reaches the engine as `__join`.
 
 mod body;
 mod handle;
+mod reference;
 mod storage;
 mod table;
 
@@ -57,9 +58,12 @@ pub(crate) fn definition(facade: &TokenStream, definition: &Definition) -> Token
     let types = generics.type_params().map(|param| &param.ident);
     let levels = attrs.iter().filter(|attr| is_lint_level(attr));
     let (storage, methods) = (context.storage(), context.methods());
+    let (references, their_impls) = (context.reference_types(), context.reference_impls());
     quote! {
         #(#attrs)*
         #vis struct #name #generics (#facade::__private::SiteRef<#marker #arguments>) #bounds;
+
+        #references
 
         #[allow(non_camel_case_types)]
         struct #marker #parameters (
@@ -71,6 +75,7 @@ pub(crate) fn definition(facade: &TokenStream, definition: &Definition) -> Token
             use #facade::__private as __join;
             #storage
             #methods
+            #their_impls
         };
     }
 }

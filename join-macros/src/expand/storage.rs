@@ -1,7 +1,7 @@
 //! The types that hold a definition's values, and the engine's traits over them.
 
 use proc_macro2::{Ident, TokenStream};
-use quote::{format_ident, quote, quote_spanned};
+use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::Type;
 use syn::spanned::Spanned;
 
@@ -19,7 +19,7 @@ pub(super) fn value_names(prefix: &str, count: usize) -> Vec<Ident> {
 }
 
 /// A request's arguments as one value: `()`, the value, or a tuple.
-pub(super) fn bundle<T: quote::ToTokens>(parts: impl IntoIterator<Item = T>) -> TokenStream {
+pub(super) fn bundle<T: ToTokens>(parts: impl IntoIterator<Item = T>) -> TokenStream {
     match &parts.into_iter().collect::<Vec<_>>()[..] {
         [only] => quote!(#only),
         parts => quote!((#(#parts),*)),
@@ -27,7 +27,7 @@ pub(super) fn bundle<T: quote::ToTokens>(parts: impl IntoIterator<Item = T>) -> 
 }
 
 /// Wraps `value`, and checks at the user's own tokens that its type is `Send`.
-fn sent(ty: &Type, value: &impl quote::ToTokens) -> TokenStream {
+fn sent(ty: &Type, value: &impl ToTokens) -> TokenStream {
     quote!(__join::sent::<#ty>(#value))
 }
 
@@ -224,9 +224,21 @@ impl Context<'_> {
         } = self;
         let (channel, variant) = (number(id), variant(id));
         let names = value_names("value", molecule.values.len());
-        let args_type = bundle(molecule.values.iter().map(|value| &value.ty));
-        let (args, packed) = (bundle(&names), self.molecule(id, &names));
-        let unpacked = bundle(names.iter().map(|name| quote!(#name.get())));
+        let pair = |parts: Vec<TokenStream>| {
+            let (carried, own) = parts.split_at(molecule.carried);
+            let own = bundle(own);
+            quote!(((#(#carried,)*), #own))
+        };
+        let args_type = pair(
+            molecule
+                .values
+                .iter()
+                .map(|value| value.ty.to_token_stream())
+                .collect(),
+        );
+        let args = pair(names.iter().map(ToTokens::to_token_stream).collect());
+        let unpacked = pair(names.iter().map(|name| quote!(#name.get())).collect());
+        let packed = self.molecule(id, &names);
         let (reply_type, reply) = match &molecule.reply {
             Some(ty) if molecule.kind == Kind::Call => (
                 quote!(#ty),

@@ -7,7 +7,7 @@
 use std::collections::BTreeSet;
 
 use super::invariant::Invariants;
-use super::{Marking, Net, Place, START, Transition, tokens};
+use super::{Marking, Net, Place, START, Transition, covers};
 
 /// How much work searches may still do, in comparisons of two markings.
 pub(crate) struct Budget(pub(crate) usize);
@@ -30,22 +30,23 @@ pub(crate) enum Coverage {
 
 /// The markings that have at least `tokens`, and nothing on the `empty` places.
 #[derive(Clone)]
-pub(super) struct Demand {
+pub(crate) struct Demand {
     tokens: Marking,
     empty: BTreeSet<Place>,
 }
 
 impl Demand {
-    fn is_met_by(&self, marking: &Marking) -> bool {
-        self.has_no_more_than(marking) && !self.empty.iter().any(|p| marking.contains_key(p))
+    /// The places that it says anything about.
+    pub(crate) fn places(&self) -> impl Iterator<Item = Place> {
+        self.tokens.keys().chain(&self.empty).copied()
     }
 
-    fn has_no_more_than(&self, marking: &Marking) -> bool {
-        (self.tokens.iter()).all(|(&place, &count)| tokens(marking, place) >= count)
+    pub(crate) fn is_met_by(&self, marking: &Marking) -> bool {
+        covers(marking, &self.tokens) && !self.empty.iter().any(|p| marking.contains_key(p))
     }
 
     fn asks_no_more_than(&self, other: &Self) -> bool {
-        self.has_no_more_than(&other.tokens) && self.empty.is_subset(&other.empty)
+        covers(&other.tokens, &self.tokens) && self.empty.is_subset(&other.empty)
     }
 
     /// What must hold before `transition` for this to hold after it.
@@ -120,26 +121,44 @@ impl<'n> Searcher<'n> {
 
     /// Whether a run from the start reaches a marking with all of `goal`.
     pub(crate) fn cover(&self, goal: Marking, budget: &mut Budget) -> Coverage {
-        if self.rules_out(&goal) {
-            return Coverage::Never;
-        }
         let start = Marking::from([(START, 1)]);
-        let demand = Demand {
-            tokens: goal,
-            empty: BTreeSet::new(),
+        let Some(nodes) = self.search(vec![goal], Some(&start), budget) else {
+            return Coverage::Unknown;
         };
-        let mut nodes = vec![Node {
-            demand,
+        let Some(first) = nodes.iter().find(|node| node.demand.is_met_by(&start)) else {
+            return Coverage::Never;
+        };
+        let steps = std::iter::successors(first.toward, |step| nodes[step.node].toward);
+        Coverage::By(steps.map(|step| step.transition).collect())
+    }
+
+    /// Demands such that a reachable marking meets one if it can go on to cover one of `goals`.
+    pub(crate) fn ways_to(&self, goals: Vec<Marking>, budget: &mut Budget) -> Option<Vec<Demand>> {
+        let nodes = self.search(goals, None, budget)?.into_iter();
+        Some(nodes.map(|node| node.demand).collect())
+    }
+
+    /// Goes backwards from `goals`, until there is nothing new or `until` meets a demand.
+    fn search(
+        &self,
+        mut goals: Vec<Marking>,
+        until: Option<&Marking>,
+        budget: &mut Budget,
+    ) -> Option<Vec<Node>> {
+        goals.retain(|goal| !self.rules_out(goal));
+        let goal = |tokens| Node {
+            demand: Demand {
+                tokens,
+                empty: BTreeSet::new(),
+            },
             toward: None,
-        }];
+        };
+        let mut nodes: Vec<_> = goals.into_iter().map(goal).collect();
         // Nodes by their first place; the last list is for those that need no token.
         let mut filed = vec![Vec::new(); self.net.is_state.len() + 1];
         let mut node = 0;
-        while node < nodes.len() {
-            if nodes[node].demand.is_met_by(&start) {
-                let steps = std::iter::successors(nodes[node].toward, |s| nodes[s.node].toward);
-                return Coverage::By(steps.map(|step| step.transition).collect());
-            }
+        let is_enough = |node: &Node| until.is_some_and(|until| node.demand.is_met_by(until));
+        while nodes.get(node).is_some_and(|node| !is_enough(node)) {
             for transition in self.helpers(&nodes[node].demand) {
                 let before = nodes[node].demand.before(&self.net.transitions[transition]);
                 let Some(demand) = before.filter(|before| self.is_plausible(before)) else {
@@ -151,9 +170,7 @@ impl<'n> Searcher<'n> {
                     work += 1;
                     nodes[known].demand.asks_no_more_than(&demand)
                 });
-                if budget.spend(work).is_none() {
-                    return Coverage::Unknown;
-                }
+                budget.spend(work)?;
                 if !is_known {
                     let list = demand.tokens.keys().next().copied();
                     let list = list.unwrap_or(filed.len() - 1);
@@ -164,7 +181,7 @@ impl<'n> Searcher<'n> {
             }
             node += 1;
         }
-        Coverage::Never
+        Some(nodes)
     }
 
     /// The transitions that could be the last step towards `demand`.

@@ -2,10 +2,11 @@
 
 mod cover;
 mod invariant;
+pub(crate) mod stuck;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-pub(crate) use cover::{Budget, Coverage, Searcher};
+pub(crate) use cover::{Budget, Coverage, Demand, Searcher};
 
 pub(crate) type Place = usize;
 
@@ -76,6 +77,20 @@ impl Transition {
 
 pub(crate) fn tokens(marking: &Marking, place: Place) -> u32 {
     marking.get(&place).copied().unwrap_or(0)
+}
+
+pub(crate) fn covers(marking: &Marking, needed: &Marking) -> bool {
+    needed
+        .iter()
+        .all(|(&place, &count)| tokens(marking, place) >= count)
+}
+
+/// Takes a token from `place`, if it has one.
+pub(crate) fn remove(marking: &mut Marking, place: Place) {
+    match tokens(marking, place) {
+        0 | 1 => marking.remove(&place),
+        count => marking.insert(place, count - 1),
+    };
 }
 
 pub(crate) fn marking(places: impl IntoIterator<Item = Place>) -> Marking {

@@ -1,11 +1,13 @@
 //! States, bags, msgs, calls, fields and the heads of inits.
 
+use proc_macro2::Span;
 use syn::parse::{Parse, ParseStream};
 use syn::punctuated::Punctuated;
 use syn::{Generics, Ident, PatType, ReturnType, Token, Type, parenthesized, token};
 
-use super::rule;
-use crate::ast::{Field, Init, ItemKind, Kind, Molecule, Value};
+use super::{reference, rule};
+use crate::ast::{Field, Init, ItemKind, Kind, Molecule, Receiver, Value};
+use crate::errors::Errors;
 
 /// The name that the next item declares, if it starts with a keyword and a name.
 pub(super) fn declared_name(input: ParseStream<'_>) -> Option<Ident> {
@@ -14,7 +16,13 @@ pub(super) fn declared_name(input: ParseStream<'_>) -> Option<Ident> {
     (keyword != "keep").then(|| ahead.parse().ok())?
 }
 
-pub(super) fn declaration(input: ParseStream<'_>) -> syn::Result<ItemKind> {
+/// Whether the next item is an interface or a view.
+pub(super) fn ends_in_braces(input: ParseStream<'_>) -> bool {
+    let keyword = input.fork().parse::<Ident>();
+    keyword.is_ok_and(|keyword| keyword == "interface" || keyword == "view")
+}
+
+pub(super) fn declaration(input: ParseStream<'_>, errors: &mut Errors) -> syn::Result<ItemKind> {
     let keyword: Ident = input.parse()?;
     let kind = match keyword.to_string().as_str() {
         "state" => Kind::State,
@@ -22,10 +30,12 @@ pub(super) fn declaration(input: ParseStream<'_>) -> syn::Result<ItemKind> {
         "msg" => Kind::Msg,
         "call" => Kind::Call,
         "init" => return init(input),
+        "interface" => return reference::interface(input),
+        "view" => return reference::view(input, errors),
         other => {
             let message = format!(
-                "`{other}` does not start an item: write `state`, `bag`, `msg`, `call` or `init`, \
-                 or join the molecules of a rule with `&`"
+                "`{other}` does not start an item: write `state`, `bag`, `msg`, `call`, `init`, \
+                 `interface` or `view`, or join the molecules of a rule with `&`"
             );
             return Err(syn::Error::new(keyword.span(), message));
         }
@@ -40,10 +50,13 @@ fn molecule(input: ParseStream<'_>, kind: Kind) -> syn::Result<Molecule> {
             "`{name}` cannot have generic parameters of its own: put them on the `def`"
         )));
     }
-    let mut values = Vec::new();
+    let (mut values, mut taken_as) = (Vec::new(), None);
     if kind.is_request() || input.peek(token::Paren) {
         let content;
         parenthesized!(content in input);
+        if kind.is_request() {
+            taken_as = receiver(&content)?;
+        }
         let value = if kind.is_request() { named } else { unnamed };
         values.extend(content.parse_terminated(value, Token![,])?);
     }
@@ -56,15 +69,31 @@ fn molecule(input: ParseStream<'_>, kind: Kind) -> syn::Result<Molecule> {
     Ok(Molecule {
         kind,
         name,
+        receiver: taken_as,
         values,
         reply: reply(input)?,
     })
 }
 
-fn named(input: ParseStream<'_>) -> syn::Result<Value> {
-    if input.peek(Token![self]) || input.peek(Token![&]) && input.peek2(Token![self]) {
-        return Err(input.error("leave `self` out: the handle's methods all take `&self`"));
+fn receiver(input: ParseStream<'_>) -> syn::Result<Option<(Receiver, Span)>> {
+    let Ok(receiver) = input.fork().parse::<syn::Receiver>() else {
+        return Ok(None);
+    };
+    if receiver.mutability.is_some() || receiver.colon_token.is_some() {
+        return Err(input.error("write `self` to use a view up, or `&self` to keep it"));
     }
+    input.parse::<syn::Receiver>()?;
+    if !input.is_empty() {
+        input.parse::<Token![,]>()?;
+    }
+    let taken_as = match receiver.reference {
+        Some(_) => Receiver::Borrowed,
+        None => Receiver::Owned,
+    };
+    Ok(Some((taken_as, receiver.self_token.span)))
+}
+
+fn named(input: ParseStream<'_>) -> syn::Result<Value> {
     if !input.peek2(Token![:]) || input.peek2(Token![::]) {
         return Err(input.error("expected `name: Type`: the values of a msg or call have names"));
     }
@@ -77,7 +106,7 @@ fn named(input: ParseStream<'_>) -> syn::Result<Value> {
     Ok(Value { name, ty })
 }
 
-fn unnamed(input: ParseStream<'_>) -> syn::Result<Value> {
+pub(super) fn unnamed(input: ParseStream<'_>) -> syn::Result<Value> {
     if input.peek2(Token![:]) && !input.peek2(Token![::]) {
         return Err(input.error("write only the type: the values of a state or bag have no names"));
     }

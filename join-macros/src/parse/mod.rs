@@ -1,12 +1,13 @@
 //! From tokens to [`ast`](crate::ast). After an error, parsing resumes at the next item.
 
 mod declaration;
+mod reference;
 mod rule;
 
 use proc_macro2::{TokenStream, TokenTree};
 use syn::parse::discouraged::Speculative;
 use syn::parse::{ParseStream, Parser};
-use syn::{Attribute, Generics, Ident, Token, Visibility, braced};
+use syn::{Attribute, Generics, Ident, Token, Visibility, braced, token};
 
 use crate::ast::{Definition, Item, ItemKind};
 use crate::errors::Errors;
@@ -42,16 +43,7 @@ fn definition(input: ParseStream<'_>, errors: &mut Errors) -> syn::Result<Defini
     let content;
     braced!(content in input);
     let before = errors.count();
-    let mut items = Vec::new();
-    while !content.is_empty() {
-        match attempt(&content, item_head) {
-            Ok((attrs, vis)) => {
-                let kind = item(&content, errors);
-                items.extend(kind.map(|kind| Item { attrs, vis, kind }));
-            }
-            Err(error) => recover(&content, error, errors),
-        }
-    }
+    let items = items(&content, errors);
     Ok(Definition {
         attrs,
         vis,
@@ -60,6 +52,20 @@ fn definition(input: ParseStream<'_>, errors: &mut Errors) -> syn::Result<Defini
         items,
         damaged: errors.count() > before,
     })
+}
+
+fn items(input: ParseStream<'_>, errors: &mut Errors) -> Vec<Item> {
+    let mut items = Vec::new();
+    while !input.is_empty() {
+        match attempt(input, item_head) {
+            Ok((attrs, vis)) => {
+                let kind = item(input, errors);
+                items.extend(kind.map(|kind| Item { attrs, vis, kind }));
+            }
+            Err(error) => recover(input, error, errors),
+        }
+    }
+    items
 }
 
 fn item_head(input: ParseStream<'_>) -> syn::Result<(Vec<Attribute>, Visibility)> {
@@ -73,14 +79,19 @@ fn item(input: ParseStream<'_>, errors: &mut Errors) -> Option<ItemKind> {
     let parsed = if is_field {
         attempt(input, declaration::field)
     } else if declared.is_some() {
-        attempt(input, declaration::declaration)
+        attempt(input, |input| declaration::declaration(input, errors))
     } else {
         attempt(input, rule::rule)
     };
     let mut kind = match parsed {
         Ok(kind) => kind,
         Err(error) => {
-            recover(input, error, errors);
+            if declaration::ends_in_braces(input) {
+                errors.push(error);
+                skip_braced_item(input);
+            } else {
+                recover(input, error, errors);
+            }
             return declared.map(ItemKind::Broken);
         }
     };
@@ -98,7 +109,11 @@ fn item(input: ParseStream<'_>, errors: &mut Errors) -> Option<ItemKind> {
             }
         }
     }
-    if input.parse::<Token![;]>().is_err() {
+    let is_braced = match &kind {
+        ItemKind::View(view) => view.methods.is_some(),
+        kind => matches!(kind, ItemKind::Interface(_)),
+    };
+    if input.parse::<Token![;]>().is_err() && !is_braced {
         errors.push(input.error("expected `;` before this: each item of a definition ends in one"));
         if !(input.peek(Ident) || input.peek(Token![pub]) || input.peek(Token![#])) {
             skip_item(input);
@@ -129,4 +144,11 @@ fn skip_item(input: ParseStream<'_>) {
             return;
         }
     }
+}
+
+fn skip_braced_item(input: ParseStream<'_>) {
+    while !(input.is_empty() || input.peek(Token![;]) || input.peek(token::Brace)) {
+        _ = input.parse::<TokenTree>();
+    }
+    _ = input.parse::<TokenTree>();
 }

@@ -4,7 +4,7 @@ use syn::parse::ParseStream;
 use syn::{Expr, Ident, Pat, Token, parenthesized, token};
 
 use super::keyword;
-use crate::ast::{Body, Element, ItemKind, Rule};
+use crate::ast::{Body, Element, ItemKind, Rule, ViewPattern};
 
 /// A rule up to its `=>`.
 pub(super) fn rule(input: ParseStream<'_>) -> syn::Result<ItemKind> {
@@ -32,22 +32,45 @@ fn element(input: ParseStream<'_>) -> syn::Result<Element> {
     if input.peek(Token![fn]) {
         return Err(input.error("functions go in a plain `impl` block, outside `join!`"));
     }
-    if !input.peek(Ident) {
-        return Err(input.error("expected the name of a molecule"));
-    }
-    let name = input.parse()?;
-    let mut values = Vec::new();
-    if input.peek(token::Paren) {
-        let content;
-        parenthesized!(content in input);
-        values.extend(content.parse_terminated(Pat::parse_multi_with_leading_vert, Token![,])?);
-    }
+    let span = input.span();
+    let first = match input.parse::<Option<Token![_]>>()? {
+        Some(_) if input.peek(Token![.]) => None,
+        _ => Some(name(input)?),
+    };
+    let carried = values(input)?;
+    let (view, name, values) = match (first, input.parse::<Option<Token![.]>>()?) {
+        (Some(name), None) => (None, name, carried),
+        (first, _) => {
+            let view = ViewPattern {
+                name: first,
+                span,
+                carried,
+            };
+            (Some(view), name(input)?, values(input)?)
+        }
+    };
     Ok(Element {
         label,
         keep,
+        view,
         name,
-        values,
+        values: values.unwrap_or_default(),
     })
+}
+
+fn name(input: ParseStream<'_>) -> syn::Result<Ident> {
+    let name: Option<Ident> = input.parse()?;
+    name.ok_or_else(|| input.error("expected the name of a molecule"))
+}
+
+fn values(input: ParseStream<'_>) -> syn::Result<Option<Vec<Pat>>> {
+    if !input.peek(token::Paren) {
+        return Ok(None);
+    }
+    let content;
+    parenthesized!(content in input);
+    let values = content.parse_terminated(Pat::parse_multi_with_leading_vert, Token![,])?;
+    Ok(Some(values.into_iter().collect()))
 }
 
 /// The `=>` before a body that has yet to be parsed.

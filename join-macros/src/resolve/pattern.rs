@@ -1,10 +1,10 @@
 //! A rule's pattern.
 
-use syn::{Attribute, Pat, parse_quote};
+use syn::{Attribute, Ident, Pat, parse_quote};
 
 use super::body::body;
 use super::products::Callee;
-use super::scope::Scope;
+use super::scope::{Scope, has_values};
 use crate::ast;
 use crate::errors::Errors;
 use crate::model::{Element, Kind, Rule};
@@ -45,13 +45,32 @@ fn element(
     let ast::Element {
         label,
         keep,
+        view,
         name,
         mut values,
     } = source;
-    if let Some(id) = scope.find(&name) {
-        fill_rest(&mut values, scope.molecules[id].values.len());
+    let molecule = match &view {
+        Some(view) => scope.expect_method(view, &name, errors)?,
+        None => scope.expect(&name, None, errors)?,
+    };
+    let declared = &scope.molecules[molecule];
+    let mut is_whole = fit(
+        &name,
+        &mut values,
+        declared.values.len() - declared.carried,
+        errors,
+    );
+    let span = view.as_ref().map_or(name.span(), |view| view.span);
+    if let Some(ast::ViewPattern {
+        name: Some(view),
+        carried,
+        ..
+    }) = view
+    {
+        let mut carried = carried.unwrap_or_else(|| vec![parse_quote!(..)]);
+        is_whole &= fit(&view, &mut carried, declared.carried, errors);
+        values.splice(..0, carried);
     }
-    let molecule = scope.expect(&name, Some(values.len()), errors)?;
     let kind = scope.molecules[molecule].kind;
     let keyword = kind.keyword();
     let before = errors.count();
@@ -75,19 +94,20 @@ fn element(
             errors.on(label, format!("`{label}` names two calls: rename one"));
         }
     }
-    (errors.count() == before).then(|| Element {
+    (is_whole && errors.count() == before).then_some(Element {
         molecule,
-        span: name.span(),
+        span,
         label,
         keep: keep.is_some(),
         values,
     })
 }
 
-/// Replaces `..` with as many `_` as it stands for.
-fn fill_rest(values: &mut Vec<Pat>, declared: usize) {
+/// Replaces `..` with as many `_` as it stands for, and reports a wrong number of values.
+fn fit(name: &Ident, values: &mut Vec<Pat>, declared: usize, errors: &mut Errors) -> bool {
     if let Some(rest) = values.iter().position(|pat| matches!(pat, Pat::Rest(_))) {
         let missing = (declared + 1).saturating_sub(values.len());
         values.splice(rest..=rest, (0..missing).map(|_| parse_quote!(_)));
     }
+    has_values(name, declared, Some(values.len()), errors)
 }

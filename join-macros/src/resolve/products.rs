@@ -135,6 +135,7 @@ impl Reader<'_> {
         name == "reply"
             || self.scope.find(name).is_some()
             || self.scope.is_broken(name)
+            || self.scope.find_view(name).is_some()
             || is_slip()
     }
 

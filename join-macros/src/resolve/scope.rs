@@ -1,26 +1,34 @@
-//! The molecules that a definition declares, by name.
+//! The molecules and views that a definition declares, by name.
 
 use std::collections::HashMap;
 
 use syn::Ident;
 use syn::ext::IdentExt;
 
+use crate::ast::ViewPattern;
 use crate::errors::{Errors, values};
-use crate::model::{Molecule, MoleculeId};
+use crate::model::{Molecule, MoleculeId, Sender, View, ViewId};
 
 pub(super) struct Scope<'d> {
     pub(super) molecules: &'d [Molecule],
+    pub(super) views: &'d [View],
+    /// The molecules that are not a view's.
     by_name: HashMap<String, MoleculeId>,
-    /// Declarations that did not parse. Their uses are not errors of their own.
     broken: &'d [Ident],
 }
 
 impl<'d> Scope<'d> {
-    pub(super) fn new(molecules: &'d [Molecule], broken: &'d [Ident]) -> Self {
-        let names = molecules.iter().map(|m| m.name.unraw().to_string());
+    pub(super) fn new(molecules: &'d [Molecule], views: &'d [View], broken: &'d [Ident]) -> Self {
+        let own = molecules
+            .iter()
+            .zip(0..)
+            .filter(|(m, _)| m.sender == Sender::Handle);
         Self {
             molecules,
-            by_name: names.zip(0..).collect(),
+            views,
+            by_name: own
+                .map(|(m, id)| (m.name.unraw().to_string(), id))
+                .collect(),
             broken,
         }
     }
@@ -29,6 +37,11 @@ impl<'d> Scope<'d> {
         self.by_name.get(&name.unraw().to_string()).copied()
     }
 
+    pub(super) fn find_view(&self, name: &Ident) -> Option<ViewId> {
+        self.views.iter().position(|view| view.name == *name)
+    }
+
+    /// Whether `name`'s declaration did not parse, so that its uses are not errors of their own.
     pub(super) fn is_broken(&self, name: &Ident) -> bool {
         self.broken.contains(name)
     }
@@ -41,32 +54,111 @@ impl<'d> Scope<'d> {
         errors: &mut Errors,
     ) -> Option<MoleculeId> {
         let Some(id) = self.find(name) else {
-            if !self.is_broken(name) {
-                let help = match self.nearest(name) {
-                    Some(nearest) => format!("did you mean `{nearest}`?"),
-                    None => "declare it as a `state`, `bag`, `msg` or `call`".to_owned(),
-                };
-                errors.on(name, format!("there is no molecule `{name}`: {help}"));
-            }
+            self.report(name, &self.unknown(name), errors);
             return None;
         };
-        let declared = self.molecules[id].values.len();
-        if let Some(given) = given.filter(|&given| given != declared) {
-            let (declared, given) = (values(declared), values(given));
-            let message = format!("`{name}` is declared with {declared}, but has {given} here");
-            errors.on(name, message);
-            return None;
-        }
-        Some(id)
+        has_values(name, self.molecules[id].values.len(), given, errors).then_some(id)
     }
 
-    /// The declared name that `name` is most likely a slip for.
-    pub(super) fn nearest(&self, name: &Ident) -> Option<&Ident> {
-        let wanted = name.to_string().to_lowercase();
-        let distance =
-            |known: &Ident| strsim::damerau_levenshtein(&wanted, &known.to_string().to_lowercase());
-        let names = self.molecules.iter().map(|molecule| &molecule.name);
-        let nearest = names.min_by_key(|known| distance(known))?;
-        (distance(nearest) <= wanted.len().div_ceil(2)).then_some(nearest)
+    fn unknown(&self, name: &Ident) -> String {
+        let mut methods = self.molecules.iter().filter(|m| m.name == *name);
+        if let Some(view) = methods.find_map(|method| method.sender.view()) {
+            let view = &self.views[view].name;
+            format!(
+                "`{name}` is a method of the view `{view}`: a pattern takes it as `{view}.{name}(..)`"
+            )
+        } else if self.find_view(name).is_some() {
+            format!(
+                "`{name}` is a view, not a molecule: a pattern takes its methods, as in \
+                 `{name}.drop()`, and a body hands it out as a value, as in `reply({name})`"
+            )
+        } else if let Some(nearest) = self.nearest(name) {
+            format!("there is no molecule `{name}`: did you mean `{nearest}`?")
+        } else {
+            format!(
+                "there is no molecule `{name}`: declare it as a `state`, `bag`, `msg` or `call`"
+            )
+        }
     }
+
+    /// The method or drop `name` of a view.
+    pub(super) fn expect_method(
+        &self,
+        view: &ViewPattern,
+        name: &Ident,
+        errors: &mut Errors,
+    ) -> Option<MoleculeId> {
+        let Some(view_name) = &view.name else {
+            if name != "drop" {
+                errors.on(
+                    name,
+                    format!("`_` goes only with `drop`: name the view that has `{name}`"),
+                );
+                return None;
+            }
+            return (self.molecules.iter()).position(|m| m.sender == Sender::AnyDrop);
+        };
+        let Some(view) = self.find_view(view_name) else {
+            let help = match nearest(view_name, self.views.iter().map(|view| &view.name)) {
+                Some(nearest) => format!("did you mean `{nearest}`?"),
+                None => "declare it with `view`".to_owned(),
+            };
+            self.report(
+                view_name,
+                &format!("there is no view `{view_name}`: {help}"),
+                errors,
+            );
+            return None;
+        };
+        let is_its = |molecule: &Molecule| molecule.sender.view() == Some(view);
+        let found = (self.molecules.iter()).position(|m| is_its(m) && m.name == *name);
+        if found.is_none() {
+            let methods = self.molecules.iter().filter(|m| is_its(m));
+            let help = match nearest(name, methods.map(|method| &method.name)) {
+                Some(nearest) => format!("did you mean `{nearest}`?"),
+                None => "declare it between the view's braces".to_owned(),
+            };
+            let message = format!("the view `{view_name}` has no method `{name}`: {help}");
+            self.report(name, &message, errors);
+        }
+        found
+    }
+
+    fn report(&self, name: &Ident, message: &str, errors: &mut Errors) {
+        if !self.is_broken(name) {
+            errors.on(name, message);
+        }
+    }
+
+    /// The molecule that `name` is most likely a slip for.
+    pub(super) fn nearest(&self, name: &Ident) -> Option<&Ident> {
+        let own = self.molecules.iter().filter(|m| m.sender == Sender::Handle);
+        nearest(name, own.map(|molecule| &molecule.name))
+    }
+}
+
+fn nearest<'n>(name: &Ident, known: impl Iterator<Item = &'n Ident>) -> Option<&'n Ident> {
+    let wanted = name.to_string().to_lowercase();
+    let distance =
+        |known: &Ident| strsim::damerau_levenshtein(&wanted, &known.to_string().to_lowercase());
+    let nearest = known.min_by_key(|known| distance(known))?;
+    (distance(nearest) <= wanted.len().div_ceil(2)).then_some(nearest)
+}
+
+/// Reports a wrong number of values.
+pub(super) fn has_values(
+    name: &Ident,
+    declared: usize,
+    given: Option<usize>,
+    errors: &mut Errors,
+) -> bool {
+    let Some(given) = given.filter(|&given| given != declared) else {
+        return true;
+    };
+    let (declared, given) = (values(declared), values(given));
+    errors.on(
+        name,
+        format!("`{name}` is declared with {declared}, but has {given} here"),
+    );
+    false
 }

@@ -23,6 +23,29 @@ pub mod documented {
             pub msg change(code: u8);
             msg replace(secret: Secret);
 
+            /// An interface.
+            pub interface Keypad { open, change }
+            /// Hands out a view.
+            pub call visit() -> Visitor<T, N>;
+            /// A view.
+            pub view Visitor(pub u8, String) {
+                /// A method that keeps it.
+                call look(&self) -> u8;
+                /// A method that uses it up.
+                call leave(self, tip: u8) -> Gone<T, N>;
+                /// A msg.
+                msg slip_out(self);
+                #[cfg(any())]
+                msg missing(self);
+            }
+            /// A proof.
+            pub view Gone;
+            visit() => reply(Visitor(1, String::new()));
+            Visitor(n, _).look() => reply(n);
+            Visitor.leave(_) => reply(Gone);
+            Visitor.slip_out() => ();
+            _.drop() => ();
+
             /// An init.
             pub init new(label: &'static str, contents: [T; N]) => Shut(Secret(0), contents);
 
@@ -40,6 +63,7 @@ pub mod documented {
         vault.change(4).unwrap();
         assert_eq!(vault.open(4, ()).wait().unwrap(), Some(4));
         assert_eq!(vault.label, "vault");
+        assert_eq!(vault.visit().wait().unwrap().look().wait().unwrap(), 1);
     }
 }
 

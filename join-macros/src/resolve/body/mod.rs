@@ -1,20 +1,25 @@
 //! Finds a body's endings, and rewrites each to give the values of its products.
 
+mod flow;
+mod named;
+mod walk;
+
+use std::collections::BTreeSet;
 use std::mem;
 
-use proc_macro2::{Span, TokenStream, TokenTree};
+use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
-use syn::visit_mut::{self, VisitMut};
+use syn::visit_mut::VisitMut;
 use syn::{Block, Expr, Ident, Macro, Stmt};
 
-use super::flow::{self, Flow};
+use self::flow::Flow;
 use super::products::{Callee, Operand, Reader, Term, closing_brace, ungrouped};
 use super::scope::Scope;
 use crate::ast;
 use crate::errors::Errors;
-use crate::model::{Amount, Body, Ending, Kind, Made, MoleculeId, Product};
-use crate::tokens::{regroup, replace_idents};
+use crate::model::{Body, Ending, Made, Product, Token};
+use crate::tokens::replace_idents;
 
 pub(super) fn body(
     source: ast::Body,
@@ -30,7 +35,8 @@ pub(super) fn body(
             code: None,
             shapes: Vec::new(),
             endings: Vec::new(),
-            emits: std::collections::BTreeSet::new(),
+            emits: BTreeSet::new(),
+            may_panic: false,
             damaged: source.expr.is_none(),
         },
         flow: Flow::start(),
@@ -55,7 +61,7 @@ struct Walker<'a> {
     body: Body,
     flow: Flow,
     /// Inside code that may run any number of times: what it has emitted so far.
-    repeated: Option<Vec<MoleculeId>>,
+    repeated: Option<Vec<Token>>,
     /// Whether `return` and `?` belong to a closure or an async block.
     in_closure: bool,
 }
@@ -150,7 +156,7 @@ impl Walker<'_> {
         if let Some(callee) = self.owed().filter(|_| may_diverge) {
             // Only the compiler knows whether it returns. If it does, this type's name is the error.
             let wanted = format_ident!("a_reply_to_{}", callee.name, span = Span::call_site());
-            self.flow = Flow::unreachable();
+            self.diverge();
             return quote!({
                 #[allow(non_camel_case_types)]
                 enum #wanted {}
@@ -214,219 +220,19 @@ impl Walker<'_> {
         (0..index).fold(this, |inner, _| quote!(__join::Ending::Later(#inner)))
     }
 
+    fn diverge(&mut self) {
+        self.flow = Flow::unreachable();
+        self.body.may_panic = true;
+    }
+
     /// Stands in for code that has been reported.
     fn wrong(&mut self) -> TokenStream {
         self.body.damaged = true;
         quote!(__join::mismatch())
     }
-
-    fn arms(&mut self, choice: &mut syn::ExprMatch, visit: fn(&mut Self, &mut Expr)) {
-        self.visit_expr_mut(&mut choice.expr);
-        let mut after = Flow::unreachable();
-        for arm in &mut choice.arms {
-            if let Some((_, guard)) = &mut arm.guard {
-                self.visit_expr_mut(guard);
-            }
-            let before = self.flow.clone();
-            visit(self, &mut arm.body);
-            after.merge(mem::replace(&mut self.flow, before));
-        }
-        self.flow = after;
-    }
-
-    /// Walks code that may run any number of times.
-    fn repeatedly(&mut self, walk: impl FnOnce(&mut Self)) {
-        let outer = self.repeated.replace(Vec::new());
-        let (before, first_ending) = (self.flow.clone(), self.body.endings.len());
-        walk(self);
-        self.flow = before;
-        for molecule in mem::replace(&mut self.repeated, outer).unwrap_or_default() {
-            self.emitted(molecule, Amount::Any);
-            for ending in &mut self.body.endings[first_ending..] {
-                flow::add(&mut ending.emitted, molecule, Amount::Any);
-            }
-        }
-    }
-
-    fn emitted(&mut self, molecule: MoleculeId, amount: Amount) {
-        self.flow.emit(molecule, amount);
-        if let Some(repeated) = &mut self.repeated {
-            repeated.push(molecule);
-        }
-    }
-
-    /// Rewrites the contents of an `emit!`.
-    fn emit(&mut self, contents: TokenStream, span: Span) -> TokenStream {
-        let parser = syn::punctuated::Punctuated::<Expr, syn::Token![,]>::parse_terminated;
-        let parsed = syn::parse::Parser::parse2(parser, contents).unwrap_or_default();
-        let Some(term) = parsed
-            .first()
-            .filter(|_| parsed.len() == 1)
-            .and_then(Term::of)
-        else {
-            let message = "`emit!` takes one bag or msg, as in `emit!(Name(value))`";
-            self.errors.at(span, message);
-            return self.wrong();
-        };
-        let (scope, name) = (self.reader.scope, term.name);
-        let Some(id) = scope.expect(name, Some(term.values.len()), self.errors) else {
-            return self.wrong();
-        };
-        let advice = match scope.molecules[id].kind {
-            Kind::State => "make it a product where the body ends, or declare it as a `bag`",
-            Kind::Call => "nobody would wait for its reply, so declare it as a `msg`",
-            Kind::Bag | Kind::Msg => {
-                let mut values: Vec<_> = term.values.into_iter().cloned().collect();
-                values.iter_mut().for_each(|v| self.visit_expr_mut(v));
-                self.emitted(id, Amount::Exactly(1));
-                self.body.emits.insert(id);
-                let (receiver, emit) = (&self.body.receiver, format_ident!("__join_emit_{id}"));
-                return quote!(#receiver.#emit(#(#values),*));
-            }
-        };
-        let keyword = scope.molecules[id].kind.keyword();
-        let message = format!("`{name}` is a {keyword}, and `emit!` takes a bag or msg: {advice}");
-        self.errors.on(name, message);
-        self.wrong()
-    }
-
-    /// Rewrites each `emit!` among another macro's arguments.
-    fn macro_arguments(&mut self, tokens: TokenStream) -> TokenStream {
-        let tokens: Vec<_> = tokens.into_iter().collect();
-        let (mut output, mut rest) = (TokenStream::new(), &tokens[..]);
-        while let [first, others @ ..] = rest {
-            rest = match (first, others) {
-                (
-                    TokenTree::Ident(name),
-                    [TokenTree::Punct(bang), TokenTree::Group(group), rest @ ..],
-                ) if name == "emit" && bang.as_char() == '!' => {
-                    output.extend(self.emit(group.stream(), name.span()));
-                    rest
-                }
-                (
-                    TokenTree::Punct(a),
-                    [TokenTree::Punct(b), name @ TokenTree::Ident(_), rest @ ..],
-                ) if a.as_char() == ':' && b.as_char() == ':' => {
-                    output.extend([first.clone(), b.clone().into(), name.clone()]);
-                    rest
-                }
-                (TokenTree::Group(group), _) => {
-                    output.extend([regroup(group, self.macro_arguments(group.stream()))]);
-                    others
-                }
-                _ => {
-                    output.extend([first.clone()]);
-                    others
-                }
-            };
-        }
-        output
-    }
 }
 
 const STRAY: &str = "products count only where the body ends: remove this `;`, or `return` them";
-
-impl VisitMut for Walker<'_> {
-    fn visit_expr_mut(&mut self, expr: &mut Expr) {
-        match expr {
-            Expr::Return(exit) if !self.in_closure => {
-                match &mut exit.expr {
-                    Some(value) => self.ending(value),
-                    None => {
-                        let end = self.end(Vec::new(), &exit.return_token.to_token_stream());
-                        exit.expr = Some(Box::new(Expr::Verbatim(end)));
-                    }
-                }
-                self.flow = Flow::unreachable();
-            }
-            Expr::Try(attempt) if !self.in_closure => {
-                let message = "`?` would leave the body without its products\n\
-                               help: `match` on the value, and end each arm with products";
-                self.errors.on(attempt.question_token, message);
-                self.visit_expr_mut(&mut attempt.expr);
-                *expr = Expr::Verbatim(self.wrong());
-            }
-            Expr::If(branch) => {
-                self.visit_expr_mut(&mut branch.cond);
-                let before = self.flow.clone();
-                self.visit_block_mut(&mut branch.then_branch);
-                let after = mem::replace(&mut self.flow, before);
-                if let Some((_, otherwise)) = &mut branch.else_branch {
-                    self.visit_expr_mut(otherwise);
-                }
-                self.flow.merge(after);
-            }
-            Expr::Match(choice) => self.arms(choice, Self::visit_expr_mut),
-            Expr::Binary(binary) if matches!(binary.op, syn::BinOp::And(_) | syn::BinOp::Or(_)) => {
-                self.visit_expr_mut(&mut binary.left);
-                let skipped = self.flow.clone();
-                self.visit_expr_mut(&mut binary.right);
-                self.flow.merge(skipped);
-            }
-            Expr::ForLoop(each) => {
-                self.visit_expr_mut(&mut each.expr);
-                self.repeatedly(|walker| walker.visit_block_mut(&mut each.body));
-            }
-            Expr::Loop(endless) => {
-                let ends = crate::tokens::mentions(endless.body.to_token_stream(), "break");
-                self.repeatedly(|walker| walker.visit_block_mut(&mut endless.body));
-                if !ends {
-                    self.flow = Flow::unreachable();
-                }
-            }
-            Expr::While(_) | Expr::Block(syn::ExprBlock { label: Some(_), .. }) => {
-                self.repeatedly(|walker| visit_mut::visit_expr_mut(walker, expr));
-            }
-            Expr::Closure(_) | Expr::Async(_) => {
-                let outer = mem::replace(&mut self.in_closure, true);
-                self.repeatedly(|walker| visit_mut::visit_expr_mut(walker, expr));
-                self.in_closure = outer;
-            }
-            Expr::Macro(call) if call.mac.path.is_ident("emit") => {
-                let (attrs, mac) = (&call.attrs, &call.mac);
-                let emit = self.emit(mac.tokens.clone(), mac.path.span());
-                *expr = Expr::Verbatim(quote!(#(#attrs)* #emit));
-            }
-            _ => visit_mut::visit_expr_mut(self, expr),
-        }
-    }
-
-    fn visit_stmt_mut(&mut self, statement: &mut Stmt) {
-        match statement {
-            Stmt::Macro(call) if call.mac.path.is_ident("emit") => {
-                let (attrs, mac) = (&call.attrs, &call.mac);
-                let emit = self.emit(mac.tokens.clone(), mac.path.span());
-                let emit = Expr::Verbatim(quote!(#(#attrs)* #emit));
-                *statement = Stmt::Expr(emit, Some(Default::default()));
-            }
-            Stmt::Expr(expr, Some(semicolon)) if !self.in_closure && self.reader.is_stray(expr) => {
-                self.errors.on(semicolon, STRAY);
-                *expr = Expr::Verbatim(self.wrong());
-            }
-            Stmt::Item(_) => {}
-            _ => visit_mut::visit_stmt_mut(self, statement),
-        }
-    }
-
-    fn visit_local_init_mut(&mut self, init: &mut syn::LocalInit) {
-        self.visit_expr_mut(&mut init.expr);
-        if let Some((_, otherwise)) = &mut init.diverge {
-            let matched = self.flow.clone();
-            self.visit_expr_mut(otherwise);
-            self.flow = matched;
-        }
-    }
-
-    fn visit_macro_mut(&mut self, call: &mut Macro) {
-        let tokens = mem::take(&mut call.tokens);
-        let outer = mem::replace(&mut self.in_closure, true);
-        self.repeatedly(|walker| call.tokens = walker.macro_arguments(tokens));
-        self.in_closure = outer;
-        if is_among(call, &["panic", "todo", "unimplemented", "unreachable"]) {
-            self.flow = Flow::unreachable();
-        }
-    }
-}
 
 /// Whether only the types can tell if an expression returns.
 fn may_diverge(expr: &Expr) -> bool {

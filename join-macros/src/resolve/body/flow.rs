@@ -1,8 +1,8 @@
 //! What a body may have emitted by the time it gets to some point.
 
-use crate::model::{Amount, MoleculeId, Tally};
+use crate::model::{Amount, Tally, Token};
 
-/// Past this many different paths, they are merged into one that emits the most of each molecule.
+/// Past this many different paths, they are merged into one that emits the most of each token.
 const PATHS: usize = 64;
 
 /// One tally for each way to get here. There are none after a `return` or a `panic!`.
@@ -22,9 +22,9 @@ impl Flow {
         !self.0.is_empty()
     }
 
-    pub(super) fn emit(&mut self, molecule: MoleculeId, amount: Amount) {
+    pub(super) fn emit(&mut self, token: Token, amount: Amount) {
         for tally in &mut self.0 {
-            add(tally, molecule, amount);
+            add(tally, token, amount);
         }
     }
 
@@ -35,8 +35,8 @@ impl Flow {
         self.0.dedup();
         if self.0.len() > PATHS {
             let mut most = Tally::new();
-            for (molecule, amount) in self.0.drain(..).flatten() {
-                let known = most.entry(molecule).or_insert(amount);
+            for (token, amount) in self.0.drain(..).flatten() {
+                let known = most.entry(token).or_insert(amount);
                 *known = amount.max(*known);
             }
             self.0.push(most);
@@ -48,8 +48,8 @@ impl Flow {
     }
 }
 
-pub(super) fn add(tally: &mut Tally, molecule: MoleculeId, amount: Amount) {
-    let known = tally.entry(molecule).or_insert(Amount::Exactly(0));
+pub(super) fn add(tally: &mut Tally, token: Token, amount: Amount) {
+    let known = tally.entry(token).or_insert(Amount::Exactly(0));
     *known = match (*known, amount) {
         (Amount::Exactly(a), Amount::Exactly(b)) => Amount::Exactly(a + b),
         _ => Amount::Any,

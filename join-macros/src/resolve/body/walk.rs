@@ -1,0 +1,154 @@
+//! The parts of a body that are not endings: where control can go, and what is emitted on the way.
+
+use std::mem;
+
+use quote::{ToTokens, quote};
+use syn::spanned::Spanned;
+use syn::visit_mut::{self, VisitMut};
+use syn::{Expr, Macro, Stmt};
+
+use super::flow::{self, Flow};
+use super::{STRAY, Walker, is_among};
+use crate::model::{Amount, Token};
+
+impl Walker<'_> {
+    pub(super) fn arms(&mut self, choice: &mut syn::ExprMatch, visit: fn(&mut Self, &mut Expr)) {
+        self.visit_expr_mut(&mut choice.expr);
+        let mut after = Flow::unreachable();
+        for arm in &mut choice.arms {
+            if let Some((_, guard)) = &mut arm.guard {
+                self.visit_expr_mut(guard);
+            }
+            let before = self.flow.clone();
+            visit(self, &mut arm.body);
+            after.merge(mem::replace(&mut self.flow, before));
+        }
+        self.flow = after;
+    }
+
+    /// Walks code that may run any number of times.
+    fn repeatedly(&mut self, walk: impl FnOnce(&mut Self)) {
+        let outer = self.repeated.replace(Vec::new());
+        let (before, first_ending) = (self.flow.clone(), self.body.endings.len());
+        walk(self);
+        self.flow = before;
+        for token in mem::replace(&mut self.repeated, outer).unwrap_or_default() {
+            self.emitted(token, Amount::Any);
+            for ending in &mut self.body.endings[first_ending..] {
+                flow::add(&mut ending.emitted, token, Amount::Any);
+            }
+        }
+    }
+
+    pub(super) fn emitted(&mut self, token: Token, amount: Amount) {
+        self.flow.emit(token, amount);
+        if let Some(repeated) = &mut self.repeated {
+            repeated.push(token);
+        }
+    }
+}
+
+impl VisitMut for Walker<'_> {
+    fn visit_expr_mut(&mut self, expr: &mut Expr) {
+        match expr {
+            Expr::Return(exit) if !self.in_closure => {
+                match &mut exit.expr {
+                    Some(value) => self.ending(value),
+                    None => {
+                        let end = self.end(Vec::new(), &exit.return_token.to_token_stream());
+                        exit.expr = Some(Box::new(Expr::Verbatim(end)));
+                    }
+                }
+                self.flow = Flow::unreachable();
+            }
+            Expr::Try(attempt) if !self.in_closure => {
+                let message = "`?` would leave the body without its products\n\
+                               help: `match` on the value, and end each arm with products";
+                self.errors.on(attempt.question_token, message);
+                self.visit_expr_mut(&mut attempt.expr);
+                *expr = Expr::Verbatim(self.wrong());
+            }
+            Expr::If(branch) => {
+                self.visit_expr_mut(&mut branch.cond);
+                let before = self.flow.clone();
+                self.visit_block_mut(&mut branch.then_branch);
+                let after = mem::replace(&mut self.flow, before);
+                if let Some((_, otherwise)) = &mut branch.else_branch {
+                    self.visit_expr_mut(otherwise);
+                }
+                self.flow.merge(after);
+            }
+            Expr::Match(choice) => self.arms(choice, Self::visit_expr_mut),
+            Expr::Binary(binary) if matches!(binary.op, syn::BinOp::And(_) | syn::BinOp::Or(_)) => {
+                self.visit_expr_mut(&mut binary.left);
+                let skipped = self.flow.clone();
+                self.visit_expr_mut(&mut binary.right);
+                self.flow.merge(skipped);
+            }
+            Expr::ForLoop(each) => {
+                self.visit_expr_mut(&mut each.expr);
+                self.repeatedly(|walker| walker.visit_block_mut(&mut each.body));
+            }
+            Expr::Loop(endless) => {
+                let ends = crate::tokens::mentions(endless.body.to_token_stream(), "break");
+                self.repeatedly(|walker| walker.visit_block_mut(&mut endless.body));
+                if !ends {
+                    self.flow = Flow::unreachable();
+                }
+            }
+            Expr::While(_) | Expr::Block(syn::ExprBlock { label: Some(_), .. }) => {
+                self.repeatedly(|walker| visit_mut::visit_expr_mut(walker, expr));
+            }
+            Expr::Closure(_) | Expr::Async(_) => {
+                let outer = mem::replace(&mut self.in_closure, true);
+                self.repeatedly(|walker| visit_mut::visit_expr_mut(walker, expr));
+                self.in_closure = outer;
+            }
+            Expr::Macro(call) if call.mac.path.is_ident("emit") => {
+                let (attrs, mac) = (&call.attrs, &call.mac);
+                let emit = self.emit(mac.tokens.clone(), mac.path.span());
+                *expr = Expr::Verbatim(quote!(#(#attrs)* #emit));
+            }
+            _ => match self.view(expr) {
+                Some(view) => *expr = Expr::Verbatim(view),
+                None => visit_mut::visit_expr_mut(self, expr),
+            },
+        }
+    }
+
+    fn visit_stmt_mut(&mut self, statement: &mut Stmt) {
+        match statement {
+            Stmt::Macro(call) if call.mac.path.is_ident("emit") => {
+                let (attrs, mac) = (&call.attrs, &call.mac);
+                let emit = self.emit(mac.tokens.clone(), mac.path.span());
+                let emit = Expr::Verbatim(quote!(#(#attrs)* #emit));
+                *statement = Stmt::Expr(emit, Some(Default::default()));
+            }
+            Stmt::Expr(expr, Some(semicolon)) if !self.in_closure && self.reader.is_stray(expr) => {
+                self.errors.on(semicolon, STRAY);
+                *expr = Expr::Verbatim(self.wrong());
+            }
+            Stmt::Item(_) => {}
+            _ => visit_mut::visit_stmt_mut(self, statement),
+        }
+    }
+
+    fn visit_local_init_mut(&mut self, init: &mut syn::LocalInit) {
+        self.visit_expr_mut(&mut init.expr);
+        if let Some((_, otherwise)) = &mut init.diverge {
+            let matched = self.flow.clone();
+            self.visit_expr_mut(otherwise);
+            self.flow = matched;
+        }
+    }
+
+    fn visit_macro_mut(&mut self, call: &mut Macro) {
+        let tokens = mem::take(&mut call.tokens);
+        let outer = mem::replace(&mut self.in_closure, true);
+        self.repeatedly(|walker| call.tokens = walker.macro_arguments(tokens));
+        self.in_closure = outer;
+        if is_among(call, &["panic", "todo", "unimplemented", "unreachable"]) {
+            self.diverge();
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! Interfaces and views: what they carry, and what becomes of them.
+
+use std::cell::Cell;
+use std::sync::Arc;
+use std::time::Duration;
+
+use join_calculus::{ErrorKind, join};
+
+use crate::common::{Log, kind};
+use crate::polling::Task;
+
+join! {
+    def Office<T: Clone> {
+        log: Log;
+        state Open;
+        state Shut;
+
+        call badge(holder: T, level: u8) -> Badge<T>;
+        call many() -> Vec<Badge<T>>;
+        call guests() -> (Option<Guest<T>>, Vec<Guest<T>>, Vec<Guest<T>>);
+        msg open();
+        msg explode();
+
+        view Badge(pub T, u8) {
+            call show(&self, greeting: &'static str) -> (T, String);
+            msg wave(&self);
+            call upgrade(self, by: u8) -> Self;
+            msg hand_in(self, note: String);
+        }
+        view Guest { call leave(self) -> Receipt<T>; }
+        view Receipt(pub u8);
+        interface Doorman { open }
+
+        bag Spare(T);
+        init new(log: Log) => Shut;
+
+        Shut & open() => Open;
+        explode() => panic!("boom");
+        badge(holder, level) => Spare(holder.clone()) & reply(Badge(holder, level));
+        Spare(holder) & many() => reply(vec![Badge(holder.clone(), 8), Badge(holder, 9)]);
+        guests() => {
+            macro_rules! twice { (of $make:expr) => { vec![$make, $make] }; }
+            reply((Some(Guest), (0..3).map(|_| Guest).collect(), twice!(of Guest)))
+        };
+        keep Open & Badge(holder, level).show(greeting) => reply((holder, format!("{greeting} {level}")));
+        Badge(_, level).wave() => self.log.add(format!("wave {level}"));
+        keep Open & Badge(holder, level).upgrade(by) => reply(Badge(holder, level + by));
+        Badge.hand_in(note) => self.log.add(note);
+        Badge(_, level).drop() => self.log.add(format!("dropped {level}"));
+        Guest.leave() => reply(Some(7).map(Receipt).unwrap());
+        _.drop() => self.log.add("guest left");
+    }
+
+    /// A value in flight is wrapped in a view, so it comes back if nobody receives it.
+    def Handover {
+        bag Returned(Arc<()>);
+        call send(value: Arc<()>);
+        call receive() -> Parcel;
+        call reclaim() -> Arc<()>;
+        view Parcel(pub Arc<()>);
+
+        init new() => ();
+
+        send(value) & receive() => reply(Parcel(value));
+        Parcel(value).drop() => Returned(value);
+        Returned(value) & reclaim() => reply(value);
+    }
+}
+
+fn office<T: Clone + Send + 'static>(holder: T) -> (Office<T>, Badge<T>, Log) {
+    let log = Log::default();
+    let office = Office::new(log.clone());
+    let badge = office.badge(holder, 1).wait().unwrap();
+    (office, badge, log)
+}
+
+tests! {
+    fn a_borrowing_method_gets_clones_and_keeps_the_view() {
+        let (office, mut badge, log) = office(Cell::new('a'));
+        let waiting = Task::waiting(badge.show("hello"));
+        Doorman::from(&office).clone().open().unwrap();
+        assert_eq!(waiting.result().unwrap(), (Cell::new('a'), "hello 1".into()));
+        *badge.get_mut() = 'b';
+        assert_eq!(badge.show("hi").wait().unwrap().0.get(), 'b');
+        badge.wave().unwrap();
+        assert_eq!(format!("{badge:?} {:?}", Doorman::from(office)), "Badge { .. } Doorman { .. }");
+        drop(badge);
+        assert_eq!(log.take(), ["wave 1", "dropped 1"]);
+    }
+
+    fn a_view_that_is_used_up_emits_no_drop() {
+        let (office, badge, log) = office(());
+        office.open().unwrap();
+        badge.upgrade(2).wait().unwrap().hand_in("bye".into()).unwrap();
+        assert_eq!(log.take(), ["bye"]);
+    }
+
+    fn a_refused_method_hands_its_view_back() {
+        let (office, badge, log) = office("me");
+        assert_eq!(badge.show("hello").try_now().unwrap_err().into_args(), Some("hello"));
+        let (badge, by) = badge.upgrade(2).try_now().unwrap_err().into_args().unwrap();
+        let error = badge.upgrade(by).wait_timeout(Duration::from_millis(1)).unwrap_err();
+        assert_eq!((error.kind(), log.take().len()), (ErrorKind::TimedOut, 0));
+        drop(error);
+        assert_eq!(log.take(), ["dropped 1"]);
+
+        let [first, second] = office.many().wait().unwrap().try_into().unwrap();
+        let waiting = Task::waiting(first.upgrade(3));
+        office.explode().unwrap();
+        let (first, by) = waiting.result().unwrap_err().into_args().unwrap();
+        assert_eq!((*first, by), ("me", 3));
+        let (second, note) = second.hand_in("bye".into()).unwrap_err().into_args().unwrap();
+        assert_eq!((*second, note.as_str()), ("me", "bye"));
+    }
+
+    fn a_consuming_call_that_is_cancelled_drops_its_view() {
+        let (office, badge, log) = office(());
+        let [unsent, woken] = office.many().wait().unwrap().try_into().unwrap();
+        drop(Task::waiting(badge.upgrade(1)));
+        drop(unsent.upgrade(1));
+        let woken = Task::waiting(woken.upgrade(1));
+        office.open().unwrap();
+        drop(woken);
+        assert_eq!(log.take(), ["dropped 1", "dropped 8", "dropped 9"]);
+    }
+
+    fn a_consuming_call_keeps_its_site_alive() {
+        let value = Arc::new(());
+        let (office, badge, _) = office(Arc::clone(&value));
+        let waiting = Task::waiting(badge.upgrade(1));
+        office.open().unwrap();
+        drop(office);
+        let badge = std::thread::spawn(|| waiting.result()).join().unwrap().unwrap();
+        assert_eq!(badge.show("level").wait().unwrap().1, "level 2");
+        drop(badge);
+        assert_eq!(Arc::strong_count(&value), 1);
+    }
+
+    fn the_wildcard_drop_covers_the_views_with_methods_and_no_rule() {
+        let (office, _badge, log) = office(());
+        let (one, three, two) = office.guests().wait().unwrap();
+        assert_eq!(*one.unwrap().leave().wait().unwrap(), 7);
+        assert!(log.take().is_empty());
+        drop((three, two));
+        assert_eq!(log.take(), ["guest left"; 5]);
+    }
+
+    fn a_view_in_a_reply_that_nobody_collects_comes_back() {
+        let (site, value) = (Handover::new(), Arc::new(()));
+        let receiver = Task::waiting(site.receive());
+        site.send(Arc::clone(&value)).try_now().unwrap();
+        assert_eq!(kind(site.reclaim().try_now()), ErrorKind::WouldBlock);
+        drop(receiver);
+        assert!(Arc::ptr_eq(&site.reclaim().try_now().unwrap(), &value));
+        assert_eq!(Arc::strong_count(&value), 1);
+    }
+}
