@@ -4,6 +4,8 @@
 //! and `reaction`. A call that has to wait goes on through `request::blocking` or
 //! `request::polling`, `request::enter`, `matcher` and `settle`. All `unsafe` code is in `raw`.
 
+#![warn(missing_docs)]
+
 mod agenda;
 mod arrivals;
 mod backoff;

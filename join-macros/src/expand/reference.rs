@@ -119,7 +119,8 @@ impl Context<'_> {
             }
         });
         quote! {
-            #[allow(dead_code)]
+            // The handle's method may be private, and so have no docs to copy.
+            #[allow(dead_code, missing_docs)]
             impl #parameters #name #arguments #bounds {
                 #(#methods)*
             }
