@@ -1,7 +1,11 @@
 #![doc = include_str!("../README.md")]
 #![warn(missing_docs)]
 
-pub use join_core::{Call, Error, ErrorKind};
+#[cfg(feature = "rayon")]
+pub use join_core::Rayon;
+#[cfg(feature = "tokio")]
+pub use join_core::Tokio;
+pub use join_core::{Call, Error, ErrorKind, Executor, Job, Reply, Threads};
 
 #[doc = include_str!("../docs/language.md")]
 #[macro_export]

@@ -16,13 +16,22 @@ macro_rules! examples {
 }
 
 examples! {
+    batcher: "../examples/batcher.rs",
     bookshop: "../examples/bookshop/main.rs",
     buffer: "../examples/buffer.rs",
+    circuit_breaker: "../examples/circuit_breaker.rs",
     interfaces: "../examples/interfaces.rs",
+    map_reduce: "../examples/map_reduce.rs",
+    payments: "../examples/payments.rs",
     philosophers: "../examples/philosophers.rs",
     pool: "../examples/pool.rs",
+    rate_limiter: "../examples/rate_limiter.rs",
     rendezvous: "../examples/rendezvous.rs",
+    round_table: "../examples/round_table.rs",
+    santa: "../examples/santa.rs",
+    single_flight: "../examples/single_flight.rs",
     steps: "../examples/steps.rs",
     straight_line: "../examples/straight_line.rs",
     turned_away: "../examples/turned_away.rs",
+    worker_pool: "../examples/worker_pool.rs",
 }

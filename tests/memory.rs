@@ -106,3 +106,51 @@ fn memory_goes_back_after_a_burst() {
         "{used:?}"
     );
 }
+
+join! {
+    def Ledger {
+        state Open;
+        state Shut;
+        msg order(id: u64);
+        msg payment(id: u64);
+        msg cancel(id: u64);
+        msg open();
+        init new() => Shut;
+        Shut & open() => Open;
+        keep Open & order(id) & payment(id) => ();
+        order(id) & cancel(id) => ();
+        order(_).after(Duration::from_secs(100_000)) => ();
+    }
+}
+
+/// The most that `count` orders take while they wait, and what is left once `settle` has had each.
+fn burst(count: u64, settle: impl Fn(&Ledger, u64)) -> allocation_counter::AllocationInfo {
+    let ledger = Ledger::new();
+    measure(|| {
+        (0..count).for_each(|id| ledger.order(id).unwrap());
+        // In an order that is neither oldest nor youngest first.
+        (0..count).for_each(|n| settle(&ledger, n * 7_919 % count));
+    })
+}
+
+#[test]
+fn indexes_and_timers_take_memory_in_proportion_and_give_it_back() {
+    let pay = |ledger: &Ledger, id| {
+        if id == 0 {
+            ledger.open().unwrap();
+        }
+        ledger.payment(id).unwrap();
+    };
+    let (few, many) = (burst(5_000, pay), burst(50_000, pay));
+    assert!(many.bytes_max < few.bytes_max * 20, "{few:?} {many:?}");
+    assert!(
+        many.bytes_max > 1 << 22 && many.bytes_current < 1 << 19,
+        "{many:?}"
+    );
+}
+
+#[test]
+fn a_rule_that_cannot_react_forgets_what_other_rules_take() {
+    let used = burst(50_000, |ledger, id| ledger.cancel(id).unwrap());
+    assert!(used.bytes_current < 1 << 19, "{used:?}");
+}

@@ -6,9 +6,10 @@
 mod buffer;
 mod gated;
 mod harness;
+mod keyed;
 mod pair;
 
 fn main() {
-    let workloads = [gated::workloads(), buffer::workloads(), pair::workloads()];
+    let workloads = [gated::workloads(), buffer::workloads(), pair::workloads(), keyed::workloads()];
     harness::run(workloads.into_iter().flatten());
 }

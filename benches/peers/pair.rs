@@ -10,7 +10,7 @@ use join_calculus::join;
 
 use crate::harness::{Load, Peer, Workload, on_threads};
 
-thread_local!(static TOTAL: Cell<u64> = const { Cell::new(0) });
+thread_local!(pub static TOTAL: Cell<u64> = const { Cell::new(0) });
 
 /// What every contender does with a pair. It touches nothing shared.
 pub fn paired(left: u64, right: u64) {

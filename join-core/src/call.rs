@@ -23,9 +23,10 @@ pin_project_lite::pin_project! {
     /// # Cancel safety
     ///
     /// Dropping the future takes the call out of the soup. If it is the only call in each rule
-    /// that takes it, it reacts only inside its own `poll`, and that `poll` returns the reply. A
-    /// `select!` that drops it has then lost nothing but the arguments. In a rule with several
-    /// calls, another caller may have run the reaction already; the reply is then dropped.
+    /// that takes it, and none of them is spawned or answers later,
+    /// it reacts only inside its own `poll`, and that `poll` returns the reply. A
+    /// `select!` that drops it has then lost nothing but the arguments. In any other rule,
+    /// the reaction may have run already; the reply is then dropped.
     #[must_use = "a call does nothing until you `.await` it or `.wait()` for it"]
     #[project(!Unpin)]
     pub struct Call<'a, A, R, V = ()> {
@@ -120,8 +121,8 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
     ///
     /// # Errors
     ///
-    /// [`Panicked`](crate::ErrorKind::Panicked), [`Poisoned`](crate::ErrorKind::Poisoned) or
-    /// [`Deadlock`](crate::ErrorKind::Deadlock).
+    /// [`Panicked`](crate::ErrorKind::Panicked), [`Poisoned`](crate::ErrorKind::Poisoned),
+    /// [`Deadlock`](crate::ErrorKind::Deadlock) or [`Unanswered`](crate::ErrorKind::Unanswered).
     #[inline(always)]
     pub fn wait(self) -> Result<R, Error<A>> {
         self.block(|target, miss, args| target.wait(miss, args, Patience::Endless))
@@ -129,7 +130,9 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
 
     /// Like [`wait`](Self::wait), but gives up if no reaction has taken the call after `timeout`.
     ///
-    /// A reaction that has taken the call is waited for, so that its reply is not lost.
+    /// A reaction that has taken the call is waited for, so that its reply is not lost. But if
+    /// the rule is spawned or answers later, the timeout covers the wait for the reply too, and the
+    /// arguments are then gone.
     ///
     /// # Errors
     ///
@@ -149,7 +152,8 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
         self.block(|target, miss, args| target.wait(miss, args, Patience::Until(deadline)))
     }
 
-    /// Reacts now or gives up, as `try_lock` does.
+    /// Reacts now or gives up, as `try_lock` does. It does not wait for the reply of a rule that is
+    /// spawned or answers later; the arguments are then gone.
     ///
     /// # Errors
     ///

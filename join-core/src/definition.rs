@@ -1,5 +1,9 @@
 //! What the macro provides for each definition.
 
+use std::pin::Pin;
+
+use crate::executor::Job;
+use crate::query::Query;
 use crate::raw::slots::Slots;
 use crate::reaction::Reaction;
 use crate::request::direct::{Attempt, Outcome};
@@ -28,7 +32,20 @@ pub trait Definition: Sized + 'static {
     fn handle(site: SiteRef<Self>) -> Self::Handle;
     /// Runs the body of the rule with that index.
     fn react(handle: &Self::Handle, rule: usize, reaction: Reaction<'_, Self>);
+    /// The same, for a rule whose body is `async`.
+    fn react_async<'r>(
+        handle: &'r Self::Handle,
+        rule: usize,
+        reaction: Reaction<'r, Self>,
+    ) -> AsyncBody<'r>;
+    /// Answers a question about the form of the rule with that index.
+    fn query(handle: &Self::Handle, rule: usize, query: &mut Query<'_, Self>) -> bool;
+    /// Hands a job to the executor of the rule with that index.
+    fn spawn(handle: &Self::Handle, rule: usize, job: Job);
 }
+
+/// A rule's `async` body, with the code round it.
+pub type AsyncBody<'r> = Pin<Box<dyn Future<Output = ()> + Send + 'r>>;
 
 /// The msg or call on channel `C`.
 pub trait Request<const C: usize>: Definition {
@@ -65,10 +82,9 @@ pub fn run_body<E>(body: impl FnOnce() -> E) -> E {
 /// Checks a field's type where the user wrote it.
 pub fn field_is_shared<T: Send + Sync>() {}
 
-/// Clones a view's value for a method that takes `&self`, and checks its type where the user wrote
-/// it.
+/// Clones a view's value or a shared reply, and checks its type where the user wrote it.
 #[inline(always)]
-pub fn cloned_for_method<T: Clone>(value: &T) -> T {
+pub fn cloned<T: Clone>(value: &T) -> T {
     value.clone()
 }
 
@@ -77,4 +93,9 @@ pub fn cloned_for_method<T: Clone>(value: &T) -> T {
 #[inline(never)]
 pub fn mismatch() -> ! {
     unreachable!("join-calculus: a molecule does not match its definition's table")
+}
+
+/// [`mismatch`], as an expression of a given type.
+pub fn typed_mismatch<T>() -> T {
+    mismatch()
 }

@@ -79,12 +79,14 @@ pub enum ErrorKind {
     TimedOut,
     /// [`try_now`](crate::Call::try_now) found no rule that could take the call at once.
     WouldBlock,
-    /// The reaction that took the call panicked.
+    /// The reaction that took the call panicked, or a guard that was testing it.
     Panicked,
     /// An earlier reaction panicked, and the site takes no more requests.
     Poisoned,
     /// A body waited for a call that needs a state held by a reaction on the same thread.
     Deadlock,
+    /// A reaction took the call, and its [`Reply`](crate::Reply) or [`Job`](crate::Job) was dropped.
+    Unanswered,
 }
 
 impl fmt::Display for ErrorKind {
@@ -93,6 +95,7 @@ impl fmt::Display for ErrorKind {
             Self::TimedOut => "the call timed out",
             Self::WouldBlock => "no rule could take the call at once",
             Self::Panicked => "the reaction that took the call panicked",
+            Self::Unanswered => "the call was dropped without a reply",
             Self::Poisoned => "the site was poisoned by an earlier fault",
             Self::Deadlock => "the call needs a state that a reaction on this thread is holding",
         })

@@ -10,11 +10,15 @@ mod agenda;
 mod arrivals;
 mod backoff;
 mod call;
+mod clock;
 mod definition;
 mod error;
+mod executor;
 mod matcher;
+mod query;
 mod raw;
 mod reaction;
+mod reply;
 mod request;
 mod settle;
 mod site_ref;
@@ -28,20 +32,34 @@ mod word;
 
 pub use call::Call;
 pub use error::{Error, ErrorKind};
+#[cfg(feature = "rayon")]
+pub use executor::Rayon;
+#[cfg(feature = "tokio")]
+pub use executor::Tokio;
+pub use executor::{Executor, Job, Threads};
+pub use reply::Reply;
 
 /// What generated code uses. It changes without notice.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::definition::AsyncBody;
+    pub use crate::definition::typed_mismatch;
     pub use crate::definition::{
-        Definition, Ending, Request, cloned_for_method, field_is_shared, mismatch, run_body,
+        Definition, Ending, Request, cloned, field_is_shared, mismatch, run_body,
     };
+    pub use crate::executor::{Executor, Job, Threads};
+    pub use crate::query::{Query, Topic, same, shared_variable};
     pub use crate::raw::sent::{Sent, sent};
     pub use crate::raw::slots::{First, Next, NoSlots, Slot};
     pub use crate::reaction::Reaction;
+    pub use crate::reply::{Delivery, delivery};
     pub use crate::request::consuming::{Consuming, call_consuming, send_consuming};
     pub use crate::request::direct::{Attempt, Outcome};
     pub use crate::request::{call, emit, init, send, send_borrowing};
     pub use crate::site_ref::SiteRef;
     pub use crate::table::{Channel, Kind, Preferred, Rule, Table, Take};
+    pub use crate::table::{Form, Part, PartOf, Role, Runs};
     pub use crate::view::{HasView, View};
+    pub use std::boxed::Box;
+    pub use std::vec::Vec;
 }

@@ -8,38 +8,31 @@ use smallvec::SmallVec;
 use crate::arrivals::{Arrival, Arrivals};
 use crate::backoff::Backoff;
 use crate::definition::{Definition, mismatch};
-use crate::error::ErrorKind;
 use crate::raw::site::{Claim, Flag, Site};
-use crate::reaction::Completion;
-use crate::soup::{Age, Choice, Entry, Pass, Soup, Waiters};
+use crate::reaction::{Calls, Completion, Taken};
+use crate::site_ref::site_of;
+use crate::soup::{Age, Choice, Entry, Pass, Pick, Picks, Seat, Soup, Waiters};
 use crate::sync::ThreadToken;
-use crate::waiter::Waiter;
+use crate::waiter::{Caller, Progress, Waiter};
 use crate::word::{MATCHING, Word};
 
 pub(crate) struct Matcher<'s, D: Definition> {
     flag: Flag<'s, D>,
-}
-
-/// The stored molecules of one reaction, out of the soup.
-pub(crate) struct Taken<D: Definition> {
-    pub(crate) rule: usize,
-    pub(crate) ages: SmallVec<[Age; 4]>,
-    pub(crate) inputs: SmallVec<[Option<D::Molecule>; 4]>,
-    /// For each call, who waits for the reply. `None` is the matcher itself.
-    pub(crate) callers: SmallVec<[Option<Arc<Waiter<D>>>; 2]>,
+    pub(crate) handle: &'s D::Handle,
 }
 
 impl<'s, D: Definition> Matcher<'s, D> {
     /// Takes the flag, unless another thread holds it.
     #[inline]
-    pub(crate) fn try_new(site: &'s Site<D>) -> Option<Self> {
+    pub(crate) fn try_new(handle: &'s D::Handle) -> Option<Self> {
+        let site = site_of::<D>(handle);
         loop {
             let seen = site.peek();
             if seen.any(MATCHING) {
                 return None;
             }
             if let Some(flag) = site.try_lock(seen) {
-                let mut matcher = Self { flag };
+                let mut matcher = Self { flag, handle };
                 if let Some(arrivals) = matcher.flag.arrivals() {
                     matcher.admit_all(arrivals);
                 }
@@ -50,10 +43,10 @@ impl<'s, D: Definition> Matcher<'s, D> {
 
     /// Takes the flag, unless another thread holds it for more than a moment.
     #[inline]
-    pub(crate) fn soon(site: &'s Site<D>) -> Option<Self> {
+    pub(crate) fn soon(handle: &'s D::Handle) -> Option<Self> {
         let mut backoff = Backoff::brief();
         loop {
-            let matcher = Self::try_new(site);
+            let matcher = Self::try_new(handle);
             if matcher.is_some() || !backoff.pause() {
                 return matcher;
             }
@@ -62,13 +55,13 @@ impl<'s, D: Definition> Matcher<'s, D> {
 
     /// Gets `arrival` into the soup without waiting for the flag. Returns whether that left the
     /// site unsettled.
-    pub(crate) fn deliver(site: &'s Site<D>, arrival: Arrival<D>) -> bool {
-        match Self::soon(site) {
+    pub(crate) fn deliver(handle: &'s D::Handle, arrival: Arrival<D>) -> bool {
+        match Self::soon(handle) {
             Some(mut matcher) => {
                 matcher.admit(arrival);
                 matcher.leave()
             }
-            None => Self::enqueue(site, arrival),
+            None => Self::enqueue(site_of::<D>(handle), arrival),
         }
     }
 
@@ -86,7 +79,10 @@ impl<'s, D: Definition> Matcher<'s, D> {
     }
 
     #[inline]
-    pub(crate) fn is_poisoned(&self) -> bool {
+    pub(crate) fn is_poisoned(&mut self) -> bool {
+        if !self.flag.is_poisoned() && self.soup().has_fault() {
+            self.flag.poison();
+        }
         self.flag.is_poisoned()
     }
 
@@ -129,25 +125,20 @@ impl<'s, D: Definition> Matcher<'s, D> {
 
     /// Begins a search, in which the call of age `own` is this thread's.
     #[inline]
-    pub(crate) fn pass(&self, own: Option<Age>) -> Pass {
-        Pass::new(self.flag.states(), own)
-    }
-
-    /// The reaction that takes this thread's solo call ahead of other waiting calls.
-    pub(crate) fn overtake(&mut self, channel: usize, own: Age) -> Option<Choice> {
-        let states = self.flag.states();
-        self.soup().overtake(states, channel, own)
+    pub(crate) fn pass(&self, own: Option<Age>) -> Pass<'s, D> {
+        Pass::new(self.handle, self.flag.states(), own)
     }
 
     /// The next reaction that somebody has to run.
     #[inline]
     fn next(&mut self) -> Option<Choice> {
+        let mut pass = self.pass(None);
+        let choice = (!self.is_poisoned()).then(|| self.soup().next(&mut pass, Age::NEVER));
         if self.is_poisoned() {
-            self.soup().refuse_calls(ErrorKind::Poisoned);
+            self.soup().refuse_calls();
             return None;
         }
-        let mut pass = self.pass(None);
-        self.soup().next(&mut pass, Age::NEVER)
+        choice?
     }
 
     /// Takes the molecules of the next reaction.
@@ -155,19 +146,24 @@ impl<'s, D: Definition> Matcher<'s, D> {
     pub(crate) fn take_next(&mut self) -> Option<Taken<D>> {
         loop {
             let choice = self.next()?;
-            let ages = self.soup().picks(choice, None);
-            if let Some(taken) = self.take(choice.rule, ages) {
+            let picked = self.soup().picks(choice, None);
+            if let Some(taken) = self.take(choice.rule, picked) {
                 return Some(taken);
             }
         }
     }
 
     /// Takes all of a rule's stored molecules, or none if a caller has just given up.
-    pub(crate) fn take(&mut self, rule: usize, ages: SmallVec<[Age; 4]>) -> Option<Taken<D>> {
-        let (soup, takes) = (self.soup(), D::TABLE.rules[rule].takes);
+    pub(crate) fn take(
+        &mut self,
+        rule: usize,
+        (picks, counts): (Picks, SmallVec<[usize; 2]>),
+    ) -> Option<Taken<D>> {
+        let (soup, described) = (self.soup(), &D::TABLE.rules[rule]);
+        let is_call = |pick: &Pick| D::TABLE.channels[pick.channel].kind.is_call();
         let mut waiters = Waiters::new();
-        for (take, &age) in takes.iter().zip(&ages) {
-            waiters.extend(soup.waiter(take.channel, age).cloned());
+        for pick in picks.iter().filter(|pick| is_call(pick)) {
+            waiters.extend(soup.waiter(pick.channel, pick.age).cloned());
         }
         // Only the matcher ever holds two of these locks, so their order does not matter.
         let mut locked: SmallVec<[_; 2]> = waiters.iter().map(|waiter| waiter.lock()).collect();
@@ -176,32 +172,52 @@ impl<'s, D: Definition> Matcher<'s, D> {
             soup.unseat(&waiters[gone]);
             return None;
         }
-        let (mut inputs, mut callers) = (SmallVec::new(), SmallVec::new());
+        let progress = if described.detaches {
+            Progress::Detached
+        } else {
+            Progress::Inline
+        };
+        let (mut inputs, mut callers, mut own) = (SmallVec::new(), SmallVec::new(), None);
         let mut locked = locked.iter_mut();
-        for (take, &age) in takes.iter().zip(&ages) {
-            let (input, caller) = match soup.remove(take.channel, age) {
+        for pick in &picks {
+            let (input, caller) = match soup.remove(pick.channel, pick.age) {
+                Some(Entry::Value(args)) if described.detaches && is_call(pick) => {
+                    let waiter =
+                        own.insert(Waiter::new(pick.channel, args, Caller::Served, Seat::New));
+                    (waiter.lock().take(progress), Some(Arc::clone(waiter)))
+                }
                 Some(Entry::Value(molecule)) => (Some(molecule), None),
-                Some(Entry::Call(waiter)) => (locked.next().and_then(|s| s.take()), Some(waiter)),
+                Some(Entry::Call(waiter)) => (
+                    locked.next().and_then(|state| state.take(progress)),
+                    Some(waiter),
+                ),
                 None => mismatch(),
             };
             inputs.push(input);
-            if D::TABLE.channels[take.channel].kind.is_call() {
+            if is_call(pick) {
                 callers.push(caller);
             }
         }
-        soup.promise(D::TABLE.rules[rule].promises);
+        soup.promise(described.promises);
+        let deliveries = Vec::new();
+        let calls = Calls {
+            callers,
+            counts,
+            deliveries,
+        };
         Some(Taken {
             rule,
-            ages,
+            picks,
             inputs,
-            callers,
+            calls,
+            own,
         })
     }
 
     /// Gives up the flag when no reaction is left. Returns whether the site is unsettled even so.
     #[inline]
     pub(crate) fn release(mut self) -> bool {
-        let woken = self.woken();
+        let woken = self.wind_up();
         let word = self.flag.release();
         wake(woken);
         word.is_unsettled()
@@ -218,23 +234,31 @@ impl<'s, D: Definition> Matcher<'s, D> {
     #[inline]
     pub(crate) fn start(mut self, states: u64) -> Claim<'s, D> {
         self.flag.reserve(states);
-        self.look_ahead();
-        let woken = self.woken();
+        let has_backlog = self.look_ahead();
+        let woken = self.wind_up();
         let claim = self.flag.release_into();
         wake(woken);
+        if !has_backlog {
+            Self::nudge(self.handle, claim.left);
+        }
         claim
     }
 
     /// Wakes the callers who can go on, and marks the site if a reaction is left to run.
     #[inline]
-    fn look_ahead(&mut self) {
-        if self.next().is_some() {
+    fn look_ahead(&mut self) -> bool {
+        let has_backlog = self.next().is_some();
+        if has_backlog {
             self.flag.leave_unsettled();
         }
+        has_backlog
     }
 
+    /// Sets the alarm, and returns the callers to wake once the flag is free.
     #[inline]
-    fn woken(&mut self) -> Option<Waiters<D>> {
+    fn wind_up(&mut self) -> Option<Waiters<D>> {
+        let (handle, is_poisoned) = (self.handle, self.is_poisoned());
+        self.soup().set_alarm(handle, is_poisoned);
         let to_wake = &mut self.soup().to_wake;
         (!to_wake.is_empty()).then(|| std::mem::take(to_wake))
     }
@@ -242,13 +266,13 @@ impl<'s, D: Definition> Matcher<'s, D> {
     /// Wakes the callers who can go on, before this thread gets busy with a body. `left` is the
     /// word as this thread left it.
     #[inline(always)]
-    pub(crate) fn nudge(site: &'s Site<D>, left: Word) {
+    pub(crate) fn nudge(handle: &'s D::Handle, left: Word) {
         #[cold]
-        fn nudge<D: Definition>(site: &Site<D>) {
-            Matcher::try_new(site).map(Matcher::leave);
+        fn nudge<D: Definition>(handle: &D::Handle) {
+            Matcher::<D>::try_new(handle).map(Matcher::leave);
         }
         if left.is_unsettled() {
-            nudge(site);
+            nudge::<D>(handle);
         }
     }
 }

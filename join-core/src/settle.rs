@@ -20,11 +20,18 @@ const SHIFT: u32 = 64;
 pub(crate) trait AnySite: Send + Sync {
     /// Runs reactions until none is left, or other sites are due.
     fn work(self: Arc<Self>);
+    /// Matches the site again, because one of its timers is due.
+    fn ring(self: Arc<Self>);
 }
 
 impl<D: Definition> AnySite for Site<D> {
     fn work(self: Arc<Self>) {
         work::<D>(&D::handle(SiteRef(self)), None);
+    }
+
+    fn ring(self: Arc<Self>) {
+        let unsettled = self.announce().is_unsettled();
+        settle::<D>(&D::handle(SiteRef(self)), unsettled);
     }
 }
 
@@ -64,8 +71,7 @@ pub(crate) fn settle<D: Definition>(handle: &D::Handle, unsettled: bool) {
             settle_now::<D>(handle, None);
         } else if unsettled {
             agenda::push(D::site(handle));
-            let site = site_of::<D>(handle);
-            Matcher::nudge(site, site.peek());
+            Matcher::<D>::nudge(handle, site_of::<D>(handle).peek());
         }
     }
     if unsettled || agenda::is_pending() {
@@ -93,7 +99,7 @@ fn work<'h, D: Definition>(handle: &'h D::Handle, mut matcher: Option<Matcher<'h
     frames::within(site, &Rule::EMPTY, || {
         let mut shift = 0..SHIFT;
         while matcher.is_some() || site.is_unsettled() {
-            let Some(mut matcher) = matcher.take().or_else(|| Matcher::try_new(&site.0)) else {
+            let Some(mut matcher) = matcher.take().or_else(|| Matcher::try_new(handle)) else {
                 return;
             };
             let mut crowded = false;
@@ -103,7 +109,7 @@ fn work<'h, D: Definition>(handle: &'h D::Handle, mut matcher: Option<Matcher<'h
                 shift = 0..SHIFT;
             }
             let unsettled = match matcher.take_next() {
-                Some(taken) => react(handle, matcher, taken).unsettled,
+                Some(taken) => react(matcher, taken).unsettled,
                 None => matcher.release(),
             };
             if !unsettled || (crowded && is_relieved(site)) {

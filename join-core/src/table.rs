@@ -15,6 +15,10 @@ pub struct Table {
     pub state_bits: u64,
     /// The bit that stored channels share when the word has none left for each, or 0.
     pub shared_bit: u64,
+    /// Whether any rule has a [`Form`].
+    pub selects: bool,
+    /// Whether any rule is spawned.
+    pub spawns: bool,
 }
 
 /// The kinds of molecule.
@@ -50,10 +54,14 @@ pub struct Channel {
     pub kind: Kind,
     /// Set in the word while one is in the soup, or 0 if the word does not say.
     pub bit: u64,
-    /// Whether some rule relies on their absence, so that the matcher must see them come and go.
+    /// Whether the matcher must see them come and go.
     pub watched: bool,
     /// The rules that take or keep them, from top to bottom.
     pub rules: &'static [usize],
+    /// The parts of forms that look at them.
+    pub parts: &'static [PartOf],
+    /// Whether one of those has an `after`.
+    pub is_timed: bool,
 }
 
 /// A channel and its bit, small enough to stay a constant all through the fast path.
@@ -71,8 +79,12 @@ pub struct Rule {
     pub claims: u64,
     /// The stored molecules that it takes or keeps, in the order of the pattern.
     pub takes: &'static [Take],
-    /// How many calls it answers.
-    pub calls: usize,
+    /// What it asks of their values, number and age, if anything.
+    pub form: Option<&'static Form>,
+    /// Where its body runs.
+    pub runs: Runs,
+    /// Whether its callers may get their replies after whoever matched it has moved on.
+    pub detaches: bool,
     /// Whether it may put anything in the soup when it ends.
     pub stores: bool,
     /// If none of these bits is set once it has ended, its states have enabled no rule.
@@ -87,8 +99,75 @@ pub struct Rule {
 pub struct Take {
     /// Where it comes from.
     pub channel: usize,
-    /// How many earlier molecules of the pattern come from the same channel.
-    pub nth: usize,
+    /// How many that channel must hold, for this and the earlier ones of the pattern.
+    pub needed: usize,
+    /// Its part of the rule's form. Without one, it is the oldest that the earlier ones leave.
+    pub part: Option<usize>,
+}
+
+/// Where a rule's body runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Runs {
+    /// On a thread that is using the site.
+    Inline,
+    /// On an executor.
+    Blocking,
+    /// On an executor, as a future.
+    Async,
+}
+
+/// The molecules of a pattern for which not just any will do.
+pub struct Form {
+    /// In the order of the pattern, with the absent ones last.
+    pub parts: &'static [Part],
+    /// How many keys they share. A key is the shared variables that stand in the same parts.
+    pub keys: usize,
+    /// Whether there is a guard.
+    pub has_guard: bool,
+}
+
+/// One molecule of a form.
+pub struct Part {
+    /// Where it comes from.
+    pub channel: usize,
+    /// How many it takes.
+    pub role: Role,
+    /// The keys that it has.
+    pub keys: &'static [usize],
+    /// Whether other parts' keys are compared with its own, and never the other way round.
+    pub is_source: bool,
+}
+
+/// How many molecules a part takes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// One.
+    One,
+    /// A count or a range.
+    Counted {
+        /// Whether the count depends on no variable.
+        is_fixed: bool,
+        /// Whether one must be picked first, to give a key that no single molecule gives.
+        leads: bool,
+    },
+    /// None, and there must be none.
+    Absent,
+}
+
+impl Role {
+    /// Whether the search picks a molecule for it.
+    pub(crate) fn is_picked(self) -> bool {
+        matches!(self, Self::One | Self::Counted { leads: true, .. })
+    }
+}
+
+/// Names a part.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct PartOf {
+    /// Whose form it is in.
+    pub rule: usize,
+    /// Its number there.
+    pub part: usize,
 }
 
 /// An earlier rule that needs all of a fallback's molecules, and more.
@@ -105,12 +184,29 @@ impl Rule {
         needs: 0,
         claims: 0,
         takes: &[],
-        calls: 0,
+        form: None,
+        runs: Runs::Inline,
+        detaches: false,
         stores: false,
         alerts: 0,
         promises: &[],
         preferred: &[],
     };
+
+    /// The channels that stand under a `!`.
+    #[inline]
+    pub(crate) fn absent(&self) -> impl Iterator<Item = usize> {
+        let parts = self.form.map_or(&[][..], |form| form.parts).iter();
+        parts
+            .filter(|part| part.role == Role::Absent)
+            .map(|part| part.channel)
+    }
+
+    /// Whether the two rules take from the same channel.
+    pub(crate) fn competes_with(&self, other: &Self) -> bool {
+        self.claims & other.claims != 0
+            || other.takes.iter().any(|take| self.demand(take.channel) > 0)
+    }
 
     /// How many stored molecules of `channel` the rule takes.
     pub(crate) fn demand(&self, channel: usize) -> usize {

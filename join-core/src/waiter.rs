@@ -47,9 +47,22 @@ pub(crate) struct State<D: Definition> {
 enum Phase<D: Definition> {
     Waiting(D::Molecule),
     Woken(D::Molecule),
-    Taken,
+    Taken(Progress),
     Done(Verdict<D>),
     Gone,
+}
+
+/// How a reaction that has the call is getting on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Progress {
+    /// It will reply when its body ends, and the caller waits for that whatever its deadline.
+    Inline,
+    /// It is spawned or has a `Reply`, and its body has not ended.
+    Detached,
+    /// The `Reply` was dropped in a panic. The body's end will show whose panic that was.
+    Forsaken,
+    /// The body has ended, and the `Reply` is somewhere.
+    Deferred,
 }
 
 enum Sleeper {
@@ -108,8 +121,33 @@ impl<D: Definition> Waiter<D> {
 
     /// Ends a call that a reaction took.
     pub(crate) fn finish(&self, verdict: Verdict<D>) {
+        self.conclude(self.lock(), verdict);
+    }
+
+    /// The call's `Reply` has been dropped.
+    pub(crate) fn forsake(&self) {
         let mut state = self.lock();
-        if matches!(state.phase, Phase::Gone) {
+        if std::thread::panicking() && matches!(state.phase, Phase::Taken(Progress::Detached)) {
+            state.phase = Phase::Taken(Progress::Forsaken);
+        } else {
+            self.conclude(state, Err(Error::new(ErrorKind::Unanswered, None)));
+        }
+    }
+
+    /// The body has ended well, and left the call to its `Reply`.
+    pub(crate) fn leave_to_reply(&self) {
+        let mut state = self.lock();
+        match &mut state.phase {
+            Phase::Taken(Progress::Forsaken) => {
+                self.conclude(state, Err(Error::new(ErrorKind::Unanswered, None)));
+            }
+            Phase::Taken(progress) => *progress = Progress::Deferred,
+            _ => {}
+        }
+    }
+
+    fn conclude(&self, mut state: MutexGuard<'_, State<D>>, verdict: Verdict<D>) {
+        if !matches!(state.phase, Phase::Taken(_)) {
             drop(state);
             shielded(|| drop(verdict));
         } else {
@@ -174,9 +212,24 @@ impl<D: Definition> Waiter<D> {
         news
     }
 
-    /// Takes the arguments back, unless it is too late.
-    pub(crate) fn withdraw(&self) -> Option<D::Molecule> {
-        self.lock().take_args(Phase::Gone)
+    /// Gives up, unless the reply has come or is sure to. Returns the arguments, if no reaction
+    /// has them.
+    pub(crate) fn withdraw(&self) -> Option<Option<D::Molecule>> {
+        let mut state = self.lock();
+        if matches!(state.phase, Phase::Taken(progress) if progress != Progress::Inline) {
+            state.phase = Phase::Gone;
+            return Some(None);
+        }
+        state.take_args(Phase::Gone).map(Some)
+    }
+
+    /// The verdict of a call that it is too late to withdraw.
+    pub(crate) fn collect(&self) -> Verdict<D> {
+        loop {
+            if let News::Done(verdict) = self.sleep(None) {
+                return verdict;
+            }
+        }
     }
 
     /// Gives up for good. Returns the arguments, unless it is too late; a reply is dropped.
@@ -188,7 +241,7 @@ impl<D: Definition> Waiter<D> {
         match phase {
             Phase::Waiting(args) | Phase::Woken(args) => Some(args),
             Phase::Done(verdict) => verdict.err()?.into_args(),
-            Phase::Taken | Phase::Gone => None,
+            Phase::Taken(_) | Phase::Gone => None,
         }
     }
 }
@@ -222,25 +275,33 @@ impl<D: Definition> State<D> {
         matches!(self.phase, Phase::Waiting(_))
     }
 
+    /// The arguments, for a pattern or a guard to look at.
+    pub(crate) fn args(&self) -> Option<&D::Molecule> {
+        match &self.phase {
+            Phase::Waiting(args) => Some(args),
+            _ => None,
+        }
+    }
+
     pub(crate) fn is_woken(&self) -> bool {
         matches!(self.phase, Phase::Woken(_))
     }
 
     /// Takes the arguments for a reaction, unless the caller has given up.
-    pub(crate) fn take(&mut self) -> Option<D::Molecule> {
-        self.take_args(Phase::Taken)
+    pub(crate) fn take(&mut self, progress: Progress) -> Option<D::Molecule> {
+        self.take_args(Phase::Taken(progress))
     }
 
     /// Marks the call as on offer, unless the caller has given up.
     pub(crate) fn offer(&mut self) {
-        if let Some(args) = self.take() {
+        if let Some(args) = self.take_args(Phase::Gone) {
             self.phase = Phase::Woken(args);
         }
     }
 
     /// Hands the arguments back with an error, unless the caller has given up.
     pub(crate) fn refuse(&mut self, kind: ErrorKind) {
-        if let Some(args) = self.take() {
+        if let Some(args) = self.take_args(Phase::Gone) {
             self.phase = Phase::Done(Err(Error::refused(kind, args)));
         }
     }

@@ -105,9 +105,11 @@ pub(crate) struct Init {
 
 pub(crate) struct Rule {
     pub(crate) pattern: Vec<Element>,
+    pub(crate) guard: Option<Expr>,
     pub(crate) body: Body,
 }
 
+#[derive(Clone)]
 pub(crate) struct Body {
     pub(crate) arrow: Span,
     /// `None` if it did not parse.
@@ -118,9 +120,13 @@ pub(crate) struct Body {
 pub(crate) struct Element {
     pub(crate) label: Option<Ident>,
     pub(crate) keep: Option<Span>,
+    pub(crate) not: Option<Span>,
     pub(crate) view: Option<ViewPattern>,
     pub(crate) name: Ident,
-    pub(crate) values: Vec<Pat>,
+    /// `None` without parentheses.
+    pub(crate) values: Option<Vec<Pat>>,
+    pub(crate) after: Option<Expr>,
+    pub(crate) count: Option<Expr>,
 }
 
 pub(crate) struct ViewPattern {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::model::{Body, Definition, Element, Kind, MoleculeId, Preferred, Rule};
+use crate::model::{Body, Definition, Element, Kind, MoleculeId, Preferred, Product, Rule};
 
 /// How many of the word's bits are for molecules.
 const WORD_BITS: usize = 40;
@@ -25,7 +25,10 @@ pub(crate) struct Channel {
     pub(crate) home: Home,
     /// 0 if it has none.
     pub(crate) bit: u64,
-    pub(crate) watched: bool,
+    /// Whether a rule relies on its absence.
+    pub(crate) is_watched: bool,
+    /// Whether a rule looks at its molecules.
+    pub(crate) is_inspected: bool,
 }
 
 /// A rule, as seen by one of its requests.
@@ -51,17 +54,45 @@ impl<'d> Layout<'d> {
         let preferred: Vec<_> = (0..definition.rules.len())
             .map(|rule| definition.preferred(rule))
             .collect();
-        let watched: BTreeSet<_> = preferred.iter().flatten().flat_map(|p| &p.extra).collect();
+        let mut watched: BTreeSet<_> = preferred
+            .iter()
+            .flatten()
+            .flat_map(|p| &p.extra)
+            .copied()
+            .collect();
+        let (mut inspected, mut spawned) = (BTreeSet::new(), BTreeSet::new());
+        for rule in &definition.rules {
+            watched.extend(rule.absent.iter().map(|element| element.molecule));
+            inspected.extend(
+                rule.parts()
+                    .into_iter()
+                    .map(|place| rule.element(place).molecule),
+            );
+            if rule.executor.is_some() {
+                spawned.extend(
+                    rule.pattern
+                        .iter()
+                        .map(|e| e.molecule)
+                        .chain(rule.body.gives()),
+                );
+            }
+        }
+        let is_plain = |id| {
+            ![&watched, &inspected, &spawned]
+                .iter()
+                .any(|set| set.contains(&id))
+        };
         let mut channels: Vec<_> = (0..molecules.len())
             .map(|id| Channel {
                 home: Home::Stored,
                 bit: 0,
-                watched: watched.contains(&id),
+                is_watched: watched.contains(&id),
+                is_inspected: inspected.contains(&id),
             })
             .collect();
 
-        let (mut states, mut stored): (Vec<_>, Vec<_>) = (0..molecules.len())
-            .partition(|&id| molecules[id].kind == Kind::State && !channels[id].watched);
+        let (mut states, mut stored): (Vec<_>, Vec<_>) =
+            (0..molecules.len()).partition(|&id| molecules[id].kind == Kind::State && is_plain(id));
         // The states that do not fit are stored, and have no bit.
         states.truncate(WORD_BITS - stored.len().min(CHANNEL_BITS));
         // Slot `i` must have bit `i`.
@@ -96,19 +127,27 @@ impl<'d> Layout<'d> {
     }
 
     pub(crate) fn needs(&self, rule: &Rule) -> u64 {
-        self.bits(rule.pattern.iter().map(|element| element.molecule))
+        self.bits(
+            rule.pattern
+                .iter()
+                .filter(|e| e.least() > 0)
+                .map(|e| e.molecule),
+        )
     }
 
-    /// Whether a call is the only one in each rule that takes it.
+    /// Whether a call is the only one in each rule that takes it, and is answered by its body.
     pub(crate) fn is_solo(&self, call: MoleculeId) -> bool {
-        let mut rules = self.definition.rules.iter();
-        rules.all(|rule| rule.demand(call) == 0 || self.definition.calls(rule).count() == 1)
+        let mut rules = self.definition.rules.iter().filter(|rule| rule.takes(call));
+        rules.all(|rule| {
+            let calls: Vec<_> = self.definition.calls(rule).collect();
+            matches!(calls[..], [only] if only.count.is_none()) && !rule.detaches()
+        })
     }
 
     /// The watched molecules that a body keeps or may emit.
     pub(crate) fn promises(&self, kept: &[MoleculeId], body: &Body) -> BTreeSet<MoleculeId> {
         let given = kept.iter().copied().chain(body.gives());
-        given.filter(|&id| self.channels[id].watched).collect()
+        given.filter(|&id| self.channels[id].is_watched).collect()
     }
 
     /// For each rule that needs one of the states `given`, a bit that it needs and that is
@@ -117,7 +156,7 @@ impl<'d> Layout<'d> {
         let alert = |rule: &Rule| {
             let elements = rule.pattern.iter();
             let unlikeliest = elements
-                .filter(|e| self.channels[e.molecule].bit != 0)
+                .filter(|e| e.least() > 0 && self.channels[e.molecule].bit != 0)
                 .max_by_key(|e| {
                     let bit = self.channels[e.molecule].bit;
                     (
@@ -150,7 +189,10 @@ impl<'d> Layout<'d> {
         let is_told = |element: &Element| {
             let channel = &self.channels[element.molecule];
             matches!(self.definition.kind(element), Kind::Bag | Kind::Msg)
-                && !(element.keep || channel.watched || channel.bit == self.shared_bit)
+                && !(element.keep
+                    || channel.is_watched
+                    || channel.is_inspected
+                    || channel.bit == self.shared_bit)
                 && stored
                     .iter()
                     .filter(|e| e.molecule == element.molecule)
@@ -160,8 +202,20 @@ impl<'d> Layout<'d> {
         let kept: Vec<_> = rule.kept().collect();
         Some(Route {
             rule: index,
-            partners: self.bits(partners.iter().map(|element| element.molecule)),
+            partners: self.bits(
+                partners
+                    .iter()
+                    .filter(|e| e.least() > 0)
+                    .map(|e| e.molecule),
+            ),
             direct: stored.len() < DIRECT_INPUTS
+                && !(rule.has_form() || rule.detaches())
+                && !rule
+                    .body
+                    .shapes
+                    .iter()
+                    .flatten()
+                    .any(|&product| product == Product::Delivery)
                 && stored.iter().all(|element| is_told(element))
                 && self.preferred[index].is_empty()
                 && self.promises(&kept, &rule.body).is_empty(),

@@ -1,6 +1,6 @@
 //! Edits on raw tokens, which also reach into the arguments of macros.
 
-use proc_macro2::{Group, Ident, TokenStream, TokenTree};
+use proc_macro2::{Group, Ident, Span, TokenStream, TokenTree};
 
 /// Replaces every identifier for which `replace` returns something.
 pub(crate) fn replace_idents(
@@ -28,5 +28,31 @@ pub(crate) fn mentions(tokens: TokenStream, name: &str) -> bool {
         TokenTree::Ident(ident) => ident == name,
         TokenTree::Group(group) => mentions(group.stream(), name),
         _ => false,
+    })
+}
+
+/// Whether `name` stands in `tokens` where a variable could: not as a field or a method.
+pub(crate) fn mentions_variable(tokens: TokenStream, name: &Ident) -> bool {
+    let mut dots = 0;
+    tokens.into_iter().any(|token| {
+        let is_member = dots == 1;
+        dots = if matches!(&token, TokenTree::Punct(p) if p.as_char() == '.') {
+            dots + 1
+        } else {
+            0
+        };
+        match token {
+            TokenTree::Ident(ident) => ident == *name && !is_member,
+            TokenTree::Group(group) => mentions_variable(group.stream(), name),
+            _ => false,
+        }
+    })
+}
+
+/// Makes every `self` the one declared at `receiver`, wherever a `macro_rules!` got it from.
+pub(crate) fn unify_self(tokens: TokenStream, receiver: Span) -> TokenStream {
+    replace_idents(tokens, &mut |ident| {
+        let span = ident.span().resolved_at(receiver);
+        (ident == "self").then(|| quote::quote_spanned!(span=> self))
     })
 }

@@ -142,6 +142,15 @@ tests! {
         assert_eq!(shelf.take().try_now().unwrap(), 2);
     }
 
+    fn a_later_request_gets_past_any_number_of_futures_that_nobody_polls() {
+        let shelf = Shelf::new();
+        let _forgotten = [(); 3].map(|()| Task::waiting(shelf.take()));
+        shelf.stock(1).unwrap();
+        shelf.clear().unwrap();
+        shelf.stock(2).unwrap();
+        assert_eq!(shelf.take().try_now().unwrap(), 2);
+    }
+
     fn a_task_that_is_always_ready_lets_others_run() {
         other_tasks_run(async |ran| {
             let shelf = Shelf::new();

@@ -143,6 +143,20 @@ tests! {
         assert_eq!((0..5_000).sum::<u32>(), consumer.join().unwrap());
     }
 
+    fn a_backlog_of_bodies_that_call_their_own_site_does_not_pile_up_on_the_stack() {
+        join! {
+            def Jobs {
+                state Issued(u32);
+                msg job(waits: bool);
+                call issue() -> u32;
+                init new(waits: bool) => { (0..20_000).for_each(|_| emit!(job(waits))); Issued(0) };
+                job(waits) => _ = if waits { self.issue().wait() } else { self.issue().try_now() }.unwrap();
+                keep Issued(n) & issue() => { *n += 1; reply(*n) };
+            }
+        }
+        assert_eq!([true, false].map(|waits| Jobs::new(waits).issue().wait().unwrap()), [20_001; 2]);
+    }
+
     fn waiting_for_a_state_that_this_thread_holds_is_a_deadlock() {
         let kinds = in_a_body(|script| {
             let again = || script.hold(Box::new(|| ()));

@@ -10,6 +10,7 @@ mod shops;
 
 mod absence;
 mod claims;
+mod forms;
 mod giving_up;
 mod joins;
 mod support;

@@ -24,6 +24,12 @@ impl<T> Sent<T> {
         self.0
     }
 
+    /// The value, to look at.
+    #[inline(always)]
+    pub fn get_ref(&self) -> &T {
+        &self.0
+    }
+
     /// The value, in place.
     #[inline(always)]
     pub fn get_mut(&mut self) -> &mut T {

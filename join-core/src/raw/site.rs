@@ -98,6 +98,12 @@ impl<D: Definition> Site<D> {
         Some(unsafe { Claim::new(self, states, Word(left)) })
     }
 
+    /// A claim on nothing, which leaves the word alone and is never closed.
+    pub(crate) fn no_claim(&self) -> Claim<'_, D> {
+        // SAFETY: there are no states to have cleared.
+        unsafe { Claim::new(self, 0, self.peek()) }
+    }
+
     /// Takes the matching flag, and with it the duty to match, if the word is still `seen`.
     #[inline(always)]
     pub(crate) fn try_lock(&self, seen: Word) -> Option<Flag<'_, D>> {
@@ -128,7 +134,7 @@ impl<D: Definition> Site<D> {
     /// unsettled. `alerts` is the rule's, and `guess` the word that its claim left.
     #[inline(always)]
     pub(crate) fn publish(&self, receipt: Receipt, guess: Word, alerts: u64) -> bool {
-        let Receipt { states, failed } = receipt;
+        let Receipt { states, failed, .. } = receipt;
         let ended = (guess.0 | states).wrapping_sub(RUNNING);
         let quiet = !failed && !guess.any(states) && ended & (alerts | STALE) == 0;
         if quiet && (self.word.compare_exchange(guess.0, ended, Release, Relaxed)).is_ok() {
@@ -195,6 +201,7 @@ impl<'s, D: Definition> Claim<'s, D> {
         Receipt {
             states: states & Site::<D>::STATES,
             failed: failed || doubled,
+            running: RUNNING,
         }
     }
 }
@@ -205,6 +212,19 @@ impl<'s, D: Definition> Claim<'s, D> {
 pub(crate) struct Receipt {
     states: u64,
     failed: bool,
+    /// What the reaction added to the count of those running.
+    running: u64,
+}
+
+impl Receipt {
+    /// A spawned reaction has no states in the word, and is not counted there.
+    pub(crate) fn of_spawned(failed: bool) -> Self {
+        Self {
+            states: 0,
+            failed,
+            running: 0,
+        }
+    }
 }
 
 /// The matching flag. What its holder does to the word takes effect at the release, all at once.
@@ -271,7 +291,7 @@ impl<'s, D: Definition> Flag<'s, D> {
             self.poison();
         }
         self.gained |= receipt.states;
-        self.ended = self.ended.wrapping_add(RUNNING);
+        self.ended = self.ended.wrapping_add(receipt.running);
     }
 
     /// Gives up the flag. Returns the new word.

@@ -17,6 +17,7 @@ use crate::site_ref::site_of;
 use crate::sync::ThreadToken;
 use crate::table::Kind;
 use crate::waiter::{Caller, News, Verdict, Waiter};
+use crate::word::{OFFERED, STALE};
 
 #[inline(never)]
 pub(super) fn wait<D: Request<C>, const C: usize>(
@@ -59,7 +60,7 @@ pub(super) fn wait<D: Request<C>, const C: usize>(
 fn sleep<D: Definition>(
     handle: &D::Handle,
     waiter: &Arc<Waiter<D>>,
-    mut deadline: Option<Instant>,
+    deadline: Option<Instant>,
 ) -> Verdict<D> {
     if let Some(verdict) = nested::catch_up(waiter, deadline) {
         return verdict;
@@ -71,12 +72,13 @@ fn sleep<D: Definition>(
             News::Nothing => {}
         }
         if has_passed(deadline) {
-            if let Some(args) = waiter.withdraw() {
+            let Some(args) = waiter.withdraw() else {
+                return waiter.collect();
+            };
+            if args.is_some() {
                 leave(handle, waiter);
-                return Err(Error::refused(ErrorKind::TimedOut, args));
             }
-            // A reaction has the call, and its reply must not be lost.
-            deadline = None;
+            return Err(Error::new(ErrorKind::TimedOut, args));
         }
     }
 }
@@ -91,17 +93,24 @@ pub(super) fn try_now<D: Request<C>, const C: usize>(
     miss: Miss,
     args: D::Args,
 ) -> Replied<D, C> {
-    let would_block = |args| Err(Error::refused(ErrorKind::WouldBlock, args));
     if miss == Miss::Lacking && !agenda::is_pending() {
-        return would_block(args);
+        return Err(Error::refused(ErrorKind::WouldBlock, args));
     }
-    // Older requests go first. Inside a body, they include what the body has sent.
-    let seen = site_of::<D>(handle).peek();
-    if agenda::is_pending() || seen.is_unsettled() {
+    // Older requests go first, and inside a body they include what the body has sent. A try that
+    // finds some has them run, so the second sees what they leave.
+    if agenda::is_pending() && !nested::is_deep() {
         settle_now::<D>(handle, None);
     }
-    match try_enter::<D>(handle, C, D::pack(args)) {
-        Ok(verdict) => typed::<D, C>(verdict),
-        Err(args) => would_block(D::unpack(args)),
-    }
+    let was_busy = miss != Miss::Lacking && site_of::<D>(handle).peek().any(STALE | OFFERED);
+    let verdict = match try_enter::<D>(handle, C, D::pack(args)) {
+        Err(error) if was_busy && error.kind() == ErrorKind::WouldBlock && !nested::is_deep() => {
+            let args = error
+                .into_args()
+                .ok_or(Error::new(ErrorKind::WouldBlock, None))?;
+            settle_now::<D>(handle, None);
+            try_enter::<D>(handle, C, args)
+        }
+        verdict => verdict,
+    };
+    typed::<D, C>(verdict)
 }

@@ -125,7 +125,7 @@ impl<'h, D: Request<C>, const C: usize> Attempt<'h, D, C> {
         ];
         flag.reserve(claims);
         let claim = flag.release_into();
-        Matcher::nudge(self.site, claim.left);
+        Matcher::<D>::nudge(self.handle, claim.left);
         Self::run::<R>(self.handle, claim, &mut inputs, body)
     }
 
@@ -154,13 +154,14 @@ impl<'h, D: Request<C>, const C: usize> Attempt<'h, D, C> {
     ) -> Outcome<D::Args, D::Reply> {
         let mut answers = [None];
         let started = Started {
-            site: D::site(handle),
+            handle,
             rule: const { &D::TABLE.rules[R] },
             stores: const { D::TABLE.rules[R].stores },
             alerts: const { D::TABLE.rules[R].alerts },
             claim,
             inputs,
-            ages: &[],
+            picks: &[],
+            calls: None,
             answers: &mut answers,
         };
         let Ended { unsettled, panic } = started.run(

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
+use super::nested;
 use crate::arrivals::Arrival;
 use crate::definition::{Definition, mismatch};
 use crate::error::{Error, ErrorKind};
-use crate::matcher::{Matcher, Taken};
-use crate::reaction::{Reacted, react};
+use crate::matcher::Matcher;
+use crate::reaction::{Reacted, Taken, react};
 use crate::settle::{settle, settle_now};
 use crate::site_ref::site_of;
-use crate::soup::{Age, Entry, Seat};
+use crate::soup::{Age, Entry, Pass, Pick, Seat};
 use crate::sync::ThreadToken;
 use crate::table::Kind;
 use crate::waiter::{Caller, Verdict, Waiter};
@@ -28,14 +29,14 @@ pub(super) fn enter<D: Definition>(
     caller: Caller,
 ) -> Entered<D> {
     let site = site_of::<D>(handle);
-    let Some(matcher) = Matcher::soon(site) else {
+    let Some(matcher) = Matcher::soon(handle) else {
         let waiter = Waiter::new(channel, args, caller, Seat::New);
         let unsettled = Matcher::enqueue(site, Arrival::Call(Arc::clone(&waiter)));
         help(handle, &waiter, unsettled);
         return Entered::Waiting(waiter);
     };
     match first_turn(handle, matcher, channel, args) {
-        Ok(verdict) => Entered::Done(verdict),
+        Ok(entered) => entered,
         Err(Declined {
             mut matcher,
             age,
@@ -54,14 +55,26 @@ pub(super) fn try_enter<D: Definition>(
     handle: &D::Handle,
     channel: usize,
     args: D::Molecule,
-) -> Result<Verdict<D>, D::Molecule> {
-    let Some(matcher) = Matcher::soon(site_of::<D>(handle)) else {
-        return Err(args);
+) -> Verdict<D> {
+    let Some(matcher) = Matcher::<D>::soon(handle) else {
+        return Err(Error::refused(ErrorKind::WouldBlock, args));
     };
-    first_turn(handle, matcher, channel, args).map_err(|declined| {
-        settle::<D>(handle, declined.matcher.leave());
-        declined.args
-    })
+    match first_turn(handle, matcher, channel, args) {
+        Ok(Entered::Done(verdict)) => verdict,
+        Ok(Entered::Waiting(waiter)) => match waiter.withdraw() {
+            Some(args) => Err(Error::new(ErrorKind::WouldBlock, args)),
+            None => waiter.collect(),
+        },
+        Err(Declined {
+            mut matcher,
+            age,
+            args,
+        }) => {
+            let kind = matcher.is_poisoned().then(|| matcher.soup().refusal(age));
+            settle::<D>(handle, matcher.leave());
+            Err(Error::refused(kind.unwrap_or(ErrorKind::WouldBlock), args))
+        }
+    }
 }
 
 /// A call that could not react on arrival, and is not in the soup.
@@ -78,20 +91,26 @@ fn first_turn<'s, D: Definition>(
     mut matcher: Matcher<'s, D>,
     channel: usize,
     args: D::Molecule,
-) -> Result<Verdict<D>, Declined<'s, D>> {
+) -> Result<Entered<D>, Declined<'s, D>> {
     if matcher.is_poisoned() {
         settle::<D>(handle, matcher.leave());
-        return Ok(Err(Error::refused(ErrorKind::Poisoned, args)));
+        return Ok(Entered::Done(Err(Error::refused(
+            ErrorKind::Poisoned,
+            args,
+        ))));
     }
-    let age = matcher.soup().new_age();
+    let age = matcher.soup().new_age(channel);
     matcher.soup().last_sender = ThreadToken::current();
     let seat = |matcher: &mut Matcher<'_, D>| {
         matcher.soup().insert(channel, age, Entry::Value(args));
     };
-    if let Some(taken) = take_turn(&mut matcher, channel, age, age, seat) {
-        let Reacted { unsettled, own } = react(handle, matcher, taken);
+    if let Some(mut taken) = take_turn(&mut matcher, channel, age, age, seat) {
+        let waiting = taken.own.take().map(Entered::Waiting);
+        let Reacted { unsettled, own } = react(matcher, taken);
         settle::<D>(handle, unsettled);
-        return Ok(own.unwrap_or_else(|| mismatch()));
+        return Ok(waiting
+            .or(own.map(Entered::Done))
+            .unwrap_or_else(|| mismatch()));
     }
     let Some(Entry::Value(args)) = matcher.soup().remove(channel, age) else {
         mismatch()
@@ -102,7 +121,7 @@ fn first_turn<'s, D: Definition>(
 /// Comes back after a wake-up, to take the molecules or to wait again.
 pub(super) fn revisit<D: Definition>(handle: &D::Handle, waiter: &Arc<Waiter<D>>) {
     let site = site_of::<D>(handle);
-    let Some(mut matcher) = Matcher::soon(site) else {
+    let Some(mut matcher) = Matcher::soon(handle) else {
         let unsettled = Matcher::enqueue(site, Arrival::Call(Arc::clone(waiter)));
         return help(handle, waiter, unsettled);
     };
@@ -112,7 +131,7 @@ pub(super) fn revisit<D: Definition>(handle: &D::Handle, waiter: &Arc<Waiter<D>>
     let rank = matcher.soup().offered_rank(age);
     let seat = |matcher: &mut Matcher<'_, D>| matcher.soup().seat(waiter);
     match take_turn(&mut matcher, waiter.channel, age, rank, seat) {
-        Some(taken) => settle::<D>(handle, react(handle, matcher, taken).unsettled),
+        Some(taken) => settle::<D>(handle, react(matcher, taken).unsettled),
         None => help(handle, waiter, matcher.leave()),
     }
 }
@@ -128,27 +147,53 @@ fn take_turn<D: Definition>(
     seat: impl FnOnce(&mut Matcher<'_, D>),
 ) -> Option<Taken<D>> {
     let mut before = matcher.pass(None);
-    let must_wait = matcher.is_poisoned() || matcher.soup().next(&mut before, rank).is_some();
+    let must_wait = matcher.is_poisoned() || has_elders(matcher, &mut before, channel, rank);
     seat(matcher);
-    if must_wait {
+    if must_wait || matcher.is_poisoned() {
         return None;
     }
-    let overtakes = D::TABLE.channels[channel].kind == Kind::SoloCall && before.allows_overtaking();
+    let overtakes = D::TABLE.channels[channel].kind == Kind::SoloCall
+        && matcher.soup().allows_overtaking(&before);
+    let own = Pick { channel, age };
     loop {
         let choice = if overtakes {
-            matcher.overtake(channel, age)?
+            matcher.soup().overtake(&mut before, own)?
         } else {
             let mut pass = matcher.pass(Some(age));
             matcher.soup().next(&mut pass, Age::NEVER)?
         };
-        let ages = matcher.soup().picks(choice, overtakes.then_some(age));
-        if !ages.contains(&age) {
+        let picked = matcher.soup().picks(choice, overtakes.then_some(age));
+        if !picked.0.contains(&own) {
             return None;
         }
-        if let Some(taken) = matcher.take(choice.rule, ages) {
+        if let Some(taken) = matcher.take(choice.rule, picked) {
             return Some(taken);
         }
     }
+}
+
+/// Whether a reaction must go before a call on `channel` of that rank.
+///
+/// Deep in the stack, only one that wants the same molecules does. Each of a backlog of bodies that
+/// call their own site would otherwise run the next on top of itself.
+#[inline]
+fn has_elders<D: Definition>(
+    matcher: &mut Matcher<'_, D>,
+    pass: &mut Pass<'_, D>,
+    channel: usize,
+    rank: Age,
+) -> bool {
+    while let Some(elder) = matcher.soup().next(pass, rank) {
+        let mut own = D::TABLE.channels[channel]
+            .rules
+            .iter()
+            .map(|&rule| &D::TABLE.rules[rule]);
+        if !nested::is_deep() || own.any(|rule| rule.competes_with(&D::TABLE.rules[elder.rule])) {
+            return true;
+        }
+        pass.skip(elder.rule);
+    }
+    false
 }
 
 /// Settles the site for a caller whose own call is waiting in it.
@@ -172,6 +217,6 @@ fn help<D: Definition>(handle: &D::Handle, waiter: &Waiter<D>, unsettled: bool) 
 /// Clears away a call whose caller has taken the arguments back.
 pub(super) fn leave<D: Definition>(handle: &D::Handle, waiter: &Arc<Waiter<D>>) {
     let withdrawal = Arrival::Withdrawal(Arc::clone(waiter));
-    let unsettled = Matcher::deliver(site_of::<D>(handle), withdrawal);
+    let unsettled = Matcher::deliver(handle, withdrawal);
     settle::<D>(handle, unsettled);
 }

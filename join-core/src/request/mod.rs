@@ -15,6 +15,7 @@ use crate::backoff::Backoff;
 use crate::call::{Call, Patience, Start, Target, Unsent};
 use crate::definition::{Definition, Request, mismatch};
 use crate::error::{Error, ErrorKind};
+use crate::executor::Surroundings;
 use crate::matcher::Matcher;
 use crate::raw::frames;
 use crate::raw::port::Port;
@@ -38,19 +39,21 @@ pub fn init<D: Definition, R>(
     const ALONE: &str = "nobody else has the site yet";
     let handle = D::handle(SiteRef::new(fields));
     let site = site_of::<D>(&handle);
-    if !rule.promises.is_empty() {
-        let mut matcher = Matcher::try_new(site).expect(ALONE);
+    if !rule.promises.is_empty() || D::TABLE.spawns {
+        let mut matcher = Matcher::<D>::try_new(&handle).expect(ALONE);
+        matcher.soup().surroundings = Surroundings::current();
         matcher.soup().promise(rule.promises);
         matcher.release();
     }
     let started = Started {
-        site: D::site(&handle),
+        handle: &handle,
         rule,
         stores: rule.stores,
         alerts: rule.alerts,
         claim: site.try_claim(site.peek(), 0).expect(ALONE),
         inputs: &mut [],
-        ages: &[],
+        picks: &[],
+        calls: None,
         answers: &mut [],
     };
     let mut reply = None;
@@ -97,8 +100,8 @@ fn send_slowly<D: Request<C>, const C: usize>(
         return Err(Error::refused(ErrorKind::Poisoned, args));
     }
     let matcher = match miss {
-        Miss::Contended => Matcher::try_new(site),
-        Miss::Lacking | Miss::Undecided => Matcher::soon(site),
+        Miss::Contended => Matcher::try_new(handle),
+        Miss::Lacking | Miss::Undecided => Matcher::soon(handle),
     };
     add::<D>(handle, matcher, C, D::pack(args));
     Ok(())
@@ -106,7 +109,7 @@ fn send_slowly<D: Request<C>, const C: usize>(
 
 /// `emit!`: adds a bag or msg from inside a body.
 pub fn emit<D: Definition>(handle: &D::Handle, channel: usize, molecule: D::Molecule) {
-    let matcher = Matcher::soon(site_of::<D>(handle));
+    let matcher = Matcher::soon(handle);
     add::<D>(handle, matcher, channel, molecule);
 }
 

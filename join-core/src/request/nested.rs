@@ -13,6 +13,16 @@ use crate::waiter::{News, Verdict, Waiter};
 /// How many frames deep a waiting body takes up older work without hesitating.
 const SHALLOW: u32 = 16;
 
+fn depth() -> u32 {
+    let mut depth = 0;
+    frames::for_each(|_, _| depth += 1);
+    depth
+}
+
+pub(super) fn is_deep() -> bool {
+    depth() > SHALLOW
+}
+
 /// Whether every rule for a call on `channel` waits for a reaction on this thread's stack.
 pub(super) fn is_deadlock<D: Definition>(handle: &D::Handle, channel: usize) -> bool {
     let mut running = SmallVec::<[&Rule; 4]>::new();
@@ -30,6 +40,7 @@ pub(super) fn is_deadlock<D: Definition>(handle: &D::Handle, channel: usize) -> 
         let rule = &D::TABLE.rules[rule];
         running.iter().any(|held| held.claims & rule.claims != 0)
             || rule.takes.iter().any(|take| is_held(take.channel))
+            || rule.absent().any(|channel| is_promised(&channel))
             || (rule.preferred.iter()).any(|preferred| {
                 let is_state = |&channel: &usize| D::TABLE.channels[channel].kind == Kind::State;
                 (preferred.extra.iter()).all(|channel| is_state(channel) && is_promised(channel))
@@ -54,13 +65,10 @@ pub(super) fn catch_up<D: Definition>(
     waiter: &Waiter<D>,
     deadline: Option<Instant>,
 ) -> Option<Verdict<D>> {
-    clear_agenda();
-    let (mut depth, mut backlog) = (0, false);
-    frames::for_each(|site, _| {
-        depth += 1;
-        backlog |= site.is_unsettled();
-    });
-    if backlog && depth > SHALLOW {
+    let mut backlog = false;
+    frames::for_each(|site, _| backlog |= site.is_unsettled());
+    if backlog && is_deep() {
+        let depth = depth();
         let grace = Instant::now() + Duration::from_millis(depth.into());
         let until = deadline.map_or(grace, |deadline| deadline.min(grace));
         if let News::Done(verdict) = waiter.sleep(Some(until)) {

@@ -3,9 +3,13 @@
 use smallvec::SmallVec;
 
 use super::offers::Ruling;
-use super::{Age, Soup};
+use super::{Age, Pick, Picks, Soup};
 use crate::definition::Definition;
-use crate::table::{Kind, Preferred, Rule, Take};
+use crate::table::{Kind, Preferred, Role, Rule, Take};
+
+/// How many reactions may start ahead of a rule that waits for an absence to be certain, each of
+/// them making it wait longer.
+const OVERTAKES: u32 = if crate::sync::LOOM { 1 } else { 64 };
 
 /// A rule that can react. The least goes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -16,7 +20,8 @@ pub(crate) struct Choice {
 }
 
 /// What one search for the next reaction knows.
-pub(crate) struct Pass {
+pub(crate) struct Pass<'h, D: Definition> {
+    handle: &'h D::Handle,
     /// The states that are in the word.
     states: u64,
     /// The matcher's own call, which needs no waking.
@@ -25,50 +30,58 @@ pub(crate) struct Pass {
     held: SmallVec<[usize; 4]>,
     /// Whether one of those is for a request that a call may not overtake.
     msg_is_held: bool,
+    /// The first rule that would react if no molecule were on its way.
+    stalled: Option<Choice>,
 }
 
-impl Pass {
+impl<'h, D: Definition> Pass<'h, D> {
     #[inline]
-    pub(crate) fn new(states: u64, own: Option<Age>) -> Self {
+    pub(crate) fn new(handle: &'h D::Handle, states: u64, own: Option<Age>) -> Self {
         Self {
+            handle,
             states,
             own,
             held: SmallVec::new(),
             msg_is_held: false,
+            stalled: None,
         }
     }
 
-    pub(crate) fn allows_overtaking(&self) -> bool {
-        !self.msg_is_held
+    /// Leaves a rule out of the rest of the search.
+    pub(crate) fn skip(&mut self, rule: usize) {
+        self.held.push(rule);
     }
 }
 
 impl<D: Definition> Soup<D> {
     /// The next reaction that the matcher must run, among those that rank before `limit`. The
     /// callers of solo calls that come before it are woken to run their own.
-    pub(crate) fn next(&mut self, pass: &mut Pass, limit: Age) -> Option<Choice> {
+    pub(crate) fn next(&mut self, pass: &mut Pass<'_, D>, limit: Age) -> Option<Choice> {
+        // A future that is woken in place of one that lapsed has the same latecomers behind it.
+        let mut lapsed = None;
         while let Some(choice) = self.best(pass, 0..D::TABLE.rules.len(), None) {
             if choice.rank >= Some(limit) {
                 return None;
             }
-            let solo = Self::solo_channel(&D::TABLE.rules[choice.rule]);
+            let solo = Self::solo_take(&D::TABLE.rules[choice.rule]);
             if !self.offers.is_empty() {
                 match self.judge(choice, false) {
                     Ruling::Free => {}
                     Ruling::Held => {
                         pass.held.push(choice.rule);
-                        pass.msg_is_held |= solo.is_none();
+                        pass.msg_is_held |=
+                            solo.is_none() || Self::delays_a_msg(&D::TABLE.rules[choice.rule]);
                         continue;
                     }
-                    Ruling::Lapsed => {
-                        *pass = Pass::new(pass.states, pass.own);
+                    Ruling::Lapsed(made) => {
+                        *pass = Pass::new(pass.handle, pass.states, pass.own);
+                        lapsed = Some(made);
                         continue;
                     }
                 }
             }
-            let call = solo.and_then(|solo| Some((solo, self.channels[solo].store.oldest()?)));
-            match call {
-                Some((solo, age)) if Some(age) != pass.own && self.offer(choice, solo, age) => {}
+            match solo.and_then(|take| self.first_pick(choice.rule, take)) {
+                Some(call) if Some(call.age) != pass.own && self.offer(choice, call, lapsed) => {}
                 _ => return Some(choice),
             }
         }
@@ -76,19 +89,28 @@ impl<D: Definition> Soup<D> {
         None
     }
 
-    /// The reaction that takes the matcher's own solo call, ahead of other waiting calls.
-    pub(crate) fn overtake(&mut self, states: u64, channel: usize, own: Age) -> Option<Choice> {
-        let mut pass = Pass::new(states, Some(own));
+    /// Whether a solo call may go ahead of the calls that `pass` found waiting.
+    pub(crate) fn allows_overtaking(&self, pass: &Pass<'_, D>) -> bool {
+        !pass.msg_is_held && !self.has_offered_a_msg()
+    }
+
+    /// Whether a call that overtook this rule's solo call could overtake a msg with it. A rule of
+    /// just a msg and the call loses only its msg, which then has not been overtaken.
+    pub(super) fn delays_a_msg(rule: &Rule) -> bool {
+        (rule.claims != 0 || rule.takes.len() > 2)
+            && rule.takes.iter().any(|take| Self::kind(take) == Kind::Msg)
+    }
+
+    /// The reaction that takes the matcher's own solo call, ahead of other waiting calls. `pass`
+    /// has been through what is older.
+    pub(crate) fn overtake(&mut self, pass: &mut Pass<'_, D>, own: Pick) -> Option<Choice> {
+        pass.held.clear();
         loop {
-            let rules = D::TABLE.channels[channel].rules.iter().copied();
-            let choice = self.best(&pass, rules, Some(own))?;
-            let in_person = Choice {
-                rank: Some(own),
-                ..choice
-            };
-            match self.judge(in_person, true) {
+            let rules = D::TABLE.channels[own.channel].rules.iter().copied();
+            let choice = self.best(pass, rules, Some(own.age))?;
+            match self.judge(choice, true) {
                 Ruling::Free => return Some(choice),
-                Ruling::Held | Ruling::Lapsed => pass.held.push(choice.rule),
+                Ruling::Held | Ruling::Lapsed(_) => pass.held.push(choice.rule),
             }
         }
     }
@@ -96,57 +118,174 @@ impl<D: Definition> Soup<D> {
     /// The first of `rules` in the order of reactions. With `call`, that is their solo call.
     #[inline]
     fn best(
-        &self,
-        pass: &Pass,
-        rules: impl Iterator<Item = usize>,
+        &mut self,
+        pass: &mut Pass<'_, D>,
+        rules: impl Iterator<Item = usize> + Clone,
         call: Option<Age>,
     ) -> Option<Choice> {
+        if const { D::TABLE.selects }
+            && let Some(selection) = &mut self.selection
+        {
+            selection.catch_up(pass.handle, &self.channels);
+        }
         let present = pass.states | self.occupied;
         let plausible = rules.filter(|&rule| D::TABLE.rules[rule].needs & !present == 0);
-        (plausible.filter_map(|rule| self.consider(pass, rule, call))).min()
+        loop {
+            let choices = plausible
+                .clone()
+                .filter_map(|rule| self.consider(pass, rule, call));
+            let best = choices.min().filter(|_| !self.has_fault())?;
+            if !self.would_starve(pass.stalled, best) {
+                return Some(best);
+            }
+            pass.held.push(best.rule);
+        }
     }
 
     #[inline]
-    fn consider(&self, pass: &Pass, index: usize, call: Option<Age>) -> Option<Choice> {
+    fn consider(
+        &mut self,
+        pass: &mut Pass<'_, D>,
+        index: usize,
+        call: Option<Age>,
+    ) -> Option<Choice> {
         let rule = &D::TABLE.rules[index];
-        let mut rank = None;
-        for take in rule.takes {
-            let store = &self.channels[take.channel].store;
-            if store.len() <= take.nth {
-                return None;
-            }
-            let age = match Self::kind(take) {
-                Kind::State | Kind::Bag => continue,
-                Kind::SoloCall => call.or(store.oldest())?,
-                Kind::Msg | Kind::JointCall => store.oldest()?,
-            };
-            rank = Some(rank.map_or(age, |rank: Age| rank.min(age)));
+        if pass.held.contains(&index) || !rule.takes.iter().all(|take| self.is_stocked(take)) {
+            return None;
         }
-        let waits = pass.held.contains(&index)
-            || (rule.preferred.iter()).any(|preferred| self.may_yet_react(pass, preferred));
-        (!waits).then_some(Choice { rank, rule: index })
+        let own = Self::own_part(rule, call);
+        if const { D::TABLE.selects }
+            && let (Some(_), Some(selection)) = (rule.form, &mut self.selection)
+        {
+            selection.select((pass.handle, &self.channels), index, own);
+        }
+        let selected = self.selected(index, own.is_some())?;
+        let (mut rank, mut is_empty) = (None, rule.claims == 0);
+        for take in rule.takes {
+            let oldest = match (take.part, Self::kind(take)) {
+                (Some(part), _) => selected[part].first().copied(),
+                (None, Kind::SoloCall) if call.is_some() => call,
+                (None, _) => self.channels[take.channel].store.oldest(),
+            };
+            is_empty &= oldest.is_none();
+            if let Some(age) = oldest.filter(|_| Self::kind(take).is_request()) {
+                rank = Some(rank.map_or(age, |rank: Age| rank.min(age)));
+            }
+        }
+        // Counts that all come to zero take nothing, and that is no reaction.
+        let choice = (!is_empty).then_some(Choice { rank, rule: index })?;
+        if rule
+            .preferred
+            .iter()
+            .any(|preferred| pass.held.contains(&preferred.rule))
+        {
+            return None;
+        }
+        if rule
+            .preferred
+            .iter()
+            .any(|preferred| self.may_yet_react(preferred))
+            || rule.absent().any(|channel| self.is_expected(channel))
+        {
+            pass.stalled = Some(pass.stalled.map_or(choice, |known| known.min(choice)));
+            return None;
+        }
+        Some(choice)
     }
 
     /// Whether a rule lacks only molecules that are on their way, so that its fallback must wait.
-    fn may_yet_react(&self, pass: &Pass, preferred: &Preferred) -> bool {
-        let rule = &D::TABLE.rules[preferred.rule];
-        let is_expected = |channel: usize| self.channels[channel].expected > 0;
-        let is_there = |take: &Take| self.channels[take.channel].store.len() > take.nth;
-        pass.held.contains(&preferred.rule)
-            || (preferred.extra.iter().any(|&channel| is_expected(channel))
-                && (rule.takes.iter()).all(|take| is_there(take) || is_expected(take.channel)))
+    fn may_yet_react(&self, preferred: &Preferred) -> bool {
+        let mut takes = D::TABLE.rules[preferred.rule].takes.iter();
+        preferred
+            .extra
+            .iter()
+            .any(|&channel| self.is_expected(channel))
+            && takes.all(|take| self.is_stocked(take) || self.is_expected(take.channel))
     }
 
-    /// The ages of the molecules that `choice` takes, in the order of its pattern: the oldest of
-    /// each channel, except that `call` is its solo call if given.
+    /// Whether `choice` must give way to an older rule that waits for reactions like it to end.
+    /// They could otherwise overlap for ever. A body that waits may need one, and so lifts the ban.
     #[inline]
-    pub(crate) fn picks(&self, choice: Choice, call: Option<Age>) -> SmallVec<[Age; 4]> {
-        let pick = |take: &Take| match call {
-            Some(call) if Self::kind(take) == Kind::SoloCall => Some(call),
-            _ => self.channels[take.channel].store.ages().nth(take.nth),
+    fn would_starve(&mut self, stalled: Option<Choice>, choice: Choice) -> bool {
+        let Some(stalled) = stalled else {
+            self.overtakes = 0;
+            return false;
         };
-        let takes = D::TABLE.rules[choice.rule].takes.iter();
-        takes.filter_map(pick).collect()
+        let (waiting, promises) = (
+            &D::TABLE.rules[stalled.rule],
+            D::TABLE.rules[choice.rule].promises,
+        );
+        let extra = waiting
+            .preferred
+            .iter()
+            .flat_map(|preferred| preferred.extra);
+        let mut awaited = extra.copied().chain(waiting.absent());
+        if choice < stalled || !awaited.any(|channel| promises.contains(&channel)) {
+            return false;
+        }
+        self.overtakes = self.overtakes.saturating_add(1);
+        self.overtakes > OVERTAKES && !self.has_nested_calls()
+    }
+
+    /// The molecules that `choice` takes, in the order of its pattern, and how many each counted
+    /// part takes. With `call`, that is its solo call.
+    #[inline]
+    pub(crate) fn picks(&self, choice: Choice, call: Option<Age>) -> (Picks, SmallVec<[usize; 2]>) {
+        let rule = &D::TABLE.rules[choice.rule];
+        let selected = self.selected(choice.rule, Self::own_part(rule, call).is_some());
+        let (mut picks, mut counts) = (Picks::new(), SmallVec::new());
+        for take @ &Take { channel, .. } in rule.takes {
+            let pick = |age| Pick { channel, age };
+            match (take.part.zip(rule.form).zip(selected), Self::kind(take)) {
+                (Some(((part, form), selected)), _) => {
+                    picks.extend(selected[part].iter().copied().map(pick));
+                    if form.parts[part].role != Role::One {
+                        counts.insert(0, selected[part].len());
+                    }
+                }
+                (None, Kind::SoloCall) if call.is_some() => picks.extend(call.map(pick)),
+                (None, _) => {
+                    let mut ages = self.channels[channel].store.ages_from(Age::FIRST);
+                    picks.extend(ages.nth(take.needed - 1).map(pick));
+                }
+            }
+        }
+        (picks, counts)
+    }
+
+    fn first_pick(&self, rule: usize, take: &Take) -> Option<Pick> {
+        let age = match take.part {
+            Some(part) => *self.selected(rule, false)?[part].first()?,
+            None => self.channels[take.channel].store.oldest()?,
+        };
+        let channel = take.channel;
+        Some(Pick { channel, age })
+    }
+
+    /// What the rule's form has selected, by part. A rule without one needs nothing selected.
+    #[inline]
+    fn selected(&self, rule: usize, is_own: bool) -> Option<&[SmallVec<[Age; 1]>]> {
+        match (D::TABLE.rules[rule].form, &self.selection) {
+            (Some(_), Some(selection)) => selection.selected(rule, is_own),
+            _ => Some(&[]),
+        }
+    }
+
+    /// The part of the rule's form that `call` must fill.
+    #[inline]
+    fn own_part(rule: &Rule, call: Option<Age>) -> Option<(usize, Age)> {
+        let call = call?;
+        Some((Self::solo_take(rule)?.part?, call))
+    }
+
+    #[inline]
+    fn is_stocked(&self, take: &Take) -> bool {
+        self.channels[take.channel].store.len() >= take.needed
+    }
+
+    #[inline]
+    fn is_expected(&self, channel: usize) -> bool {
+        self.channels[channel].expected > 0
     }
 
     #[inline]
@@ -155,8 +294,9 @@ impl<D: Definition> Soup<D> {
     }
 
     #[inline]
-    pub(super) fn solo_channel(rule: &Rule) -> Option<usize> {
-        let mut takes = rule.takes.iter();
-        Some(takes.find(|t| Self::kind(t) == Kind::SoloCall)?.channel)
+    pub(super) fn solo_take(rule: &Rule) -> Option<&'static Take> {
+        rule.takes
+            .iter()
+            .find(|take| Self::kind(take) == Kind::SoloCall)
     }
 }

@@ -4,6 +4,7 @@
 mod choose;
 mod offers;
 mod seats;
+mod select;
 mod store;
 
 use std::sync::Arc;
@@ -15,14 +16,26 @@ pub(crate) use seats::Seat;
 pub(crate) use store::Age;
 
 use self::offers::Offers;
+use self::select::{Selection, Suspects};
 use self::store::Store;
 use crate::arrivals::Ticketed;
 use crate::definition::{Definition, mismatch};
+use crate::error::ErrorKind;
+use crate::executor::Surroundings;
 use crate::sync::ThreadToken;
 use crate::table::{Address, Kind};
 use crate::waiter::Waiter;
 
 pub(crate) type Waiters<D> = SmallVec<[Arc<Waiter<D>>; 2]>;
+
+/// Names one molecule in the soup.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Pick {
+    pub(crate) channel: usize,
+    pub(crate) age: Age,
+}
+
+pub(crate) type Picks = SmallVec<[Pick; 4]>;
 
 pub(crate) struct Soup<D: Definition> {
     channels: Box<[Stock<D>]>,
@@ -32,6 +45,12 @@ pub(crate) struct Soup<D: Definition> {
     sharing: usize,
     next_age: u64,
     offers: Offers,
+    /// There if the table `selects`. Testing that constant first keeps the code for forms out of
+    /// the definitions that have none.
+    selection: Option<Box<Selection>>,
+    /// How many reactions have been chosen ahead of a rule that waits for them all to end.
+    overtakes: u32,
+    pub(crate) surroundings: Surroundings,
     /// The calls that wait inside a body. Some may have ended since.
     nested: Vec<Arc<Waiter<D>>>,
     /// The callers to wake once the flag has been given up.
@@ -68,6 +87,13 @@ impl<D: Definition> Soup<D> {
             sharing: 0,
             next_age: 0,
             offers: Offers::default(),
+            selection: if const { D::TABLE.selects } {
+                Some(Box::new(Selection::new::<D>()))
+            } else {
+                None
+            },
+            overtakes: 0,
+            surroundings: Surroundings::default(),
             nested: Vec::new(),
             to_wake: SmallVec::new(),
             early: Vec::new(),
@@ -82,24 +108,31 @@ impl<D: Definition> Soup<D> {
     }
 
     #[inline(always)]
-    pub(crate) fn new_age(&mut self) -> Age {
+    pub(crate) fn new_age(&mut self, channel: usize) -> Age {
         self.next_age += 1;
+        if const { D::TABLE.selects }
+            && let Some(selection) = &self.selection
+            && D::TABLE.channels[channel].is_timed
+        {
+            self.next_age = self.next_age.max(selection.now().0);
+        }
         Age(self.next_age)
     }
 
     /// Adds a new state, bag or msg.
     #[inline(always)]
     pub(crate) fn add(&mut self, to: Address, molecule: D::Molecule) {
-        let age = self.new_age();
-        self.filling(to).push(age, Entry::Value(molecule));
+        let age = self.new_age(to.channel);
+        self.filling(to, age).push(age, Entry::Value(molecule));
     }
 
     /// Adds an entry that already has an age.
     pub(crate) fn insert(&mut self, channel: usize, age: Age, entry: Entry<D>) {
-        self.filling(D::TABLE.address(channel)).insert(age, entry);
+        self.filling(D::TABLE.address(channel), age)
+            .insert(age, entry);
     }
 
-    /// Removes the oldest molecule of a channel that holds no calls.
+    /// Removes the oldest molecule of a channel that holds no calls, and that no form looks at.
     #[inline(always)]
     pub(crate) fn pop(&mut self, from: Address) -> D::Molecule {
         let Some(Entry::Value(molecule)) = self.channels[from.channel].store.pop() else {
@@ -111,6 +144,11 @@ impl<D: Definition> Soup<D> {
 
     pub(crate) fn remove(&mut self, channel: usize, age: Age) -> Option<Entry<D>> {
         let entry = self.channels[channel].store.remove(age)?;
+        if const { D::TABLE.selects }
+            && let Some(selection) = &mut self.selection
+        {
+            selection.note_removal::<D>(Pick { channel, age });
+        }
         self.note_removal(D::TABLE.address(channel));
         Some(entry)
     }
@@ -121,6 +159,39 @@ impl<D: Definition> Soup<D> {
         match self.channels[channel].store.get(age)? {
             Entry::Call(waiter) => Some(waiter),
             Entry::Value(_) => None,
+        }
+    }
+
+    /// Whether a guard, a pattern or a key function has panicked.
+    #[inline(always)]
+    pub(crate) fn has_fault(&self) -> bool {
+        self.suspects().is_some()
+    }
+
+    #[inline(always)]
+    fn suspects(&self) -> Option<&Suspects> {
+        self.selection
+            .as_ref()
+            .filter(|_| const { D::TABLE.selects })?
+            .fault
+            .as_ref()
+    }
+
+    /// The error for the call of that age on a poisoned site.
+    pub(crate) fn refusal(&self, call: Age) -> ErrorKind {
+        match self.suspects() {
+            Some(suspects) if suspects.contains(&call) => ErrorKind::Panicked,
+            _ => ErrorKind::Poisoned,
+        }
+    }
+
+    /// Has the clock come back for the next timer.
+    #[inline(always)]
+    pub(crate) fn set_alarm(&mut self, handle: &D::Handle, is_poisoned: bool) {
+        if const { D::TABLE.selects }
+            && let Some(selection) = &mut self.selection
+        {
+            selection.set_alarm::<D>(handle, is_poisoned);
         }
     }
 
@@ -148,7 +219,12 @@ impl<D: Definition> Soup<D> {
 
     /// The store of a channel that is about to get an entry.
     #[inline(always)]
-    fn filling(&mut self, Address { channel, bit }: Address) -> &mut Store<Entry<D>> {
+    fn filling(&mut self, Address { channel, bit }: Address, age: Age) -> &mut Store<Entry<D>> {
+        if const { D::TABLE.selects }
+            && let Some(selection) = &mut self.selection
+        {
+            selection.note_arrival::<D>(Pick { channel, age });
+        }
         let store = &mut self.channels[channel].store;
         if Self::is_shared(bit) && store.is_empty() {
             self.sharing += 1;

@@ -13,7 +13,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Age, Choice, Seat, Soup};
+use super::{Age, Choice, Pick, Seat, Soup};
 use crate::definition::Definition;
 use crate::sync::{LOOM, ThreadToken};
 use crate::table::Rule;
@@ -77,8 +77,8 @@ impl Offers {
 pub(super) enum Ruling {
     Free,
     Held,
-    /// An offer lapsed, so what was held behind it goes first.
-    Lapsed,
+    /// An offer lapsed, so what was held behind it goes first. It was made at that age.
+    Lapsed(Age),
 }
 
 impl<D: Definition> Soup<D> {
@@ -92,10 +92,9 @@ impl<D: Definition> Soup<D> {
     pub(super) fn judge(&mut self, choice: Choice, firm_only: bool) -> Ruling {
         let rule = &D::TABLE.rules[choice.rule];
         let in_the_way = |offer: &Offer| {
-            let shares_stored = || rule.takes.iter().any(|t| offer.rule.demand(t.channel) > 0);
             Some(offer.rank) <= choice.rank
                 && (offer.firm || !firm_only)
-                && (offer.rule.claims & rule.claims != 0 || shares_stored())
+                && offer.rule.competes_with(rule)
         };
         let ahead: SmallVec<[&Offer; BATCH]> =
             self.offers.open.iter().filter(|o| in_the_way(o)).collect();
@@ -105,32 +104,39 @@ impl<D: Definition> Soup<D> {
         drop(ahead);
         let requests = rule.takes.iter().filter(|t| Self::kind(t).is_request());
         let youngest = requests.filter_map(|take| self.channels[take.channel].store.youngest());
-        let youngest = youngest.max().unwrap_or(Age(0));
-        let before = self.offers.open.len();
-        (self.offers.open).retain(|offer| !(in_the_way(offer) && offer.lapses_for(youngest)));
-        if self.offers.open.len() < before {
-            Ruling::Lapsed
-        } else {
-            Ruling::Held
-        }
+        let youngest = youngest.max().unwrap_or(Age::FIRST);
+        let lapses = |offer: &mut Offer| in_the_way(offer) && offer.lapses_for(youngest);
+        let lapsed = self
+            .offers
+            .open
+            .extract_if(.., lapses)
+            .map(|offer| offer.made);
+        lapsed.max().map_or(Ruling::Held, Ruling::Lapsed)
     }
 
     /// Whether a solo call's rule can be served as well as all the offers `ahead` of it.
     fn has_enough(&self, rule: &Rule, ahead: &[&Offer]) -> bool {
-        let suffices = |channel: usize, nth: usize| {
+        let suffices = |channel: usize, needed: usize| {
             let others = ahead.iter().filter(|offer| offer.channel != channel);
             let reserved: usize = others.map(|offer| offer.rule.demand(channel)).sum();
-            self.channels[channel].store.len() > reserved + nth
+            self.channels[channel].store.len() >= reserved + needed
         };
-        Self::solo_channel(rule).is_some()
+        // Counting says nothing about the very molecules that a firm offer's form has selected.
+        Self::solo_take(rule).is_some()
+            && (ahead.iter()).all(|offer| !offer.firm || offer.rule.form.is_none())
             && ahead.len() < BATCH
             && (ahead.iter()).all(|offer| offer.rule.claims & rule.claims == 0)
-            && (rule.takes.iter()).all(|take| suffices(take.channel, take.nth))
+            && (rule.takes.iter()).all(|take| suffices(take.channel, take.needed))
     }
 
-    /// Wakes the solo call of age `call` to run `choice`. Returns false if the rule must be run
+    /// Wakes a solo call to run `choice`. Returns false if the rule must be run
     /// for it.
-    pub(super) fn offer(&mut self, choice: Choice, channel: usize, call: Age) -> bool {
+    pub(super) fn offer(
+        &mut self,
+        choice: Choice,
+        Pick { channel, age: call }: Pick,
+        made: Option<Age>,
+    ) -> bool {
         let Some(waiter) = self.waiter(channel, call).cloned() else {
             return false;
         };
@@ -158,7 +164,7 @@ impl<D: Definition> Soup<D> {
                 rule: &D::TABLE.rules[choice.rule],
                 call,
                 rank: choice.rank.unwrap_or(call),
-                made: Age(self.next_age),
+                made: made.unwrap_or(Age(self.next_age)),
                 task,
                 firm,
             });
@@ -166,8 +172,16 @@ impl<D: Definition> Soup<D> {
         true
     }
 
+    pub(super) fn has_offered_a_msg(&self) -> bool {
+        self.offers
+            .open
+            .iter()
+            .any(|offer| Self::delays_a_msg(offer.rule))
+    }
+
     /// Works out what the word should say about the offers, once nothing more can react.
     pub(super) fn sum_up_offers(&mut self, msg_is_held: bool) {
+        let msg_is_held = msg_is_held || self.has_offered_a_msg();
         let (mut flags, mut muted) = (0, 0);
         for offer in &self.offers.open {
             flags |= OFFERED | if offer.firm || msg_is_held { GATED } else { 0 };

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use super::{Age, Entry, Soup};
 use crate::definition::Definition;
-use crate::error::ErrorKind;
 use crate::sync::ThreadToken;
 use crate::waiter::{Caller, State, Waiter};
 
@@ -23,7 +22,7 @@ impl<D: Definition> Soup<D> {
     pub(crate) fn seat(&mut self, waiter: &Arc<Waiter<D>>) {
         let mut state = waiter.lock();
         let age = self.vacate(waiter.channel, &mut state);
-        let age = age.unwrap_or_else(|| self.new_age());
+        let age = age.unwrap_or_else(|| self.new_age(waiter.channel));
         state.seat = Seat::Stored(age);
         let caller = state.caller;
         drop(state);
@@ -60,22 +59,27 @@ impl<D: Definition> Soup<D> {
         }
     }
 
+    /// Whether some body is waiting for a call on this site.
+    pub(super) fn has_nested_calls(&mut self) -> bool {
+        self.nested.retain(|nested| nested.lock().is_waiting());
+        !self.nested.is_empty()
+    }
+
     /// Whether `thread` is waiting inside a body, and so cannot poll a future.
     pub(super) fn is_blocked(&mut self, thread: ThreadToken) -> bool {
-        self.nested.retain(|nested| nested.lock().is_waiting());
-        let mut nested = self.nested.iter();
-        nested.any(|nested| nested.lock().caller == Caller::Nested(thread))
+        let is_on_it = |nested: &Arc<Waiter<D>>| nested.lock().caller == Caller::Nested(thread);
+        self.has_nested_calls() && self.nested.iter().any(is_on_it)
     }
 
     /// Turns away every stored call. Those set aside are turned away when they come back.
-    pub(crate) fn refuse_calls(&mut self, kind: ErrorKind) {
+    pub(crate) fn refuse_calls(&mut self) {
         for (channel, described) in D::TABLE.channels.iter().enumerate() {
             if !described.kind.is_call() {
                 continue;
             }
             while let Some(age) = self.channels[channel].store.oldest() {
                 if let Some(Entry::Call(waiter)) = self.remove(channel, age) {
-                    waiter.lock().refuse(kind);
+                    waiter.lock().refuse(self.refusal(age));
                     self.to_wake.push(waiter);
                 }
             }

@@ -1,5 +1,6 @@
 //! The molecules of one channel, oldest first.
 
+use std::cmp::Ordering::{Equal, Greater, Less};
 use std::collections::VecDeque;
 
 /// When a molecule entered the soup. Smaller is older, and no two of a site's are equal.
@@ -7,6 +8,8 @@ use std::collections::VecDeque;
 pub(crate) struct Age(pub(super) u64);
 
 impl Age {
+    /// Older than any molecule.
+    pub(crate) const FIRST: Self = Self(0);
     /// Younger than any molecule.
     pub(crate) const NEVER: Self = Self(u64::MAX);
 }
@@ -19,6 +22,10 @@ pub(crate) struct Store<T> {
     places: VecDeque<Place<T>>,
     gaps: usize,
 }
+
+/// Up to here a gap is closed at once. Searches start at the front, and would otherwise cross the
+/// same gaps again and again behind a few molecules that never match.
+const NEAR_FRONT: usize = 16;
 
 struct Place<T> {
     age: Age,
@@ -56,9 +63,14 @@ impl<T> Store<T> {
         self.places.back().map(|place| place.age)
     }
 
-    /// The items' ages, oldest first.
-    pub(crate) fn ages(&self) -> impl Iterator<Item = Age> {
-        let filled = self.places.iter().filter(|place| place.item.is_some());
+    /// The ages of the items that are no older than `first`, oldest first.
+    #[inline]
+    pub(crate) fn ages_from(&self, first: Age) -> impl Iterator<Item = Age> {
+        let (Ok(start) | Err(start)) = self.find(first);
+        let filled = self
+            .places
+            .range(start..)
+            .filter(|place| place.item.is_some());
         filled.map(|place| place.age)
     }
 
@@ -104,17 +116,54 @@ impl<T> Store<T> {
         }
         let index = self.find(age).ok()?;
         let item = self.places[index].item.take()?;
-        self.gaps += 1;
+        if index < NEAR_FRONT {
+            self.places.remove(index);
+        } else {
+            self.gaps += 1;
+        }
         self.tidy();
         Some(item)
     }
 
     #[inline]
     fn find(&self, age: Age) -> Result<usize, usize> {
-        if self.oldest() == Some(age) {
-            return Ok(0);
+        let (Some(oldest), Some(youngest)) = (self.oldest(), self.youngest()) else {
+            return Err(0);
+        };
+        let last = self.places.len() - 1;
+        match (age.cmp(&oldest), age.cmp(&youngest)) {
+            (Less, _) => Err(0),
+            (Equal, _) => Ok(0),
+            (_, Equal) => Ok(last),
+            (_, Greater) => Err(last + 1),
+            _ => self.find_between(
+                age,
+                (age.0 - oldest.0) as f64 / (youngest.0 - oldest.0) as f64,
+            ),
         }
-        self.places.binary_search_by_key(&age, |place| place.age)
+    }
+
+    /// Ages are spread about evenly, so the search starts that `fraction` of the way along and
+    /// widens from there. In a long queue that saves most of a binary search's cache misses.
+    fn find_between(&self, age: Age, fraction: f64) -> Result<usize, usize> {
+        let (at, last) = (|index: usize| self.places[index].age, self.places.len() - 1);
+        let guess = (fraction * last as f64) as usize;
+        let (mut low, mut high, mut step) = (guess, guess, 1);
+        while at(low) > age {
+            (high, low, step) = (low, low.saturating_sub(step), step * 2);
+        }
+        while at(high) < age {
+            (low, high, step) = (high, last.min(high + step), step * 2);
+        }
+        while low < high {
+            let middle = low + (high - low) / 2;
+            if at(middle) < age {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        if at(low) == age { Ok(low) } else { Err(low) }
     }
 
     #[inline(always)]
@@ -161,7 +210,7 @@ mod tests {
         let (mut store, mut model) = (Store::new(), BTreeMap::new());
         let mut random = fastrand::Rng::with_seed(1);
         for value in 0..20_000 {
-            let age = Age(random.u64(0..40));
+            let age = Age(random.u64(0..10).pow(3) + random.u64(0..12));
             match random.u8(0..5) {
                 0 => assert_eq!(store.pop(), model.pop_first().map(|(_, value)| value)),
                 1 | 2 => assert_eq!(store.remove(age), model.remove(&age)),
@@ -171,7 +220,7 @@ mod tests {
                     model.insert(age, value);
                 }
             }
-            assert!(store.ages().eq(model.keys().copied()));
+            assert!(store.ages_from(Age::FIRST).eq(model.keys().copied()));
             assert_eq!(store.len(), model.len());
             assert_eq!(store.oldest(), model.keys().next().copied());
             assert_eq!(store.youngest(), model.keys().next_back().copied());

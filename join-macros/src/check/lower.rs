@@ -10,12 +10,15 @@
 use std::collections::BTreeSet;
 
 use crate::model::{
-    Amount, Body, Definition, Ending, Kind, MoleculeId, Rule, Sender, Token, ViewId,
+    Amount, Body, Definition, Element, Ending, Kind, MoleculeId, Rule, Sender, Token, ViewId,
 };
 use crate::net::{Marking, Net, Place, START, Transition, marking};
 
 /// How many ways to be a fallback one rule may have before the rest are ignored.
 const VARIANTS: usize = 16;
+
+/// A rule that needs more of one molecule than this is taken to need this many.
+const MOST: usize = 1 << 16;
 
 /// Where a transition comes from.
 #[derive(Clone, Copy)]
@@ -126,11 +129,22 @@ impl<'d> Lowered<'d> {
             .pattern
             .iter()
             .filter(|e| self.lent(e.molecule).is_none());
-        marking(
-            taken
-                .filter_map(|e| self.source_of(e.molecule))
-                .chain(self.borrowed(rule)),
-        )
+        self.count(rule, taken)
+    }
+
+    /// The tokens of some of a rule's elements, and the views that its calls borrow.
+    fn count<'r>(&self, rule: &Rule, elements: impl Iterator<Item = &'r Element>) -> Marking {
+        let mut tokens = marking(self.borrowed(rule));
+        for element in elements {
+            // A reaction takes at least one molecule, whatever its count comes to.
+            let least = element
+                .least()
+                .clamp(usize::from(rule.pattern.len() == 1), MOST) as u32;
+            if let Some(place) = self.source_of(element.molecule).filter(|_| least > 0) {
+                *tokens.entry(place).or_default() += least;
+            }
+        }
+        tokens
     }
 
     /// The view that a call borrows.
@@ -155,7 +169,11 @@ impl<'d> Lowered<'d> {
         let rules = self.definition.rules.iter().enumerate();
         rules
             .filter_map(|(index, rule)| match &rule.pattern[..] {
-                [only] if !only.keep && self.definition.preferred(index).is_empty() => {
+                [only]
+                    if !only.keep
+                        && !rule.has_form()
+                        && self.definition.preferred(index).is_empty() =>
+                {
                     self.stock(only.molecule)
                 }
                 _ => None,
@@ -165,10 +183,20 @@ impl<'d> Lowered<'d> {
 
     fn add_rule(&mut self, index: usize, rule: &'d Rule, fleeting: &BTreeSet<Place>) {
         let source = Source::Rule(index);
-        let kept = rule.kept().filter_map(|kept| self.place(kept));
-        let kept = marking(kept.chain(self.borrowed(rule)));
-        let mut made = rule.body.gives();
-        let is_split = made.any(|m| self.place(m).is_some_and(|p| fleeting.contains(&p)));
+        let kept = self.count(rule, rule.pattern.iter().filter(|element| element.keep));
+        let gives_any = |wanted: &BTreeSet<Place>| {
+            let mut given = rule
+                .body
+                .gives()
+                .chain(rule.kept().filter(|_| rule.executor.is_some()));
+            given.any(|molecule| {
+                self.place(molecule)
+                    .is_some_and(|place| wanted.contains(&place))
+            })
+        };
+        // Nothing waits for a spawned reaction, so what it will give is absent while it runs.
+        let is_split =
+            gives_any(fleeting) || (rule.executor.is_some() && gives_any(&self.watched()));
         let running = is_split.then(|| marking([self.net.add_place(false)]));
         for mut absent in self.absences(index) {
             if !self.definition.is_internal(rule) {
@@ -196,15 +224,27 @@ impl<'d> Lowered<'d> {
         }
     }
 
+    /// The places that some rule needs to be empty.
+    fn watched(&self) -> BTreeSet<Place> {
+        (0..self.definition.rules.len())
+            .flat_map(|rule| self.absences(rule))
+            .flatten()
+            .collect()
+    }
+
     /// The sets of places of which one must be empty for rule `index` to react.
     fn absences(&self, index: usize) -> Vec<BTreeSet<Place>> {
         let fallback = &self.definition.rules[index];
-        let mut variants = vec![BTreeSet::from([START])];
+        let negated = (fallback.pattern.len()..).zip(&fallback.absent);
+        let negated = negated.filter(|&(place, _)| fallback.fits_all(place));
+        let negated = negated.filter_map(|(_, element)| self.stock(element.molecule));
+        let mut variants = vec![negated.chain([START]).collect::<BTreeSet<_>>()];
         for preferred in self.definition.preferred(index) {
             let earlier = &self.definition.rules[preferred.rule];
             let lacked = |&molecule: &MoleculeId| {
                 let is_plain = fallback.demand(molecule) == 0 && earlier.demand(molecule) == 1;
-                self.stock(molecule).filter(|_| is_plain)
+                self.stock(molecule)
+                    .filter(|_| is_plain && !earlier.is_conditional())
             };
             let lacked: Option<Vec<_>> = preferred.extra.iter().map(lacked).collect();
             if let Some(lacked) = lacked.filter(|lacked| lacked.len() * variants.len() <= VARIANTS)

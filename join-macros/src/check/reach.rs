@@ -111,7 +111,11 @@ fn dead_rules(
                 .is_some_and(|p| !searcher.is_markable(p))
         };
         let needs = lowered.needs(rule);
-        if let Some(missing) = rule.pattern.iter().find(|e| is_never_made(e.molecule)) {
+        if let Some(missing) = rule
+            .pattern
+            .iter()
+            .find(|e| !e.is_optional() && is_never_made(e.molecule))
+        {
             let name = definition.show(missing.molecule);
             let message = match definition.molecules[missing.molecule].sender.view() {
                 Some(view) => format!(

@@ -1,11 +1,11 @@
 //! Faults that show in the rules alone, whatever the soup holds.
 
 use crate::errors::Errors;
-use crate::model::{Definition, Ending, Rule, Token};
+use crate::model::{Definition, Element, Ending, Rule, Token};
 
 pub(super) fn untaken_requests(definition: &Definition, errors: &mut Errors) {
     for (id, molecule) in definition.molecules.iter().enumerate() {
-        if molecule.kind.is_request() && definition.rules.iter().all(|rule| rule.demand(id) == 0) {
+        if molecule.kind.is_request() && definition.rules.iter().all(|rule| !rule.takes(id)) {
             let (name, keyword) = (&molecule.name, molecule.kind.keyword());
             let shown = definition.show(id);
             let message = format!(
@@ -21,13 +21,18 @@ pub(super) fn untaken_requests(definition: &Definition, errors: &mut Errors) {
 pub(super) fn shadowed(definition: &Definition, errors: &mut Errors) -> Vec<bool> {
     let requests = |rule: &Rule| {
         let elements = rule.pattern.iter();
-        elements.filter(|e| definition.kind(e).is_request()).count()
+        let requests = elements.filter(|e| definition.kind(e).is_request());
+        requests.map(|e| e.least()).fold(0, usize::saturating_add)
     };
     let rules = || definition.rules.iter().enumerate();
     let check = |(index, rule): (usize, &Rule)| {
         // With a request of its own, a rule can be the first to take the oldest request.
         let goes_first = |&(other_index, other): &(usize, &Rule)| {
-            other.is_part_of(rule)
+            // A count that is not a literal may be anything.
+            let is_known = |e: &Element| e.count.is_none() || e.least() > 0;
+            !other.is_conditional()
+                && rule.pattern.iter().all(is_known)
+                && other.is_part_of(rule)
                 && match requests(other) {
                     0 if requests(rule) > 0 => true,
                     count => other_index < index && count == requests(rule),
@@ -60,12 +65,21 @@ pub(super) fn livelocks(definition: &Definition, errors: &mut Errors) {
                     .tokens()
                     .filter(|&(token, _)| token == Token::Molecule(id));
                 let given: usize = given.map(|(_, amount)| amount.at_least()).sum();
-                given + rule.kept().filter(|&kept| kept == id).count() >= rule.demand(id)
+                let used_up = rule.pattern.iter().filter(|e| e.molecule == id && !e.keep);
+                let most = used_up.map(|e| match &e.count {
+                    Some(_) if e.is_optional() => 0,
+                    count => count
+                        .as_ref()
+                        .map_or(1, |count| count.most.unwrap_or(usize::MAX)),
+                });
+                given >= most.fold(0, usize::saturating_add)
             })
         };
         let endings = &rule.body.endings;
         let is_known = !rule.body.damaged && !endings.is_empty();
-        if definition.is_internal(rule) && is_known && endings.iter().all(gives_all_back) {
+        let is_sure = rule.executor.is_none() && !rule.is_conditional();
+        if definition.is_internal(rule) && is_sure && is_known && endings.iter().all(gives_all_back)
+        {
             let message = format!(
                 "livelock: this rule gives back all that it takes, so it would react to `{}` for \
                  ever\nhelp: have it wait for a msg or call, or let an ending use a molecule up",

@@ -43,7 +43,7 @@ pub(super) fn stuck(
         let mut rules = definition
             .rules
             .iter()
-            .filter(|rule| rule.demand(id) > 0)
+            .filter(|rule| rule.takes(id))
             .peekable();
         let (Some(&first), mut budget) = (rules.peek(), Budget(BUDGET)) else {
             continue;
@@ -129,7 +129,10 @@ fn moves<'d>(definition: &Definition, lowered: &Lowered<'d>) -> (Vec<Move>, Vec<
 
 fn describe_rule(made: &mut Move, definition: &Definition, lowered: &Lowered<'_>, index: usize) {
     let rule = &definition.rules[index];
-    made.is_open = rule.body.may_panic || made.outcomes.is_empty();
+    made.is_open = rule.body.may_panic
+        || rule.has_form()
+        || rule.executor.is_some()
+        || made.outcomes.is_empty();
     if made.outcomes.is_empty() {
         let takes = lowered.needs(rule);
         made.outcomes.push(Transition {

@@ -1,21 +1,29 @@
-//! The code round a user's body: take the molecules, run the body, put its products.
+//! The code round a user's body: run it, and then put its products.
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::Type;
 
-use super::storage::{rule_method, value_names, variant};
+use super::inputs::{bind, count_name, slot_index};
+use super::storage::{rule_method, value_names};
 use super::{Context, inline_always};
 use crate::layout::Home;
-use crate::model::{Body, Element, Init, MoleculeId, Product, Rule};
-use crate::tokens::mentions;
+use crate::model::{Body, Element, Init, Kind, MoleculeId, Product, Rule};
+use crate::tokens::{mentions, unify_self};
 
 /// Who a body's replies go to.
 enum Callers<'d> {
-    /// The calls of a pattern.
-    Calls(Vec<MoleculeId>),
+    Calls(Vec<Call<'d>>),
     /// The caller of an init, which may expect a value.
     Init(Option<&'d Type>),
+}
+
+/// A call of a pattern.
+struct Call<'d> {
+    element: &'d Element,
+    /// Its number among the reaction's calls, and the number after its last.
+    first: TokenStream,
+    end: TokenStream,
 }
 
 /// The lints that the code round a body would set off.
@@ -23,34 +31,24 @@ pub(super) fn allowances(body: &Body) -> TokenStream {
     if body.damaged || body.code.is_none() {
         quote!(#[allow(warnings, unused)])
     } else {
-        quote!(#[allow(unreachable_code, unused_braces)])
+        quote!(#[allow(unreachable_code, unused_braces, irrefutable_let_patterns, clippy::toplevel_ref_arg)])
     }
 }
 
-fn slot_index(index: usize) -> TokenStream {
-    (0..index).fold(
-        quote!(__join::First),
-        |inner, _| quote!(__join::Next<#inner>),
-    )
+pub(super) fn spawn_method(index: usize) -> syn::Ident {
+    format_ident!("__join_spawn_{index}")
 }
 
 impl Context<'_> {
     pub(super) fn rule(&self, index: usize, rule: &Rule) -> TokenStream {
         let (marker, method, receiver) = (&self.marker, rule_method(index), &rule.body.receiver);
-        let (mut takes, mut patterns, mut values) = (Vec::new(), Vec::new(), Vec::new());
-        for (place, element) in rule.pattern.iter().enumerate() {
-            let names = value_names(&place.to_string(), element.values.len());
-            takes.push(self.take(element, &names));
-            patterns.extend(&element.values);
-            let get = if element.keep {
-                quote!(get_mut)
-            } else {
-                quote!(get)
-            };
-            values.extend(names.iter().map(|name| quote!(#name.#get())));
-        }
-        let taken = || rule.pattern.iter().filter(|e| !e.keep).map(|e| e.molecule);
-        let consumed = self.layout.bits(taken()) & self.layout.state_bits;
+        let takes = rule
+            .pattern
+            .iter()
+            .enumerate()
+            .map(|(place, element)| self.take(place, element));
+        let taken = rule.pattern.iter().filter(|e| !e.keep).map(|e| e.molecule);
+        let consumed = self.layout.bits(taken) & self.layout.state_bits;
         // Holding on to a slot saves an atomic operation if the state goes back. But where it does
         // not, what the body has emitted or handed out may lead another reaction to fill it.
         let leads_on = rule
@@ -64,57 +62,115 @@ impl Context<'_> {
                 .bits(ending.products.iter().map(|made| made.molecule))
         });
         let vacated = consumed & !refilled;
-        let calls = self.definition.calls(rule).map(|call| call.molecule);
-        let bindings = quote!(let (#(#patterns,)*) = (#(#values,)*););
-        let run = self.run(&rule.body, &bindings, &Callers::Calls(calls.collect()));
+        let calls = self.calls(rule);
+        let variables = (0..rule.pattern.len()).map(|place| bind(rule, place));
+        let bindings = variables
+            .chain(calls.iter().filter_map(|call| self.later(call)))
+            .collect();
+        let run = self.run(&rule.body, &bindings, &Callers::Calls(calls), rule.is_async);
+        let mut code = quote! {
+            #(#takes)*
+            __join_reaction.begin(#consumed, #vacated);
+            #run
+        };
+        let (mut borrow, mut result) = (None, None);
+        if rule.is_async {
+            let span = Span::call_site().located_at(receiver.span());
+            code = quote_spanned!(span=> __join::Box::pin(async move { #code }));
+            borrow = Some(quote!('__join));
+            result = Some(quote!(-> __join::AsyncBody<'__join>));
+        }
+        let spawn = rule.executor.iter().map(|executor| {
+            let method = spawn_method(index);
+            let executor = unify_self(executor.to_token_stream(), receiver.span());
+            quote! {
+                fn #method(&#receiver, __join_job: __join::Job) {
+                    __join::Executor::spawn(&#executor, __join_job);
+                }
+            }
+        });
         let (attrs, inline, allow) = (&rule.attrs, inline_always(), allowances(&rule.body));
+        let query = self.query(index, rule);
         quote! {
             #inline
             #allow
             #(#attrs)*
-            fn #method(&#receiver, mut __join_reaction: __join::Reaction<'_, #marker>) {
-                #(#takes)*
-                __join_reaction.begin(#consumed, #vacated);
-                #run
+            fn #method<'__join>(
+                &#borrow #receiver,
+                mut __join_reaction: __join::Reaction<'__join, #marker>,
+            ) #result {
+                #code
             }
+            #(#spawn)*
+            #query
         }
     }
 
     pub(super) fn init_body(&self, init: &Init) -> TokenStream {
-        self.run(&init.body, &quote!(), &Callers::Init(init.reply.as_ref()))
+        self.run(
+            &init.body,
+            &quote!(),
+            &Callers::Init(init.reply.as_ref()),
+            false,
+        )
     }
 
-    /// Binds `names` to the wrapped values of one molecule of a pattern.
-    fn take(&self, element: &Element, names: &[syn::Ident]) -> TokenStream {
-        match self.layout.channels[element.molecule].home {
-            Home::Bit => quote!(),
-            Home::Slot(index) => {
-                let take = if element.keep {
-                    quote!(keep_slot)
-                } else {
-                    quote!(take_slot)
-                };
-                let index = slot_index(index);
-                quote!(let (#(#names,)*) = __join_reaction.#take::<#index>();)
+    fn calls<'r>(&self, rule: &'r Rule) -> Vec<Call<'r>> {
+        let mut end = quote!(0);
+        let elements = rule.pattern.iter().enumerate();
+        let calls = elements.filter(|(_, element)| self.definition.kind(element) == Kind::Call);
+        let number = |(place, element): (usize, &'r Element)| {
+            let first = end.clone();
+            let count = element
+                .count
+                .as_ref()
+                .map(|_| count_name(place).into_token_stream());
+            end.extend([quote!(+), count.unwrap_or(quote!(1))]);
+            Call {
+                element,
+                first,
+                end: end.clone(),
             }
-            Home::Stored => {
-                let take = if element.keep {
-                    quote!(keep)
-                } else {
-                    quote!(take)
-                };
-                let variant = variant(element.molecule);
-                quote! {
-                    let __JoinMolecule::#variant(#(#names),*) = __join_reaction.#take() else {
-                        __join::mismatch()
-                    };
-                }
-            }
+        };
+        calls.map(number).collect()
+    }
+
+    /// Binds the name of a call that is answered later.
+    fn later(
+        &self,
+        Call {
+            element,
+            first,
+            end,
+        }: &Call<'_>,
+    ) -> Option<TokenStream> {
+        let label = element.label.as_ref().filter(|_| element.is_later)?;
+        let ty = self.definition.molecules[element.molecule].reply.as_ref();
+        let ty = ty.map_or(quote!(()), ToTokens::to_token_stream);
+        let answer = self.answer(element.molecule, &quote!(__join_value));
+        let reply = |call| quote!(__join_reaction.later::<#ty>(#call, |__join_value| #answer));
+        if element.count.is_none() {
+            let reply = reply(first);
+            return Some(quote!(let #label = #reply;));
         }
+        let reply = reply(&quote!(__join_call));
+        Some(quote! {
+            let mut __join_replies = __join::Vec::new();
+            for __join_call in #first..#end {
+                __join_replies.push(#reply);
+            }
+            let #label = __join_replies;
+        })
     }
 
     /// Runs the body, and only then puts its products, so that a panic leaves none behind.
-    fn run(&self, body: &Body, bindings: &TokenStream, callers: &Callers<'_>) -> TokenStream {
+    fn run(
+        &self,
+        body: &Body,
+        bindings: &TokenStream,
+        callers: &Callers<'_>,
+        is_async: bool,
+    ) -> TokenStream {
         let Some(code) = &body.code else {
             return quote!(__join::mismatch());
         };
@@ -134,11 +190,14 @@ impl Context<'_> {
                 }
             };
         }
+        let run = if is_async {
+            // An async block has no place for a return type, so its first `return` gives it one.
+            quote!(async move { if false { return __join::typed_mismatch::<#endings>(); } #code }.await)
+        } else {
+            quote!(__join::run_body(#[inline] || -> #endings { #code }))
+        };
         quote! {
-            let __join_ending = {
-                #bindings
-                __join::run_body(#[inline] || -> #endings { #code })
-            };
+            let __join_ending = { #bindings #run };
             #dispatch
         }
     }
@@ -149,9 +208,11 @@ impl Context<'_> {
                 let types = self.definition.molecules[id].values.iter().map(|v| &v.ty);
                 return quote!((#(#types,)*));
             }
-            (Product::Reply(call), Callers::Calls(calls)) => {
-                self.definition.molecules[calls[call]].reply.as_ref()
-            }
+            (Product::Delivery, _) => return quote!(__join::Delivery),
+            (Product::Reply(call), Callers::Calls(calls)) => self.definition.molecules
+                [calls[call].element.molecule]
+                .reply
+                .as_ref(),
             (Product::Reply(_), Callers::Init(reply)) => *reply,
         };
         match reply {
@@ -164,26 +225,54 @@ impl Context<'_> {
     /// The pattern that takes an ending's values apart, and the code that puts them.
     fn put_all(&self, shape: &[Product], callers: &Callers<'_>) -> (TokenStream, TokenStream) {
         let reply_name = |call: usize| format_ident!("__join_reply_{call}").into_token_stream();
-        let (mut patterns, mut put) = (Vec::new(), TokenStream::new());
+        let mut put = TokenStream::new();
+        if let Callers::Calls(calls) = callers {
+            // Replies go first, since cloning one may panic.
+            let answered = calls
+                .iter()
+                .enumerate()
+                .filter(|(_, call)| !call.element.is_later);
+            put.extend(answered.map(|(number, call)| self.reply(call, &reply_name(number))));
+        }
+        let mut patterns = Vec::new();
         for (place, &product) in shape.iter().enumerate() {
-            match product {
+            patterns.push(match product {
                 Product::Molecule(id) => {
                     let count = self.definition.molecules[id].values.len();
                     let names = value_names(&format!("made_{place}"), count);
-                    patterns.push(quote!((#(#names,)*)));
                     put.extend(self.put(id, &names));
+                    quote!((#(#names,)*))
                 }
-                Product::Reply(call) => patterns.push(reply_name(call)),
-            }
+                Product::Reply(call) => reply_name(call),
+                Product::Delivery => {
+                    let name = format_ident!("__join_delivery_{place}");
+                    put.extend(quote!(__join_reaction.deliver(#name);));
+                    quote!(#name)
+                }
+            });
         }
-        match callers {
-            Callers::Calls(calls) => put.extend(calls.iter().enumerate().map(|(call, &id)| {
-                let answer = self.answer(id, &reply_name(call));
-                quote!(__join_reaction.reply(#call, #answer);)
-            })),
-            Callers::Init(reply) => put.extend(reply.map(|_| reply_name(0))),
+        if let Callers::Init(Some(_)) = callers {
+            put.extend(reply_name(0));
         }
         (quote!((#(#patterns,)*)), put)
+    }
+
+    fn reply(
+        &self,
+        Call {
+            element,
+            first,
+            end,
+        }: &Call<'_>,
+        value: &TokenStream,
+    ) -> TokenStream {
+        if element.count.is_none() {
+            let answer = self.answer(element.molecule, value);
+            return quote!(__join_reaction.reply(#first, #answer););
+        }
+        let ty = &self.definition.molecules[element.molecule].reply;
+        let answer = self.answer(element.molecule, &quote!(__join::cloned::<#ty>(&#value)));
+        quote!(for __join_call in #first..#end { __join_reaction.reply(__join_call, #answer); })
     }
 
     fn put(&self, id: MoleculeId, names: &[syn::Ident]) -> TokenStream {

@@ -5,6 +5,8 @@
 
 mod body;
 mod handle;
+mod inputs;
+mod query;
 mod reference;
 mod storage;
 mod table;

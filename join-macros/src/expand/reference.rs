@@ -223,7 +223,7 @@ impl Context<'_> {
             let (ty, index) = (&value.ty, number(index));
             let span = Span::call_site().located_at(ty.span());
             let value = quote!(&self.__join_view.parts().values.#index);
-            quote_spanned!(span=> __join::cloned_for_method::<#ty>(#value))
+            quote_spanned!(span=> __join::cloned::<#ty>(#value))
         });
         let (name, handle) = (&view.name, quote!(&self.__join_view.parts().handle));
         let method = self.borrowing_method(id, &view.vis, &handle, &quote!((#(#clones,)*)));

@@ -5,9 +5,11 @@ use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::Type;
 use syn::spanned::Spanned;
 
+use super::body::spawn_method;
+use super::query::query_method;
 use super::{Context, inline_always, number};
 use crate::layout::Home;
-use crate::model::{Kind, Molecule, MoleculeId};
+use crate::model::{Kind, Molecule, MoleculeId, Rule};
 
 /// How many later rules the fast path will test before it takes an earlier one.
 const RIVALS: usize = 8;
@@ -97,10 +99,7 @@ impl Context<'_> {
         let unused = quote!(Unused(::core::convert::Infallible, #marker));
         let requests = molecules().filter(|(_, molecule)| molecule.kind.is_request());
         let requests = requests.map(|(id, molecule)| self.request(id, molecule));
-        let rules = (0..self.definition.rules.len()).map(|index| {
-            let (method, index) = (rule_method(index), number(index));
-            quote!(#index => __join_handle.#method(__join_reaction),)
-        });
+        let dispatch = self.dispatch();
         let (name, table, fields) = (&self.definition.name, self.table(), self.fields());
         let fields_type = quote_spanned!(name.span()=> __JoinFields);
         quote! {
@@ -129,21 +128,75 @@ impl Context<'_> {
                     #name(__join_site)
                 }
 
-                #[inline]
-                fn react(
-                    __join_handle: &#handle,
-                    __join_rule: ::core::primitive::usize,
-                    __join_reaction: __join::Reaction<'_, Self>,
-                ) {
-                    match __join_rule {
-                        #(#rules)*
-                        _ => __join::mismatch(),
-                    }
-                }
+                #dispatch
             }
 
             #(#requests)*
         }
+    }
+
+    /// The methods that find a rule's code by its index.
+    fn dispatch(&self) -> TokenStream {
+        let handle = &self.handle;
+        let each = |name: TokenStream,
+                    input: TokenStream,
+                    result: TokenStream,
+                    method: fn(usize) -> Ident,
+                    has: fn(&Rule) -> bool| {
+            let rules = self
+                .definition
+                .rules
+                .iter()
+                .enumerate()
+                .filter(|(_, rule)| has(rule));
+            let borrow = (name.to_string() == "react_async").then(|| quote!('__join));
+            let arms = rules.map(|(index, _)| {
+                let (method, index) = (method(index), number(index));
+                quote!(#index => __join_handle.#method(__join_input),)
+            });
+            quote! {
+                #[inline]
+                fn #name<#borrow>(
+                    __join_handle: &#borrow #handle,
+                    __join_rule: ::core::primitive::usize,
+                    __join_input: #input,
+                ) -> #result {
+                    match __join_rule {
+                        #(#arms)*
+                        _ => __join::mismatch(),
+                    }
+                }
+            }
+        };
+        let reaction = quote!(__join::Reaction<'__join, Self>);
+        let future = quote!(__join::AsyncBody<'__join>);
+        let query = quote!(&mut __join::Query<'_, Self>);
+        TokenStream::from_iter([
+            each(
+                quote!(react),
+                quote!(__join::Reaction<'_, Self>),
+                quote!(()),
+                rule_method,
+                |rule| !rule.is_async,
+            ),
+            each(quote!(react_async), reaction, future, rule_method, |rule| {
+                rule.is_async
+            }),
+            each(
+                quote!(query),
+                query,
+                quote!(::core::primitive::bool),
+                query_method,
+                Rule::has_form,
+            ),
+            each(
+                quote!(spawn),
+                quote!(__join::Job),
+                quote!(()),
+                spawn_method,
+                |rule| rule.executor.is_some(),
+            ),
+        ])
     }
 
     fn fields(&self) -> TokenStream {

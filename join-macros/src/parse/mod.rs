@@ -13,6 +13,7 @@ use crate::ast::{Definition, Item, ItemKind};
 use crate::errors::Errors;
 
 mod keyword {
+    syn::custom_keyword!(after);
     syn::custom_keyword!(def);
     syn::custom_keyword!(keep);
 }
@@ -55,11 +56,11 @@ fn definition(input: ParseStream<'_>, errors: &mut Errors) -> syn::Result<Defini
 }
 
 fn items(input: ParseStream<'_>, errors: &mut Errors) -> Vec<Item> {
-    let mut items = Vec::new();
+    let (mut items, views) = (Vec::new(), view_names(input));
     while !input.is_empty() {
         match attempt(input, item_head) {
             Ok((attrs, vis)) => {
-                let kind = item(input, errors);
+                let kind = item(input, &views, errors);
                 items.extend(kind.map(|kind| Item { attrs, vis, kind }));
             }
             Err(error) => recover(input, error, errors),
@@ -68,12 +69,23 @@ fn items(input: ParseStream<'_>, errors: &mut Errors) -> Vec<Item> {
     items
 }
 
+fn view_names(input: ParseStream<'_>) -> Vec<Ident> {
+    let tokens: Vec<_> = input.cursor().token_stream().into_iter().collect();
+    let names = tokens.windows(2).filter_map(|pair| match pair {
+        [TokenTree::Ident(keyword), TokenTree::Ident(name)] if keyword == "view" => {
+            Some(name.clone())
+        }
+        _ => None,
+    });
+    names.collect()
+}
+
 fn item_head(input: ParseStream<'_>) -> syn::Result<(Vec<Attribute>, Visibility)> {
     Ok((input.call(Attribute::parse_outer)?, input.parse()?))
 }
 
 /// Keywords count only before a name, so molecules and fields may be called anything.
-fn item(input: ParseStream<'_>, errors: &mut Errors) -> Option<ItemKind> {
+fn item(input: ParseStream<'_>, views: &[Ident], errors: &mut Errors) -> Option<ItemKind> {
     let is_field = input.peek(Ident) && input.peek2(Token![:]);
     let declared = declaration::declared_name(input);
     let parsed = if is_field {
@@ -81,7 +93,7 @@ fn item(input: ParseStream<'_>, errors: &mut Errors) -> Option<ItemKind> {
     } else if declared.is_some() {
         attempt(input, |input| declaration::declaration(input, errors))
     } else {
-        attempt(input, rule::rule)
+        attempt(input, |input| rule::rule(input, views))
     };
     let mut kind = match parsed {
         Ok(kind) => kind,

@@ -1,34 +1,40 @@
 //! Patterns and bodies.
 
+use proc_macro2::{TokenStream, TokenTree};
 use syn::parse::ParseStream;
 use syn::{Expr, Ident, Pat, Token, parenthesized, token};
 
 use super::keyword;
 use crate::ast::{Body, Element, ItemKind, Rule, ViewPattern};
 
-/// A rule up to its `=>`.
-pub(super) fn rule(input: ParseStream<'_>) -> syn::Result<ItemKind> {
-    let mut pattern = vec![element(input)?];
+/// A rule up to its `=>`. The names of the `views` tell a method called `after` from a timer.
+pub(super) fn rule(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<ItemKind> {
+    let mut pattern = vec![element(input, views)?];
     while input.parse::<Option<Token![&]>>()?.is_some() {
-        pattern.push(element(input)?);
+        pattern.push(element(input, views)?);
     }
+    let guard = input.parse::<Option<Token![if]>>()?.map(|_| input.parse());
+    let guard = guard.transpose()?;
     let body = arrow(
         input,
         "expected `&` and another molecule, or `=>` and a body",
     )?;
-    Ok(ItemKind::Rule(Box::new(Rule { pattern, body })))
+    Ok(ItemKind::Rule(Box::new(Rule {
+        pattern,
+        guard,
+        body,
+    })))
 }
 
-fn element(input: ParseStream<'_>) -> syn::Result<Element> {
+fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
     let mut label = None;
     if input.peek2(Token![@]) {
         label = Some(input.parse()?);
         input.parse::<Token![@]>()?;
     }
-    let mut keep = None;
-    if input.peek(keyword::keep) && input.peek2(Ident) {
-        keep = Some(input.parse::<keyword::keep>()?.span);
-    }
+    let mut keep = kept(input)?;
+    let not = input.parse::<Option<Token![!]>>()?.map(|not| not.span);
+    keep = keep.or(kept(input)?);
     if input.peek(Token![fn]) {
         return Err(input.error("functions go in a plain `impl` block, outside `join!`"));
     }
@@ -38,9 +44,12 @@ fn element(input: ParseStream<'_>) -> syn::Result<Element> {
         _ => Some(name(input)?),
     };
     let carried = values(input)?;
-    let (view, name, values) = match (first, input.parse::<Option<Token![.]>>()?) {
-        (Some(name), None) => (None, name, carried),
-        (first, _) => {
+    let (view, name, values) = match first {
+        Some(name) if !input.peek(Token![.]) || (is_timer(input) && !views.contains(&name)) => {
+            (None, name, carried)
+        }
+        first => {
+            input.parse::<Token![.]>()?;
             let view = ViewPattern {
                 name: first,
                 span,
@@ -49,13 +58,24 @@ fn element(input: ParseStream<'_>) -> syn::Result<Element> {
             (Some(view), name(input)?, values(input)?)
         }
     };
+    let (after, count) = (timer(input)?, count(input)?);
     Ok(Element {
         label,
         keep,
+        not,
         view,
         name,
-        values: values.unwrap_or_default(),
+        values,
+        after: after.or(timer(input)?),
+        count,
     })
+}
+
+fn kept(input: ParseStream<'_>) -> syn::Result<Option<proc_macro2::Span>> {
+    let is_kept = input.peek(keyword::keep) && (input.peek2(Ident) || input.peek2(Token![!]));
+    is_kept
+        .then(|| Ok(input.parse::<keyword::keep>()?.span))
+        .transpose()
 }
 
 fn name(input: ParseStream<'_>) -> syn::Result<Ident> {
@@ -71,6 +91,39 @@ fn values(input: ParseStream<'_>) -> syn::Result<Option<Vec<Pat>>> {
     parenthesized!(content in input);
     let values = content.parse_terminated(Pat::parse_multi_with_leading_vert, Token![,])?;
     Ok(Some(values.into_iter().collect()))
+}
+
+fn is_timer(input: ParseStream<'_>) -> bool {
+    input.peek(Token![.]) && input.peek2(keyword::after) && input.peek3(token::Paren)
+}
+
+fn timer(input: ParseStream<'_>) -> syn::Result<Option<Expr>> {
+    if !is_timer(input) {
+        return Ok(None);
+    }
+    input.parse::<Token![.]>()?;
+    input.parse::<keyword::after>()?;
+    let content;
+    parenthesized!(content in input);
+    let delay = content.parse()?;
+    content.parse::<Option<Token![,]>>()?;
+    Ok(Some(delay))
+}
+
+/// `* count`. An expression would run on through the next `&`, so its tokens are cut out first.
+fn count(input: ParseStream<'_>) -> syn::Result<Option<Expr>> {
+    if input.parse::<Option<Token![*]>>()?.is_none() {
+        return Ok(None);
+    }
+    let mut tokens = TokenStream::new();
+    let ends = || input.peek(Token![&]) || input.peek(Token![if]) || input.peek(Token![=>]);
+    while !(input.is_empty() || ends() || input.peek(Token![;]) || is_timer(input)) {
+        tokens.extend([input.parse::<TokenTree>()?]);
+    }
+    if tokens.is_empty() {
+        return Err(input.error("expected a count or a range after `*`"));
+    }
+    syn::parse2(tokens).map(Some)
 }
 
 /// The `=>` before a body that has yet to be parsed.

@@ -2,9 +2,11 @@
 
 mod body;
 mod declare;
+mod form;
 mod pattern;
 mod products;
 mod scope;
+pub(crate) mod variables;
 
 use syn::{GenericParam, Generics, Ident, Pat, parse_quote};
 
@@ -13,7 +15,7 @@ use self::products::Callee;
 use self::scope::Scope;
 use crate::ast::{self, ItemKind};
 use crate::errors::Errors;
-use crate::model::{Definition, Field, Init};
+use crate::model::{Definition, Field, Init, Product};
 
 pub(crate) fn definition(source: ast::Definition, errors: &mut Errors) -> Definition {
     let mut definition = Definition {
@@ -52,6 +54,15 @@ pub(crate) fn definition(source: ast::Definition, errors: &mut Errors) -> Defini
             ItemKind::Init(init) => {
                 let callee = Callee::of_init(&init);
                 let mut body = body::body(init.body, &scope, &[callee], errors);
+                if body
+                    .shapes
+                    .iter()
+                    .flatten()
+                    .any(|&product| product == Product::Delivery)
+                {
+                    let message = "an `init` cannot have `.reply(..)` among its products: call it in a statement";
+                    errors.on(&init.name, message);
+                }
                 if !takes_fields(&init.name, &init.params, &definition.fields, errors) {
                     body.code = None;
                 }

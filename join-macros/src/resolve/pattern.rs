@@ -1,113 +1,215 @@
-//! A rule's pattern.
+//! A rule's pattern and attributes.
 
-use syn::{Attribute, Ident, Pat, parse_quote};
+use syn::{Attribute, Expr, Ident, Pat, parse_quote};
 
 use super::body::body;
-use super::products::Callee;
+use super::products::{Callee, ungrouped};
 use super::scope::{Scope, has_values};
+use super::{form, variables};
 use crate::ast;
 use crate::errors::Errors;
 use crate::model::{Element, Kind, Rule};
+use crate::tokens::mentions_variable;
 
 /// `None` if the pattern is wrong.
 pub(super) fn rule(
-    attrs: Vec<Attribute>,
-    source: ast::Rule,
+    mut attrs: Vec<Attribute>,
+    mut source: ast::Rule,
     scope: &Scope<'_>,
     errors: &mut Errors,
 ) -> Option<Rule> {
-    let (mut pattern, mut is_whole) = (Vec::new(), true);
+    let (mut pattern, mut absent, mut is_whole) = (Vec::new(), Vec::new(), true);
     for source in source.pattern {
-        let resolved = element(source, &pattern, scope, errors);
+        let list = if source.not.is_some() {
+            &mut absent
+        } else {
+            &mut pattern
+        };
+        let resolved = element(source, list, scope, errors);
         is_whole &= resolved.is_some();
-        pattern.extend(resolved);
+        list.extend(resolved);
     }
     if !is_whole {
         return None;
     }
-    let callees: Vec<_> = (pattern.iter())
-        .filter_map(|element| Callee::of_element(element, scope))
-        .collect();
-    let body = body(source.body, scope, &callees, errors);
-    Some(Rule {
+    let executor = executor(&mut attrs, errors);
+    let is_async = unwrap_async(&mut source.body, executor.is_some(), errors);
+    let callees = |pattern: &[Element]| -> Vec<_> {
+        pattern
+            .iter()
+            .filter_map(|element| Callee::of_element(element, scope))
+            .collect()
+    };
+    // A name that is left once the endings' replies are taken out is used as a value.
+    if pattern.iter().any(|element| element.label.is_some()) {
+        let trial = body(
+            source.body.clone(),
+            scope,
+            &callees(&pattern),
+            &mut Errors::default(),
+        );
+        let code = trial.code.unwrap_or_default();
+        for element in &mut pattern {
+            let label = element.label.as_ref();
+            element.is_later = label.is_some_and(|label| mentions_variable(code.clone(), label));
+        }
+    }
+    let body = body(source.body, scope, &callees(&pattern), errors);
+    let before = errors.count();
+    let elements: Vec<_> = pattern.iter().chain(&absent).collect();
+    let rule = Rule {
         attrs,
+        keys: form::keys(&elements, pattern.len(), errors),
         pattern,
+        absent,
+        guard: source.guard,
+        executor,
+        is_async,
         body,
-    })
+    };
+    form::check(&rule, scope, errors);
+    (errors.count() == before).then_some(rule)
+}
+
+/// Takes `#[spawn(executor)]` out of a rule's attributes.
+fn executor(attrs: &mut Vec<Attribute>, errors: &mut Errors) -> Option<Expr> {
+    let mut executor = None;
+    for attr in attrs.extract_if(.., |attr| attr.path().is_ident("spawn")) {
+        let parsed = attr.parse_args().unwrap_or_else(|_| {
+            errors.on(&attr, "say where the body runs, as in `#[spawn(Threads)]`");
+            parse_quote!(__join::Threads)
+        });
+        if executor.replace(parsed).is_some() {
+            errors.on(attr, "a body runs on one executor: remove one `#[spawn]`");
+        }
+    }
+    executor
+}
+
+/// If the body is an `async` block, leaves only the block.
+fn unwrap_async(body: &mut ast::Body, is_spawned: bool, errors: &mut Errors) -> bool {
+    let Some(Expr::Async(block)) = body.expr.as_ref().map(ungrouped) else {
+        return false;
+    };
+    if !is_spawned {
+        let message =
+            "an `async` body needs an executor to poll it: add `#[spawn(..)]` to the rule";
+        errors.on(block.async_token, message);
+    }
+    let (attrs, block) = (Vec::new(), block.block.clone());
+    body.expr = is_spawned.then(|| {
+        syn::ExprBlock {
+            attrs,
+            label: None,
+            block,
+        }
+        .into()
+    });
+    is_spawned
 }
 
 fn element(
-    source: ast::Element,
+    mut source: ast::Element,
     earlier: &[Element],
     scope: &Scope<'_>,
     errors: &mut Errors,
 ) -> Option<Element> {
-    let ast::Element {
-        label,
-        keep,
-        view,
-        name,
-        mut values,
-    } = source;
-    let molecule = match &view {
-        Some(view) => scope.expect_method(view, &name, errors)?,
-        None => scope.expect(&name, None, errors)?,
+    let name = &source.name;
+    let molecule = match &source.view {
+        Some(view) => scope.expect_method(view, name, errors)?,
+        None => scope.expect(name, None, errors)?,
     };
-    let declared = &scope.molecules[molecule];
-    let mut is_whole = fit(
-        &name,
+    let (declared, before) = (&scope.molecules[molecule], errors.count());
+    let is_bare = source.not.is_some() && source.values.is_none();
+    let mut values = source.values.take().unwrap_or_default();
+    values.extend(is_bare.then(|| parse_quote!(..)));
+    fit(
+        name,
         &mut values,
         declared.values.len() - declared.carried,
         errors,
     );
-    let span = view.as_ref().map_or(name.span(), |view| view.span);
+    let span = source.view.as_ref().map_or(name.span(), |view| view.span);
     if let Some(ast::ViewPattern {
         name: Some(view),
         carried,
         ..
-    }) = view
+    }) = source.view.take()
     {
         let mut carried = carried.unwrap_or_else(|| vec![parse_quote!(..)]);
-        is_whole &= fit(&view, &mut carried, declared.carried, errors);
+        fit(&view, &mut carried, declared.carried, errors);
         values.splice(..0, carried);
     }
-    let kind = scope.molecules[molecule].kind;
-    let keyword = kind.keyword();
-    let before = errors.count();
-    if kind == Kind::State && earlier.iter().any(|e| e.molecule == molecule) {
-        let message = format!(
-            "`{name}` stands twice in this pattern, but a state is in the soup at most once: \
-             declare it as a `bag`"
-        );
-        errors.on(&name, message);
+    let is_again = source.not.is_none() && earlier.iter().any(|e| e.molecule == molecule);
+    check_forms(&source, declared.kind, is_again, errors);
+    if let Some(label) = source
+        .label
+        .as_ref()
+        .filter(|&l| earlier.iter().any(|e| e.label.as_ref() == Some(l)))
+    {
+        errors.on(label, format!("`{label}` names two calls: rename one"));
     }
-    if let Some(span) = keep.filter(|_| kind.is_request()) {
-        let message = format!("`{name}` is a {keyword}: only a state or a bag can be kept");
-        errors.at(span, message);
-    }
-    if let Some(label) = &label {
-        if kind != Kind::Call {
-            let message =
-                format!("`{name}` is a {keyword}, so it has no reply to name: remove `{label} @`");
-            errors.on(label, message);
-        } else if earlier.iter().any(|e| e.label.as_ref() == Some(label)) {
-            errors.on(label, format!("`{label}` names two calls: rename one"));
-        }
-    }
-    (is_whole && errors.count() == before).then_some(Element {
+    (errors.count() == before).then(|| Element {
         molecule,
         span,
-        label,
-        keep: keep.is_some(),
+        label: source.label,
+        is_later: false,
+        keep: source.keep.is_some(),
+        variables: variables::variables(&values),
+        is_refutable: variables::is_refutable(&values),
         values,
+        count: source.count.map(form::count),
+        after: source.after,
     })
 }
 
+/// Reports the forms that a molecule of this kind cannot have.
+fn check_forms(source: &ast::Element, kind: Kind, is_again: bool, errors: &mut Errors) {
+    let (name, keyword) = (&source.name, kind.keyword());
+    if let Some(not) = source.not {
+        let forms = [
+            (source.keep.is_some(), "kept"),
+            (source.label.is_some(), "answered"),
+            (source.count.is_some(), "counted"),
+            (source.after.is_some(), "timed"),
+        ];
+        if let Some((_, form)) = forms.iter().find(|(is_used, _)| *is_used) {
+            errors.at(
+                not,
+                format!("`!{name}` says that there is no such molecule, so it cannot be {form}"),
+            );
+        }
+        return;
+    }
+    if kind == Kind::State && (is_again || source.count.is_some()) {
+        let problem = if is_again {
+            "stands twice in this pattern"
+        } else {
+            "has a count"
+        };
+        let message = format!(
+            "`{name}` {problem}, but a state is in the soup at most once: declare it as a `bag`"
+        );
+        errors.on(name, message);
+    }
+    if let Some(span) = source.keep.filter(|_| kind.is_request()) {
+        errors.at(
+            span,
+            format!("`{name}` is a {keyword}: only a state or a bag can be kept"),
+        );
+    }
+    if let Some(label) = source.label.as_ref().filter(|_| kind != Kind::Call) {
+        let message =
+            format!("`{name}` is a {keyword}, so it has no reply to name: remove `{label} @`");
+        errors.on(label, message);
+    }
+}
+
 /// Replaces `..` with as many `_` as it stands for, and reports a wrong number of values.
-fn fit(name: &Ident, values: &mut Vec<Pat>, declared: usize, errors: &mut Errors) -> bool {
+fn fit(name: &Ident, values: &mut Vec<Pat>, declared: usize, errors: &mut Errors) {
     if let Some(rest) = values.iter().position(|pat| matches!(pat, Pat::Rest(_))) {
         let missing = (declared + 1).saturating_sub(values.len());
         values.splice(rest..=rest, (0..missing).map(|_| parse_quote!(_)));
     }
-    has_values(name, declared, Some(values.len()), errors)
+    has_values(name, declared, Some(values.len()), errors);
 }

@@ -16,6 +16,8 @@ pub(super) struct Callee {
     label: Option<Ident>,
     /// Whether the reply is something other than `()`.
     pub(super) has_value: bool,
+    /// Whether its label is a `Reply`, so that no ending has to answer it.
+    is_later: bool,
 }
 
 impl Callee {
@@ -24,7 +26,8 @@ impl Callee {
         (molecule.kind == Kind::Call).then(|| Self {
             name: molecule.name.clone(),
             label: element.label.clone(),
-            has_value: molecule.reply.is_some(),
+            has_value: molecule.reply.is_some() && !element.is_later,
+            is_later: element.is_later,
         })
     }
 
@@ -33,6 +36,7 @@ impl Callee {
             name: init.name.clone(),
             label: None,
             has_value: init.reply.is_some(),
+            is_later: false,
         }
     }
 
@@ -54,7 +58,7 @@ pub(super) struct Operand {
 
 /// `Name`, `Name(values)` or `label.reply(values)`.
 pub(super) struct Term<'e> {
-    label: Option<&'e Ident>,
+    pub(super) label: Option<&'e Ident>,
     pub(super) name: &'e Ident,
     pub(super) values: Vec<&'e Expr>,
 }
@@ -144,7 +148,7 @@ impl Reader<'_> {
     pub(super) fn is_stray(&self, expr: &Expr) -> bool {
         let operands = operands(expr);
         let is_sure = |term: Term<'_>| match (term.label, self.scope.find(term.name)) {
-            (Some(label), _) => self.labelled(label).is_some(),
+            (Some(label), _) => self.labelled(label).is_some() && operands.len() > 1,
             (None, Some(id)) => {
                 operands.len() > 1
                     || (!self.scope.molecules[id].kind.is_request()
@@ -164,6 +168,13 @@ impl Reader<'_> {
     }
 
     fn operand(&self, expr: &Expr, errors: &mut Errors) -> Option<Operand> {
+        if let Some(delivery) = self.delivery(expr) {
+            return Some(Operand {
+                product: Product::Delivery,
+                span: expr.span(),
+                values: vec![delivery],
+            });
+        }
         let Some(term) = Term::of(expr) else {
             let message = "each operand of `&` must be one molecule or reply: \
                            branch outside the `&`, or compute the value before it";
@@ -193,6 +204,26 @@ impl Reader<'_> {
         })
     }
 
+    /// If `expr` answers a `Reply`, the code that prepares to.
+    fn delivery(&self, expr: &Expr) -> Option<Expr> {
+        let (reply, values) = match ungrouped(expr) {
+            Expr::MethodCall(call) if call.method == "reply" => {
+                let is_call =
+                    ident(&call.receiver).is_some_and(|name| self.labelled(name).is_some());
+                (
+                    (!is_call).then(|| call.receiver.to_token_stream())?,
+                    &call.args,
+                )
+            }
+            Expr::Call(call) if ident(&call.func)? == "reply" => match self.callees {
+                [only] if only.is_later => (only.label.to_token_stream(), &call.args),
+                _ => return None,
+            },
+            _ => return None,
+        };
+        Some(syn::parse_quote!(__join::delivery(#reply, #values)))
+    }
+
     /// A molecule may be called `reply` too. It is meant where there is nobody to answer.
     fn is_reply(&self, term: &Term<'_>) -> bool {
         let is_owed = |callee: &Callee| callee.has_value && callee.label.is_none();
@@ -202,7 +233,8 @@ impl Reader<'_> {
     }
 
     fn labelled(&self, label: &Ident) -> Option<usize> {
-        (self.callees.iter()).position(|callee| callee.label.as_ref() == Some(label))
+        (self.callees.iter())
+            .position(|callee| callee.label.as_ref() == Some(label) && !callee.is_later)
     }
 
     fn callee(&self, term: &Term<'_>, expr: &Expr, errors: &mut Errors) -> Option<usize> {
@@ -214,12 +246,7 @@ impl Reader<'_> {
             _ if term.values.len() != 1 => "`reply` takes one value; a call that returns `()` is \
                                             answered without being mentioned"
                 .to_owned(),
-            (Some(label), _) => match self.labelled(label) {
-                Some(index) => return Some(index),
-                None => format!(
-                    "no call of this pattern is named `{label}`: write `{label} @` before one"
-                ),
-            },
+            (Some(label), _) => return self.labelled(label),
             (None, &[only]) => return Some(only),
             (None, []) => match self.callees {
                 [_] if is_unit => return Some(0),

@@ -19,7 +19,7 @@ use super::scope::Scope;
 use crate::ast;
 use crate::errors::Errors;
 use crate::model::{Body, Ending, Made, Product, Token};
-use crate::tokens::replace_idents;
+use crate::tokens::unify_self;
 
 pub(super) fn body(
     source: ast::Body,
@@ -45,12 +45,7 @@ pub(super) fn body(
     };
     if let Some(mut expr) = source.expr {
         walker.ending(&mut expr);
-        // Wherever a `macro_rules!` got a `self` from, it means this rule's.
-        let mut unify = |ident: &Ident| {
-            let span = ident.span().resolved_at(source.arrow);
-            (ident == "self").then(|| quote_spanned!(span=> self))
-        };
-        walker.body.code = Some(replace_idents(expr.into_token_stream(), &mut unify));
+        walker.body.code = Some(unify_self(expr.into_token_stream(), source.arrow));
     }
     walker.body
 }
@@ -125,7 +120,7 @@ impl Walker<'_> {
         }
         if let Some(Stmt::Expr(last, Some(semicolon))) = block.stmts.last()
             && self.owed().is_some()
-            && Term::of(last).is_some_and(|term| term.name == "reply")
+            && Term::of(last).is_some_and(|term| term.name == "reply" && term.label.is_none())
         {
             self.errors.on(semicolon, STRAY);
             block.stmts.pop();
@@ -185,7 +180,7 @@ impl Walker<'_> {
                 molecule,
                 span: operand.span,
             }),
-            Product::Reply(_) => None,
+            Product::Reply(_) | Product::Delivery => None,
         };
         let flow = mem::replace(&mut self.flow, Flow::unreachable());
         let is_checked = flow.is_reachable() && !self.body.damaged;
@@ -197,7 +192,7 @@ impl Walker<'_> {
             let values = &operand.values;
             match operand.product {
                 Product::Molecule(_) => quote!((#(#values,)*)),
-                Product::Reply(_) => quote!(#(#values)*),
+                Product::Reply(_) | Product::Delivery => quote!(#(#values)*),
             }
         });
         let values = quote!((#(#values,)*));

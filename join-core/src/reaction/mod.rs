@@ -1,23 +1,25 @@
 //! One reaction: running its body, publishing its products, and answering its calls.
 
+mod matched;
+mod spawned;
+
 use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
 use std::slice::IterMut;
 
 use smallvec::SmallVec;
 
+pub(crate) use self::matched::{Calls, Reacted, Taken, react};
 use crate::arrivals::Arrival;
 use crate::definition::{Definition, mismatch};
-use crate::error::Error;
-use crate::matcher::{Matcher, Taken};
+use crate::matcher::Matcher;
 use crate::raw::frames;
-use crate::raw::site::{Claim, Receipt, Site};
+use crate::raw::site::{Claim, Receipt};
 use crate::raw::slots::{Access, At};
-use crate::site_ref::SiteRef;
-use crate::soup::Age;
-use crate::sync::discard_panic;
+use crate::reply::{Delivery, Reply};
+use crate::site_ref::site_of;
+use crate::soup::{Age, Pick};
 use crate::table::Rule;
-use crate::waiter::Verdict;
 
 /// Where a rule's generated code gets its molecules and leaves its products.
 pub struct Reaction<'r, D: Definition> {
@@ -25,6 +27,7 @@ pub struct Reaction<'r, D: Definition> {
     inputs: IterMut<'r, Option<D::Molecule>>,
     products: &'r mut Products<D>,
     answers: &'r mut [Option<D::Answer>],
+    calls: Option<&'r mut Calls<D>>,
 }
 
 pub(crate) type Products<D> = SmallVec<[Product<D>; 2]>;
@@ -115,11 +118,35 @@ impl<'r, D: Definition> Reaction<'r, D> {
     pub fn reply(&mut self, call: usize, answer: D::Answer) {
         self.answers[call] = Some(answer);
     }
+
+    /// How many molecules the pattern's next counted part has.
+    pub fn count(&mut self) -> usize {
+        self.calls().counts.pop().unwrap_or_else(|| mismatch())
+    }
+
+    /// The right to answer call number `call` later.
+    pub fn later<R: 'static>(&mut self, call: usize, wrap: fn(R) -> D::Answer) -> Reply<R> {
+        Reply::new(
+            self.calls().callers[call]
+                .clone()
+                .unwrap_or_else(|| mismatch()),
+            wrap,
+        )
+    }
+
+    /// Answers some `Reply`, once the products are in the soup.
+    pub fn deliver(&mut self, delivery: Delivery) {
+        self.calls().deliveries.push(delivery);
+    }
+
+    fn calls(&mut self) -> &mut Calls<D> {
+        self.calls.as_mut().unwrap_or_else(|| mismatch())
+    }
 }
 
 /// A reaction that has its molecules and has yet to run.
 pub(crate) struct Started<'a, D: Definition> {
-    pub(crate) site: &'a SiteRef<D>,
+    pub(crate) handle: &'a D::Handle,
     pub(crate) rule: &'static Rule,
     /// Copies of the rule's fields, which are constants on the fast path.
     pub(crate) stores: bool,
@@ -127,8 +154,9 @@ pub(crate) struct Started<'a, D: Definition> {
     pub(crate) claim: Claim<'a, D>,
     /// The stored molecules, in the order of the pattern.
     pub(crate) inputs: &'a mut [Option<D::Molecule>],
-    /// Their ages, if the rule may keep one.
-    pub(crate) ages: &'a [Age],
+    /// Where they were, if the rule may keep one.
+    pub(crate) picks: &'a [Pick],
+    pub(crate) calls: Option<&'a mut Calls<D>>,
     pub(crate) answers: &'a mut [Option<D::Answer>],
 }
 
@@ -150,9 +178,10 @@ impl<D: Definition> Started<'_, D> {
             inputs: self.inputs.iter_mut(),
             products: &mut products,
             answers: self.answers,
+            calls: self.calls,
         };
         let panic = frames::within(
-            self.site,
+            D::site(self.handle),
             rule,
             #[inline(always)]
             || {
@@ -170,70 +199,46 @@ impl<D: Definition> Started<'_, D> {
             let unsettled = site.publish(receipt, left, self.alerts);
             return Ended { unsettled, panic };
         }
-        for ((take, &age), input) in rule.takes.iter().zip(self.ages).zip(self.inputs) {
-            products.extend(input.take().map(|molecule| Product {
-                channel: take.channel,
-                molecule,
-                kept: Some(age),
-            }));
-        }
+        put_back(self.picks, self.inputs, &mut products);
         let completion = Completion {
             rule,
             receipt,
             products,
         };
-        let unsettled = finish(site, completion);
+        let unsettled = finish(self.handle, completion);
         Ended { unsettled, panic }
     }
 }
 
+/// Adds the molecules that a reaction has kept, or never got to, to its products.
+#[inline(always)]
+fn put_back<D: Definition>(
+    picks: &[Pick],
+    inputs: &mut [Option<D::Molecule>],
+    products: &mut Products<D>,
+) {
+    for (&Pick { channel, age }, input) in picks.iter().zip(inputs) {
+        if let Some(molecule) = input.take_if(|_| !D::TABLE.channels[channel].kind.is_call()) {
+            let kept = Some(age);
+            products.push(Product {
+                channel,
+                molecule,
+                kept,
+            });
+        }
+    }
+}
+
 /// Ends a reaction that has something for the soup. Returns whether the site is unsettled.
-fn finish<D: Definition>(site: &Site<D>, completion: Completion<D>) -> bool {
-    match Matcher::soon(site) {
+fn finish<D: Definition>(handle: &D::Handle, completion: Completion<D>) -> bool {
+    match Matcher::soon(handle) {
         Some(mut matcher) => {
             matcher.complete(completion);
             matcher.leave()
         }
-        None => Matcher::enqueue(site, Arrival::Completion(Box::new(completion))),
+        None => Matcher::enqueue(
+            site_of::<D>(handle),
+            Arrival::Completion(Box::new(completion)),
+        ),
     }
-}
-
-/// What running a matched reaction leaves to do.
-pub(crate) struct Reacted<D: Definition> {
-    pub(crate) unsettled: bool,
-    /// The result of the matcher's own call, if the reaction took it.
-    pub(crate) own: Option<Verdict<D>>,
-}
-
-/// Gives up the flag, runs the reaction that the matcher took, and answers its calls.
-pub(crate) fn react<D: Definition>(
-    handle: &D::Handle,
-    matcher: Matcher<'_, D>,
-    mut taken: Taken<D>,
-) -> Reacted<D> {
-    let rule = &D::TABLE.rules[taken.rule];
-    let mut answers: SmallVec<[_; 2]> = (0..rule.calls).map(|_| None).collect();
-    let started = Started {
-        site: D::site(handle),
-        rule,
-        stores: rule.stores,
-        alerts: rule.alerts,
-        claim: matcher.start(rule.claims),
-        inputs: &mut taken.inputs,
-        ages: &taken.ages,
-        answers: &mut answers,
-    };
-    let Ended { unsettled, panic } = started.run(|reaction| D::react(handle, taken.rule, reaction));
-    let mut own = None;
-    for (caller, answer) in taken.callers.into_iter().zip(answers) {
-        let verdict = answer.ok_or_else(Error::panicked);
-        match caller {
-            Some(waiter) => waiter.finish(verdict),
-            None => own = Some(verdict),
-        }
-    }
-    if let Some(panic) = panic {
-        discard_panic(panic);
-    }
-    Reacted { unsettled, own }
 }

@@ -1,10 +1,14 @@
 //! A definition with its names resolved and its endings found.
 
+mod rule;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::{Span, TokenStream};
-use syn::{Attribute, Generics, Ident, Pat, PatType, Type, Visibility};
+use quote::ToTokens;
+use syn::{Attribute, Generics, Ident, PatType, Type, Visibility};
 
+pub(crate) use self::rule::{Count, Element, Key, Rule};
 pub(crate) use crate::ast::{Kind, Value};
 
 /// An index into [`Definition::molecules`], which is also the molecule's channel.
@@ -98,21 +102,6 @@ pub(crate) struct Init {
     pub(crate) body: Body,
 }
 
-pub(crate) struct Rule {
-    pub(crate) attrs: Vec<Attribute>,
-    pub(crate) pattern: Vec<Element>,
-    pub(crate) body: Body,
-}
-
-/// One molecule of a pattern.
-pub(crate) struct Element {
-    pub(crate) molecule: MoleculeId,
-    pub(crate) span: Span,
-    pub(crate) label: Option<Ident>,
-    pub(crate) keep: bool,
-    pub(crate) values: Vec<Pat>,
-}
-
 pub(crate) struct Body {
     /// The `self` that the code uses.
     pub(crate) receiver: Ident,
@@ -134,6 +123,8 @@ pub(crate) enum Product {
     Molecule(MoleculeId),
     /// The reply to the pattern's call with that number, or to the caller of an init.
     Reply(usize),
+    /// An answer to some `Reply`.
+    Delivery,
 }
 
 /// One way for a body to run to its end.
@@ -197,23 +188,6 @@ impl Body {
     }
 }
 
-impl Rule {
-    /// How many of `molecule` the pattern needs.
-    pub(crate) fn demand(&self, molecule: MoleculeId) -> usize {
-        let elements = self.pattern.iter();
-        elements.filter(|e| e.molecule == molecule).count()
-    }
-
-    /// Whether `other` needs every molecule that this rule needs.
-    pub(crate) fn is_part_of(&self, other: &Self) -> bool {
-        (self.pattern.iter()).all(|e| self.demand(e.molecule) <= other.demand(e.molecule))
-    }
-
-    pub(crate) fn kept(&self) -> impl Iterator<Item = MoleculeId> {
-        self.pattern.iter().filter(|e| e.keep).map(|e| e.molecule)
-    }
-}
-
 /// An earlier rule that a rule is a fallback of.
 pub(crate) struct Preferred {
     pub(crate) rule: usize,
@@ -243,7 +217,10 @@ impl Definition {
 
     /// Whether a rule is made of states and bags alone.
     pub(crate) fn is_internal(&self, rule: &Rule) -> bool {
-        !rule.pattern.iter().any(|e| self.kind(e).is_request())
+        !rule
+            .pattern
+            .iter()
+            .any(|e| self.kind(e).is_request() && !e.is_optional())
     }
 
     /// The earlier rules that need all the molecules of rule `index`, and more.
@@ -251,9 +228,7 @@ impl Definition {
         let fallback = &self.rules[index];
         let earlier = self.rules[..index].iter().enumerate();
         earlier
-            .filter(|(_, rule)| {
-                fallback.pattern.len() < rule.pattern.len() && fallback.is_part_of(rule)
-            })
+            .filter(|(_, rule)| fallback.is_part_of(rule) && !rule.is_part_of(fallback))
             .map(|(index, rule)| {
                 let mut extra: Vec<_> = rule.pattern.iter().map(|e| e.molecule).collect();
                 extra.retain(|&molecule| rule.demand(molecule) > fallback.demand(molecule));
@@ -281,9 +256,21 @@ impl Definition {
     pub(crate) fn show_pattern(&self, rule: &Rule) -> String {
         let show = |element: &Element| {
             let keep = if element.keep { "keep " } else { "" };
-            format!("{keep}{}", self.show(element.molecule))
+            let count = element
+                .count
+                .as_ref()
+                .map(|count| format!(" * {}", count.expr.to_token_stream()));
+            format!(
+                "{keep}{}{}",
+                self.show(element.molecule),
+                count.unwrap_or_default()
+            )
         };
-        let elements: Vec<_> = rule.pattern.iter().map(show).collect();
+        let absent = rule
+            .absent
+            .iter()
+            .map(|element| format!("!{}", show(element)));
+        let elements: Vec<_> = rule.pattern.iter().map(show).chain(absent).collect();
         elements.join(" & ")
     }
 }

@@ -1,0 +1,120 @@
+//! A join by key, with many orders waiting for their payments.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use join_calculus::join;
+use parking_lot::Mutex;
+
+use crate::harness::{Load, Peer, Workload, on_threads};
+use crate::pair::{TOTAL, paired};
+
+join! {
+    def Ledger {
+        msg order(id: u64, item: u64);
+        msg payment(id: u64, cents: u64);
+        init new() => ();
+        order(id, item) & payment(id, cents) => paired(item, cents);
+    }
+}
+
+trait Joiner: Sync {
+    fn make() -> Self;
+    fn ordered(&self, id: u64, item: u64);
+    fn paid(&self, id: u64, cents: u64);
+}
+
+impl Joiner for Ledger {
+    fn make() -> Self {
+        Self::new()
+    }
+
+    fn ordered(&self, id: u64, item: u64) {
+        self.order(id, item).unwrap();
+    }
+
+    fn paid(&self, id: u64, cents: u64) {
+        self.payment(id, cents).unwrap();
+    }
+}
+
+/// Whichever comes first waits in the map for the other.
+type Map = Arc<Mutex<HashMap<u64, u64>>>;
+
+impl Joiner for Map {
+    fn make() -> Self {
+        Self::default()
+    }
+
+    fn ordered(&self, id: u64, item: u64) {
+        use std::collections::hash_map::Entry;
+        let partner = match self.lock().entry(id) {
+            Entry::Occupied(waiting) => waiting.remove(),
+            Entry::Vacant(place) => return _ = place.insert(item),
+        };
+        paired(item, partner);
+    }
+
+    fn paid(&self, id: u64, cents: u64) {
+        self.ordered(id, cents);
+    }
+}
+
+/// A joiner that is filled once, and stays as full from round to round.
+struct Backlog<J> {
+    joiner: J,
+    waiting: u64,
+    /// The oldest order that is unpaid.
+    oldest: AtomicU64,
+}
+
+impl<J: Joiner> Backlog<J> {
+    fn new(waiting: u64) -> Self {
+        // An untimed run only checks the result, and must be quick without optimisation.
+        let waiting = if cfg!(debug_assertions) { waiting.min(5_000) } else { waiting };
+        let joiner = J::make();
+        (0..waiting).for_each(|id| joiner.ordered(id, 1));
+        let oldest = AtomicU64::new(0);
+        Self { joiner, waiting, oldest }
+    }
+
+    /// Pays old orders, and places as many new ones.
+    fn drive(&self, load: Load) -> Duration {
+        let (pairs, total) = (load.operations / 2, AtomicU64::new(0));
+        let oldest = self.oldest.fetch_add(pairs, Relaxed);
+        let time = on_threads(load, |worker| {
+            for id in (oldest..oldest + pairs).skip(worker).step_by(load.workers) {
+                self.joiner.ordered(id + self.waiting, 1);
+                self.joiner.paid(id, 2);
+            }
+            total.fetch_add(TOTAL.take(), Relaxed);
+        });
+        assert_eq!(total.into_inner(), 3 * pairs);
+        time
+    }
+}
+
+macro_rules! with_backlog {
+    ($name:literal, $waiting:literal) => {{
+        static OURS: LazyLock<Backlog<Ledger>> = LazyLock::new(|| Backlog::new($waiting));
+        static MAP: LazyLock<Backlog<Map>> = LazyLock::new(|| Backlog::new($waiting));
+        [1, 2].map(|workers| Workload {
+            name: $name,
+            workers,
+            target: 2.0,
+            ours: |load| OURS.drive(load),
+            peers: &[Peer { name: "Mutex + HashMap", run: |load| MAP.drive(load) }],
+        })
+    }};
+}
+
+pub fn workloads() -> Vec<Workload> {
+    let sizes = [
+        with_backlog!("join by key, 1,000 waiting", 1_000),
+        with_backlog!("join by key, 100,000 waiting", 100_000),
+        with_backlog!("join by key, 1,000,000 waiting", 1_000_000),
+    ];
+    sizes.into_iter().flatten().collect()
+}

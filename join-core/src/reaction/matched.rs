@@ -1,0 +1,105 @@
+//! A reaction whose molecules the matcher took.
+
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::{Ended, Started, spawned};
+use crate::definition::Definition;
+use crate::error::{Error, ErrorKind};
+use crate::matcher::Matcher;
+use crate::reply::Delivery;
+use crate::soup::Picks;
+use crate::sync::{discard_panic, shielded};
+use crate::table::Runs;
+use crate::waiter::{Verdict, Waiter};
+
+/// The stored molecules of one reaction, out of the soup.
+pub(crate) struct Taken<D: Definition> {
+    pub(crate) rule: usize,
+    pub(crate) picks: Picks,
+    pub(crate) inputs: SmallVec<[Option<D::Molecule>; 4]>,
+    pub(crate) calls: Calls<D>,
+    /// The matcher's own call, if the reply may come after the reaction.
+    pub(crate) own: Option<Arc<Waiter<D>>>,
+}
+
+/// What only a matched reaction has.
+pub(crate) struct Calls<D: Definition> {
+    /// For each call, who waits for the reply. `None` is the matcher itself.
+    pub(crate) callers: SmallVec<[Option<Arc<Waiter<D>>>; 2]>,
+    /// How many molecules each counted part has taken, the last first.
+    pub(crate) counts: SmallVec<[usize; 2]>,
+    pub(crate) deliveries: Vec<Delivery>,
+}
+
+pub(super) type Answers<D> = SmallVec<[Option<<D as Definition>::Answer>; 2]>;
+
+impl<D: Definition> Calls<D> {
+    pub(super) fn blank_answers(&self) -> Answers<D> {
+        self.callers.iter().map(|_| None).collect()
+    }
+
+    /// Tells the callers, once the products are in the soup. Returns the matcher's own verdict.
+    #[inline]
+    pub(super) fn answer(
+        &mut self,
+        answers: Answers<D>,
+        fault: Option<ErrorKind>,
+    ) -> Option<Verdict<D>> {
+        let mut own = None;
+        for (caller, answer) in self.callers.drain(..).zip(answers) {
+            let verdict = answer
+                .map(Ok)
+                .or(fault.map(|kind| Err(Error::new(kind, None))));
+            match (caller, verdict) {
+                (Some(waiter), Some(verdict)) => waiter.finish(verdict),
+                (Some(waiter), None) => waiter.leave_to_reply(),
+                (None, verdict) => own = verdict,
+            }
+        }
+        for Delivery(deliver) in self.deliveries.drain(..) {
+            shielded(deliver);
+        }
+        own
+    }
+}
+
+/// What running a matched reaction leaves to do.
+pub(crate) struct Reacted<D: Definition> {
+    pub(crate) unsettled: bool,
+    /// The result of the matcher's own call, if the reaction took it as a plain value.
+    pub(crate) own: Option<Verdict<D>>,
+}
+
+/// Gives up the flag, runs the reaction that the matcher took, and answers its calls.
+pub(crate) fn react<D: Definition>(matcher: Matcher<'_, D>, mut taken: Taken<D>) -> Reacted<D> {
+    let (handle, rule) = (matcher.handle, &D::TABLE.rules[taken.rule]);
+    if const { D::TABLE.spawns } && rule.runs != Runs::Inline {
+        let unsettled = spawned::spawn(matcher, taken);
+        return Reacted {
+            unsettled,
+            own: None,
+        };
+    }
+    let mut answers = taken.calls.blank_answers();
+    let started = Started {
+        handle,
+        rule,
+        stores: rule.stores,
+        alerts: rule.alerts,
+        claim: matcher.start(rule.claims),
+        inputs: &mut taken.inputs,
+        picks: &taken.picks,
+        answers: &mut answers,
+        calls: Some(&mut taken.calls),
+    };
+    let Ended { unsettled, panic } = started.run(|reaction| D::react(handle, taken.rule, reaction));
+    let own = taken
+        .calls
+        .answer(answers, panic.is_some().then_some(ErrorKind::Panicked));
+    if let Some(panic) = panic {
+        discard_panic(panic);
+    }
+    Reacted { unsettled, own }
+}

@@ -1,0 +1,151 @@
+//! The molecules that fit one part of a pattern, by age and by the hash of each key.
+//!
+//! Only hashes are kept, so no key is cloned. Whoever looks one up must compare the keys.
+
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
+
+use crate::query::Hashes;
+use crate::soup::store::{Age, Store};
+
+pub(super) struct Index {
+    members: Store<Hashes>,
+    /// One table for each of the part's keys.
+    tables: Box<[HashTable<Group>]>,
+}
+
+/// The members with one hash. Most keys have one member, which needs no allocation.
+struct Group {
+    hash: u64,
+    ages: Ages,
+}
+
+enum Ages {
+    One(Age),
+    Many(Box<Store<()>>),
+}
+
+/// Some members of an index, oldest first.
+#[derive(Clone, Copy)]
+pub(super) enum Candidates<'i> {
+    All(&'i Store<Hashes>),
+    Many(&'i Store<()>),
+    AtMostOne(Option<Age>),
+}
+
+/// A table keeps this much room when it drains.
+const SPARE: usize = 1024;
+
+impl Index {
+    pub(super) fn new(keys: usize) -> Self {
+        Self {
+            members: Store::new(),
+            tables: (0..keys).map(|_| HashTable::new()).collect(),
+        }
+    }
+
+    pub(super) fn hashes(&self, age: Age) -> Option<&Hashes> {
+        self.members.get(age)
+    }
+
+    pub(super) fn all(&self) -> Candidates<'_> {
+        Candidates::All(&self.members)
+    }
+
+    /// The members whose key number `key` has that hash.
+    pub(super) fn group(&self, key: usize, hash: u64) -> Candidates<'_> {
+        let group = self.tables[key].find(hash, |group| group.hash == hash);
+        match group.map(|group| &group.ages) {
+            Some(Ages::Many(ages)) => Candidates::Many(ages),
+            Some(&Ages::One(age)) => Candidates::AtMostOne(Some(age)),
+            None => Candidates::AtMostOne(None),
+        }
+    }
+
+    pub(super) fn insert(&mut self, age: Age, hashes: Hashes) {
+        for (table, &hash) in self.tables.iter_mut().zip(&hashes) {
+            match table.entry(hash, |group| group.hash == hash, |group| group.hash) {
+                Entry::Occupied(entry) => entry.into_mut().ages.insert(age),
+                Entry::Vacant(entry) => {
+                    let ages = Ages::One(age);
+                    entry.insert(Group { hash, ages });
+                }
+            }
+        }
+        self.members.insert(age, hashes);
+    }
+
+    pub(super) fn remove(&mut self, age: Age) -> Option<Hashes> {
+        let hashes = self.members.remove(age)?;
+        for (table, &hash) in self.tables.iter_mut().zip(&hashes) {
+            if let Ok(mut entry) = table.find_entry(hash, |group| group.hash == hash)
+                && !entry.get_mut().ages.remove(age)
+            {
+                entry.remove();
+            }
+            // Counted in buckets, since `capacity` leaves out those that have been deleted from.
+            if table.num_buckets() > SPARE.max(table.len() * 8) {
+                table.shrink_to(table.len() * 2, |group| group.hash);
+            }
+        }
+        Some(hashes)
+    }
+}
+
+impl Ages {
+    fn insert(&mut self, age: Age) {
+        match self {
+            Self::Many(ages) => ages.insert(age, ()),
+            &mut Self::One(first) => {
+                let mut ages = Box::new(Store::new());
+                ages.insert(first, ());
+                ages.insert(age, ());
+                *self = Self::Many(ages);
+            }
+        }
+    }
+
+    /// Removes a member, and returns whether any is left.
+    fn remove(&mut self, age: Age) -> bool {
+        let Self::Many(ages) = self else {
+            return false;
+        };
+        ages.remove(age);
+        if let (1, Some(last)) = (ages.len(), ages.oldest()) {
+            *self = Self::One(last);
+        }
+        true
+    }
+}
+
+impl<'i> Candidates<'i> {
+    pub(super) fn len(self) -> usize {
+        match self {
+            Self::All(members) => members.len(),
+            Self::Many(ages) => ages.len(),
+            Self::AtMostOne(age) => usize::from(age.is_some()),
+        }
+    }
+
+    /// Those that are no older than `first`.
+    pub(super) fn from(self, first: Age) -> impl Iterator<Item = Age> + 'i {
+        let (mut all, mut many, mut one) = match self {
+            Self::All(members) => (Some(members.ages_from(first)), None, None),
+            Self::Many(ages) => (None, Some(ages.ages_from(first)), None),
+            Self::AtMostOne(age) => (None, None, age.filter(|&age| age >= first)),
+        };
+        std::iter::from_fn(move || match (&mut all, &mut many) {
+            (Some(all), _) => all.next(),
+            (_, Some(many)) => many.next(),
+            _ => one.take(),
+        })
+    }
+
+    pub(super) fn oldest(self) -> Option<Age> {
+        match self {
+            Self::All(members) => members.oldest(),
+            Self::Many(ages) => ages.oldest(),
+            Self::AtMostOne(age) => age,
+        }
+    }
+}

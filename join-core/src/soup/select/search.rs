@@ -1,0 +1,226 @@
+//! The best combination of molecules that includes a seed.
+//!
+//! The search picks a molecule for one part at a time, always for the part with the fewest
+//! candidates left by the keys bound so far. It tries them oldest first, and stops as soon as even
+//! the oldest possible partners could not beat what it has found.
+
+use smallvec::{SmallVec, smallvec};
+
+use super::Seed;
+use super::index::{Candidates, Index};
+use super::oracle::Oracle;
+use crate::definition::Definition;
+use crate::query::{Findings, Topic};
+use crate::soup::{Age, Pick};
+use crate::table::{Form, Part, Role};
+
+/// Where a combination stands in the order of reactions. The least goes first.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Score {
+    /// The age of its oldest request, or `Age::NEVER`.
+    pub(super) rank: Age,
+    /// The oldest molecule of each part.
+    ages: SmallVec<[Age; 3]>,
+}
+
+/// Molecules that satisfy a whole form.
+pub(super) struct Found {
+    pub(super) score: Score,
+    /// For each part, its molecules, oldest first.
+    pub(super) ages: SmallVec<[SmallVec<[Age; 1]>; 3]>,
+}
+
+pub(super) struct Search<'s, 'o, D: Definition> {
+    oracle: &'s mut Oracle<'o, D>,
+    rule: usize,
+    form: &'static Form,
+    indexes: &'s [Index],
+    seed: Option<Seed>,
+    /// By part.
+    picked: SmallVec<[Option<Age>; 4]>,
+    /// By key.
+    bound: SmallVec<[Option<u64>; 2]>,
+    best: Option<Found>,
+}
+
+impl<'s, 'o, D: Definition> Search<'s, 'o, D> {
+    pub(super) fn run(
+        oracle: &'s mut Oracle<'o, D>,
+        (rule, form): (usize, &'static Form),
+        indexes: &'s [Index],
+        seed: Option<Seed>,
+    ) -> Option<Found> {
+        let mut search = Self {
+            oracle,
+            rule,
+            form,
+            indexes,
+            seed,
+            picked: smallvec![None; form.parts.len()],
+            bound: smallvec![None; form.keys],
+            best: None,
+        };
+        if let Some(seed) = seed
+            && let Some(&key) = form.parts[seed.part].keys.first()
+        {
+            search.bound[key] = Some(seed.hash);
+        }
+        search.descend();
+        search.best
+    }
+
+    /// The smallest list that has every member of `part` which agrees with the bound keys.
+    fn candidates(&self, part: usize) -> Candidates<'s> {
+        let index = &self.indexes[part];
+        let keys = self.form.parts[part].keys.iter().enumerate();
+        let groups = keys.filter_map(|(own, &key)| Some(index.group(own, self.bound[key]?)));
+        groups
+            .min_by_key(|group| group.len())
+            .unwrap_or(index.all())
+    }
+
+    fn descend(&mut self) {
+        // The best that could come of the picks so far, and the part to pick for next.
+        let mut hope = SmallVec::<[Age; 3]>::new();
+        let mut next: Option<(usize, usize, Candidates<'_>)> = None;
+        for (number, part) in self.form.parts.iter().enumerate() {
+            if let Some(age) =
+                self.picked[number].or((part.role == Role::Absent).then_some(Age::NEVER))
+            {
+                hope.push(age);
+                continue;
+            }
+            let candidates = self.candidates(number);
+            if candidates.len() < self.least(number, part) {
+                return;
+            }
+            hope.push(candidates.oldest().unwrap_or(Age::NEVER));
+            let is_seed =
+                part.role == Role::One && self.seed.is_some_and(|seed| seed.part == number);
+            let size = if is_seed { 0 } else { candidates.len() };
+            if part.role.is_picked() && next.is_none_or(|(least, ..)| size < least) {
+                next = Some((size, number, candidates));
+            }
+        }
+        match next {
+            Some((_, part, candidates)) => self.pick(part, candidates, hope),
+            None => self.complete(self.score(hope)),
+        }
+    }
+
+    /// How many molecules a part needs, as far as can be told before the others are picked.
+    fn least(&mut self, number: usize, part: &Part) -> usize {
+        let fixed = match part.role {
+            Role::Counted { is_fixed: true, .. } => self.ask(Topic::Count(number), None),
+            _ => None,
+        };
+        fixed
+            .map_or(0, |fixed| *fixed.bounds.start())
+            .max(usize::from(part.role.is_picked()))
+    }
+
+    fn pick(&mut self, part: usize, candidates: Candidates<'_>, mut hope: SmallVec<[Age; 3]>) {
+        let is_one = self.form.parts[part].role == Role::One;
+        let seed = self.seed.filter(|seed| is_one && seed.part == part);
+        let (first, last) = seed.map_or((Age::FIRST, Age::NEVER), |seed| (seed.first, seed.last));
+        let (keys, unbound) = (self.form.parts[part].keys, self.bound.clone());
+        for age in candidates.from(first).take_while(|&age| age <= last) {
+            hope[part] = age;
+            if (self.best.as_ref()).is_some_and(|best| self.score(hope.clone()) >= best.score) {
+                break;
+            }
+            let hashes = (!keys.is_empty())
+                .then(|| self.indexes[part].hashes(age))
+                .flatten();
+            let mut hashes = keys.iter().zip(hashes.into_iter().flatten());
+            if !self.picked.contains(&Some(age))
+                && hashes.all(|(&key, &hash)| *self.bound[key].get_or_insert(hash) == hash)
+            {
+                self.picked[part] = Some(age);
+                self.descend();
+                self.picked[part] = None;
+            }
+            self.bound.copy_from_slice(&unbound);
+        }
+    }
+
+    fn score(&self, ages: SmallVec<[Age; 3]>) -> Score {
+        let parts = self.form.parts.iter().zip(&ages);
+        let requests = parts.filter(|(part, _)| D::TABLE.channels[part.channel].kind.is_request());
+        let rank = requests.map(|(_, &age)| age).min().unwrap_or(Age::NEVER);
+        Score { rank, ages }
+    }
+
+    /// Checks what the hashes cannot tell, and fills the counted parts.
+    fn complete(&mut self, score: Score) {
+        if self.best.as_ref().is_some_and(|best| score >= best.score) {
+            return;
+        }
+        let parts = || self.form.parts.iter().enumerate();
+        for (number, part) in parts() {
+            let is_ruled_out = match (part.role, self.picked[number]) {
+                (Role::Absent, _) => {
+                    (self.candidates(number).from(Age::FIRST)).any(|age| self.agrees(number, age))
+                }
+                (_, Some(age)) => !self.agrees(number, age),
+                (_, None) => false,
+            };
+            if is_ruled_out {
+                return;
+            }
+        }
+        let mut ages: SmallVec<[SmallVec<[Age; 1]>; 3]> = self
+            .picked
+            .iter()
+            .map(|&age| age.into_iter().collect())
+            .collect();
+        for (number, _) in parts().filter(|(_, part)| matches!(part.role, Role::Counted { .. })) {
+            match self.fill(number, &ages) {
+                Some(filled) => ages[number] = filled,
+                None => return,
+            }
+        }
+        if !self.form.has_guard || self.ask(Topic::Guard, None).is_some() {
+            self.best = Some(Found { score, ages });
+        }
+    }
+
+    /// The molecules of a counted part, leaving those that other parts have `taken`.
+    fn fill(&mut self, part: usize, taken: &[SmallVec<[Age; 1]>]) -> Option<SmallVec<[Age; 1]>> {
+        let bounds = self.ask(Topic::Count(part), None)?.bounds;
+        let candidates = self.candidates(part);
+        if candidates.len() < *bounds.start() {
+            return None;
+        }
+        let others = taken.iter().enumerate().filter(|&(other, _)| other != part);
+        let is_free = |age: &Age| {
+            others
+                .clone()
+                .all(|(_, ages)| ages.binary_search(age).is_err())
+        };
+        let fitting = candidates.from(Age::FIRST).filter(is_free);
+        let fitting = fitting.filter(|&age| self.agrees(part, age));
+        let filled: SmallVec<_> = fitting.take(*bounds.end()).collect();
+        (filled.len() >= (*bounds.start()).max(taken[part].len())).then_some(filled)
+    }
+
+    /// Whether the molecule of that age has the picked molecules' keys.
+    fn agrees(&mut self, part: usize, age: Age) -> bool {
+        let Part {
+            channel,
+            keys,
+            is_source,
+            ..
+        } = self.form.parts[part];
+        keys.is_empty()
+            || (is_source && self.picked[part] == Some(age))
+            || self
+                .ask(Topic::Agree(part), Some(Pick { channel, age }))
+                .is_some()
+    }
+
+    fn ask(&mut self, topic: Topic, subject: Option<Pick>) -> Option<Findings> {
+        self.oracle
+            .ask(self.rule, topic, (self.form.parts, &self.picked), subject)
+    }
+}

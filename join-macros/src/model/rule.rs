@@ -1,0 +1,179 @@
+//! A rule's pattern.
+
+use proc_macro2::Span;
+use quote::ToTokens;
+use syn::{Attribute, Expr, Ident, Pat};
+
+use super::{Body, MoleculeId};
+use crate::tokens::mentions_variable;
+
+pub(crate) struct Rule {
+    pub(crate) attrs: Vec<Attribute>,
+    /// The molecules that must be there.
+    pub(crate) pattern: Vec<Element>,
+    /// The molecules under `!`. An element's *place* counts through `pattern` and on through these.
+    pub(crate) absent: Vec<Element>,
+    pub(crate) keys: Vec<Key>,
+    pub(crate) guard: Option<Expr>,
+    pub(crate) executor: Option<Expr>,
+    pub(crate) is_async: bool,
+    pub(crate) body: Body,
+}
+
+/// One molecule of a pattern.
+pub(crate) struct Element {
+    pub(crate) molecule: MoleculeId,
+    pub(crate) span: Span,
+    pub(crate) label: Option<Ident>,
+    /// Whether the body uses the label as a `Reply`.
+    pub(crate) is_later: bool,
+    pub(crate) keep: bool,
+    pub(crate) values: Vec<Pat>,
+    /// Each time that `values` bind a variable.
+    pub(crate) variables: Vec<Ident>,
+    pub(crate) is_refutable: bool,
+    pub(crate) count: Option<Count>,
+    pub(crate) after: Option<Expr>,
+}
+
+pub(crate) struct Count {
+    pub(crate) expr: Expr,
+    pub(crate) is_range: bool,
+    /// The bounds, where they are literals.
+    pub(crate) least: Option<usize>,
+    pub(crate) most: Option<usize>,
+}
+
+/// Variables that stand in the same several elements, and are looked up as one.
+pub(crate) struct Key {
+    pub(crate) names: Vec<Ident>,
+    pub(crate) elements: Vec<usize>,
+    /// The place of the element that gives them their values.
+    pub(crate) source: usize,
+}
+
+impl Element {
+    /// How many molecules it is sure to take.
+    pub(crate) fn least(&self) -> usize {
+        self.count
+            .as_ref()
+            .map_or(1, |count| count.least.unwrap_or(0))
+    }
+
+    /// Whether it is counted from a literal zero.
+    pub(crate) fn is_optional(&self) -> bool {
+        self.count
+            .as_ref()
+            .is_some_and(|count| count.least == Some(0))
+    }
+
+    pub(crate) fn repeats(&self, name: &Ident) -> bool {
+        self.variables
+            .iter()
+            .filter(|&variable| variable == name)
+            .count()
+            > 1
+    }
+
+    /// Whether some molecules of its channel do not fit it, whatever their partners.
+    fn filters(&self) -> bool {
+        self.is_refutable || self.after.is_some() || self.variables.iter().any(|v| self.repeats(v))
+    }
+}
+
+impl Rule {
+    pub(crate) fn elements(&self) -> impl Iterator<Item = &Element> {
+        self.pattern.iter().chain(&self.absent)
+    }
+
+    pub(crate) fn element(&self, place: usize) -> &Element {
+        (self.pattern.get(place)).unwrap_or_else(|| &self.absent[place - self.pattern.len()])
+    }
+
+    pub(crate) fn takes(&self, molecule: MoleculeId) -> bool {
+        self.pattern
+            .iter()
+            .any(|element| element.molecule == molecule)
+    }
+
+    /// How many of `molecule` the pattern needs. A count that is not a literal stands for two.
+    pub(crate) fn demand(&self, molecule: MoleculeId) -> usize {
+        let elements = self.pattern.iter().filter(|e| e.molecule == molecule);
+        let demands =
+            elements.map(|e| e.count.as_ref().map_or(1, |count| count.least.unwrap_or(2)));
+        demands.fold(0, usize::saturating_add)
+    }
+
+    /// Whether `other` needs every molecule that this rule needs.
+    pub(crate) fn is_part_of(&self, other: &Self) -> bool {
+        (self.pattern.iter()).all(|e| self.demand(e.molecule) <= other.demand(e.molecule))
+    }
+
+    pub(crate) fn kept(&self) -> impl Iterator<Item = MoleculeId> {
+        self.pattern.iter().filter(|e| e.keep).map(|e| e.molecule)
+    }
+
+    pub(crate) fn key(&self, name: &Ident) -> Option<&Key> {
+        self.keys.iter().find(|key| key.names.contains(name))
+    }
+
+    /// The keys of the element at `place`, and their numbers.
+    pub(crate) fn keys_of(&self, place: usize) -> impl Iterator<Item = (usize, &Key)> {
+        let keys = self.keys.iter().enumerate();
+        keys.filter(move |(_, key)| key.elements.contains(&place))
+    }
+
+    /// Whether the element at `place` fits every molecule of its channel.
+    pub(crate) fn fits_all(&self, place: usize) -> bool {
+        !self.element(place).filters() && self.keys_of(place).next().is_none()
+    }
+
+    /// Whether it may fail to react although it has as many of each molecule as its literals say.
+    pub(crate) fn is_conditional(&self) -> bool {
+        let is_unknown =
+            |element: &Element| element.count.as_ref().is_some_and(|c| c.least.is_none());
+        self.guard.is_some()
+            || !self.absent.is_empty()
+            || (0..self.pattern.len()).any(|place| !self.fits_all(place))
+            || self.pattern.iter().any(is_unknown)
+    }
+
+    /// Whether the matcher must look at its molecules, and not just take the oldest.
+    pub(crate) fn has_form(&self) -> bool {
+        self.is_conditional() || self.pattern.iter().any(|element| element.count.is_some())
+    }
+
+    /// The places of the elements that the matcher must look at.
+    pub(crate) fn parts(&self) -> Vec<usize> {
+        if !self.has_form() {
+            return Vec::new();
+        }
+        let counts = self
+            .pattern
+            .iter()
+            .filter_map(|element| element.count.as_ref());
+        let code = counts.map(|count| &count.expr).chain(&self.guard);
+        let code: proc_macro2::TokenStream = code.map(ToTokens::to_token_stream).collect();
+        let is_looked_at = |(place, element): &(usize, &Element)| {
+            !self.fits_all(*place)
+                || element.count.is_some()
+                || element
+                    .variables
+                    .iter()
+                    .any(|name| mentions_variable(code.clone(), name))
+        };
+        let looked_at = self.pattern.iter().enumerate().filter(is_looked_at);
+        let channels: Vec<_> = looked_at.map(|(_, element)| element.molecule).collect();
+        let is_part = |&place: &usize| {
+            self.pattern
+                .get(place)
+                .is_none_or(|element| channels.contains(&element.molecule))
+        };
+        (0..self.elements().count()).filter(is_part).collect()
+    }
+
+    /// Whether a reply may come after the thread that matched the rule has moved on.
+    pub(crate) fn detaches(&self) -> bool {
+        self.executor.is_some() || self.pattern.iter().any(|element| element.is_later)
+    }
+}

@@ -1,0 +1,115 @@
+//! The variables of a Rust pattern.
+
+use syn::visit::{self, Visit};
+use syn::visit_mut::{self, VisitMut};
+use syn::{Ident, Pat, PatIdent};
+
+/// A name with an upper-case initial is a constant or a variant.
+fn is_variable(pat: &PatIdent) -> bool {
+    let name = pat.ident.to_string();
+    !name
+        .trim_start_matches("r#")
+        .starts_with(char::is_uppercase)
+}
+
+/// Each time that a variable is bound, from left to right. Alternatives count once.
+pub(crate) fn variables(patterns: &[Pat]) -> Vec<Ident> {
+    let mut found = Vec::new();
+    rebind(
+        &mut patterns.to_vec(),
+        |pat, _| {
+            found.push(pat.ident.clone());
+            None
+        },
+        false,
+    );
+    found
+}
+
+/// Lets `edit` change each variable, telling it how often the name has come before. It may return
+/// a pattern to stand in its place.
+pub(crate) fn rebind(
+    patterns: &mut [Pat],
+    edit: impl FnMut(&mut PatIdent, usize) -> Option<Pat>,
+    in_every_alternative: bool,
+) {
+    struct Rebinder<F> {
+        edit: F,
+        seen: Vec<Ident>,
+        in_every_alternative: bool,
+    }
+    impl<F: FnMut(&mut PatIdent, usize) -> Option<Pat>> VisitMut for Rebinder<F> {
+        fn visit_pat_mut(&mut self, pat: &mut Pat) {
+            if let Pat::Or(alternatives) = pat {
+                let (before, count) = (
+                    self.seen.len(),
+                    if self.in_every_alternative {
+                        usize::MAX
+                    } else {
+                        1
+                    },
+                );
+                for alternative in alternatives.cases.iter_mut().take(count) {
+                    self.seen.truncate(before);
+                    self.visit_pat_mut(alternative);
+                }
+                return;
+            }
+            visit_mut::visit_pat_mut(self, pat);
+            if let Pat::Ident(variable) = pat
+                && is_variable(variable)
+            {
+                let earlier = self
+                    .seen
+                    .iter()
+                    .filter(|&seen| *seen == variable.ident)
+                    .count();
+                self.seen.push(variable.ident.clone());
+                if let Some(other) = (self.edit)(variable, earlier) {
+                    *pat = other;
+                }
+            }
+        }
+
+        fn visit_field_pat_mut(&mut self, field: &mut syn::FieldPat) {
+            let before = field.pat.clone();
+            self.visit_pat_mut(&mut field.pat);
+            let name = |pat: &Pat| match pat {
+                Pat::Ident(pat) => Some(pat.ident.clone()),
+                _ => None,
+            };
+            if name(&before) != name(&field.pat) {
+                field.colon_token.get_or_insert_default();
+            }
+        }
+    }
+    let seen = Vec::new();
+    let mut rebinder = Rebinder {
+        edit,
+        seen,
+        in_every_alternative,
+    };
+    patterns
+        .iter_mut()
+        .for_each(|pat| rebinder.visit_pat_mut(pat));
+}
+
+/// Whether a value might not match. A struct cannot be told from a variant here, so it might.
+pub(crate) fn is_refutable(patterns: &[Pat]) -> bool {
+    struct Finder(bool);
+    impl Visit<'_> for Finder {
+        fn visit_pat(&mut self, pat: &Pat) {
+            self.0 |= match pat {
+                Pat::Ident(name) => !is_variable(name),
+                Pat::Wild(_) | Pat::Rest(_) | Pat::Tuple(_) | Pat::Paren(_) | Pat::Reference(_) => {
+                    false
+                }
+                _ => true,
+            };
+            visit::visit_pat(self, pat);
+        }
+    }
+    let mut finder = Finder(false);
+    patterns.iter().for_each(|pat| finder.visit_pat(pat));
+    finder.0
+}
