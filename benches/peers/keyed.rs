@@ -1,6 +1,6 @@
 //! A join by key, with many orders waiting for their payments.
 
-use std::collections::HashMap;
+use std::collections::hash_map::{Entry, HashMap};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
@@ -49,10 +49,12 @@ impl Joiner for Map {
     }
 
     fn ordered(&self, id: u64, item: u64) {
-        use std::collections::hash_map::Entry;
         let partner = match self.lock().entry(id) {
             Entry::Occupied(waiting) => waiting.remove(),
-            Entry::Vacant(place) => return _ = place.insert(item),
+            Entry::Vacant(place) => {
+                place.insert(item);
+                return;
+            }
         };
         paired(item, partner);
     }
@@ -73,11 +75,19 @@ struct Backlog<J> {
 impl<J: Joiner> Backlog<J> {
     fn new(waiting: u64) -> Self {
         // An untimed run only checks the result, and must be quick without optimisation.
-        let waiting = if cfg!(debug_assertions) { waiting.min(5_000) } else { waiting };
+        let waiting = if cfg!(debug_assertions) {
+            waiting.min(5_000)
+        } else {
+            waiting
+        };
         let joiner = J::make();
         (0..waiting).for_each(|id| joiner.ordered(id, 1));
         let oldest = AtomicU64::new(0);
-        Self { joiner, waiting, oldest }
+        Self {
+            joiner,
+            waiting,
+            oldest,
+        }
     }
 
     /// Pays old orders, and places as many new ones.
@@ -105,7 +115,10 @@ macro_rules! with_backlog {
             workers,
             target: 2.0,
             ours: |load| OURS.drive(load),
-            peers: &[Peer { name: "Mutex + HashMap", run: |load| MAP.drive(load) }],
+            peers: &[Peer {
+                name: "Mutex + HashMap",
+                run: |load| MAP.drive(load),
+            }],
         })
     }};
 }

@@ -10,6 +10,11 @@ mod keyed;
 mod pair;
 
 fn main() {
-    let workloads = [gated::workloads(), buffer::workloads(), pair::workloads(), keyed::workloads()];
+    let workloads = [
+        gated::workloads(),
+        buffer::workloads(),
+        pair::workloads(),
+        keyed::workloads(),
+    ];
     harness::run(workloads.into_iter().flatten());
 }

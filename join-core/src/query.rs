@@ -1,6 +1,6 @@
 //! What the matcher asks a rule's generated code about particular molecules.
 
-use std::hash::{BuildHasher, Hash, RandomState};
+use std::hash::{BuildHasher, DefaultHasher, Hash, Hasher, RandomState};
 use std::ops::{Bound, RangeBounds, RangeInclusive};
 use std::time::Duration;
 
@@ -57,8 +57,10 @@ impl<'q, D: Definition> Query<'q, D> {
 
     /// Gives the subject's next key.
     #[inline]
-    pub fn key(&mut self, key: impl Hash) {
-        self.findings.hashes.push(self.hasher.hash_one(key));
+    pub fn key(&mut self, write: impl FnOnce(&mut DefaultHasher)) {
+        let mut hasher = self.hasher.build_hasher();
+        write(&mut hasher);
+        self.findings.hashes.push(hasher.finish());
     }
 
     /// Says how long the subject must have been in the soup.
@@ -92,10 +94,10 @@ impl<'q, D: Definition> Query<'q, D> {
     }
 }
 
-/// Checks the type of a shared variable where the user wrote it.
+/// Hashes a shared variable, and checks its type where the user wrote it.
 #[inline(always)]
-pub fn shared_variable<T: Eq + Hash + Clone>(value: &T) -> &T {
-    value
+pub fn shared_variable<T: Eq + Hash + Clone>(value: &T, hasher: &mut DefaultHasher) {
+    value.hash(hasher);
 }
 
 /// Compares two occurrences of a shared variable.

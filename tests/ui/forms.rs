@@ -19,7 +19,7 @@ join_calculus::join! {
         x(_).after(delay) & y(delay) => ();
         ask() => async {};
         #[spawn]
-        ask() => ();
+        y(_) => ();
     }
 }
 

@@ -10,7 +10,7 @@ use crate::matcher::Matcher;
 use crate::reaction::{Reacted, Taken, react};
 use crate::settle::{settle, settle_now};
 use crate::site_ref::site_of;
-use crate::soup::{Age, Entry, Pass, Pick, Seat};
+use crate::soup::{Age, Entry, Pass, Pick, Seat, Soup};
 use crate::sync::ThreadToken;
 use crate::table::Kind;
 use crate::waiter::{Caller, Verdict, Waiter};
@@ -174,8 +174,9 @@ fn take_turn<D: Definition>(
 
 /// Whether a reaction must go before a call on `channel` of that rank.
 ///
-/// Deep in the stack, only one that wants the same molecules does. Each of a backlog of bodies that
-/// call their own site would otherwise run the next on top of itself.
+/// Deep in the stack, only one that wants the same molecules, and is not just another call, does.
+/// Each of a backlog of bodies that call their own site would otherwise run the next on top of
+/// itself.
 #[inline]
 fn has_elders<D: Definition>(
     matcher: &mut Matcher<'_, D>,
@@ -184,11 +185,10 @@ fn has_elders<D: Definition>(
     rank: Age,
 ) -> bool {
     while let Some(elder) = matcher.soup().next(pass, rank) {
-        let mut own = D::TABLE.channels[channel]
-            .rules
-            .iter()
-            .map(|&rule| &D::TABLE.rules[rule]);
-        if !nested::is_deep() || own.any(|rule| rule.competes_with(&D::TABLE.rules[elder.rule])) {
+        let theirs = &D::TABLE.rules[elder.rule];
+        let mut own = D::TABLE.channels[channel].rules.iter();
+        let competes = own.any(|&rule| D::TABLE.rules[rule].competes_with(theirs));
+        if !nested::is_deep() || (competes && !Soup::<D>::may_be_overtaken(theirs)) {
             return true;
         }
         pass.skip(elder.rule);

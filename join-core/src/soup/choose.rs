@@ -69,8 +69,7 @@ impl<D: Definition> Soup<D> {
                     Ruling::Free => {}
                     Ruling::Held => {
                         pass.held.push(choice.rule);
-                        pass.msg_is_held |=
-                            solo.is_none() || Self::delays_a_msg(&D::TABLE.rules[choice.rule]);
+                        pass.msg_is_held |= !Self::may_be_overtaken(&D::TABLE.rules[choice.rule]);
                         continue;
                     }
                     Ruling::Lapsed(made) => {
@@ -94,11 +93,11 @@ impl<D: Definition> Soup<D> {
         !pass.msg_is_held && !self.has_offered_a_msg()
     }
 
-    /// Whether a call that overtook this rule's solo call could overtake a msg with it. A rule of
-    /// just a msg and the call loses only its msg, which then has not been overtaken.
-    pub(super) fn delays_a_msg(rule: &Rule) -> bool {
-        (rule.claims != 0 || rule.takes.len() > 2)
-            && rule.takes.iter().any(|take| Self::kind(take) == Kind::Msg)
+    /// Whether a call that goes ahead of this rule overtakes only a call. If the rule is just a msg
+    /// and that call, going ahead means taking the msg, which is not to overtake it.
+    pub(crate) fn may_be_overtaken(rule: &Rule) -> bool {
+        let has_msg = rule.takes.iter().any(|take| Self::kind(take) == Kind::Msg);
+        Self::solo_take(rule).is_some() && (!has_msg || (rule.claims == 0 && rule.takes.len() == 2))
     }
 
     /// The reaction that takes the matcher's own solo call, ahead of other waiting calls. `pass`

@@ -176,7 +176,7 @@ impl<D: Definition> Soup<D> {
         self.offers
             .open
             .iter()
-            .any(|offer| Self::delays_a_msg(offer.rule))
+            .any(|offer| !Self::may_be_overtaken(offer.rule))
     }
 
     /// Works out what the word should say about the offers, once nothing more can react.

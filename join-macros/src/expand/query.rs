@@ -1,9 +1,10 @@
 //! The code that answers the matcher's questions about a rule's form.
 
 use proc_macro2::{Ident, Span, TokenStream};
-use quote::{ToTokens, format_ident, quote, quote_spanned};
+use quote::{ToTokens, format_ident, quote};
+use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
-use syn::{Expr, Pat, PatIdent, parse_quote};
+use syn::{Expr, Pat, PatIdent, parse_quote, parse_quote_spanned};
 
 use super::storage::{value_names, variant};
 use super::{Context, number};
@@ -64,7 +65,7 @@ fn by_value(expr: &Expr, variables: &[&Ident]) -> Expr {
             match expr {
                 Expr::Unary(unary)
                     if matches!(unary.op, syn::UnOp::Deref(_)) && is_variable(&unary.expr) => {}
-                _ if is_variable(expr) => *expr = parse_quote!((*#expr)),
+                _ if is_variable(expr) => *expr = parse_quote_spanned!(expr.span()=> (*#expr)),
                 _ => visit_mut::visit_expr_mut(self, expr),
             }
         }
@@ -167,8 +168,8 @@ fn inspect(rule: &Rule, place: usize) -> TokenStream {
     let keys = rule.keys_of(place).map(|(_, Key { names, .. })| {
         let checked = names
             .iter()
-            .map(|name| quote_spanned!(name.span()=> __join::shared_variable(#name)));
-        quote!(__join_query.key((#(#checked,)*));)
+            .map(|name| quote!(__join::shared_variable(#name, __join_hasher);));
+        quote!(__join_query.key(|__join_hasher| { #(#checked)* });)
     });
     let variables: Vec<_> = element.variables.iter().collect();
     let after = element
