@@ -64,6 +64,7 @@ impl Alarm {
 
     /// Has `site` matched again no later than `due`. An alarm that is set earlier stays until it
     /// has rung, so most calls do not touch the clock.
+    #[inline]
     pub(crate) fn set<D: Definition>(
         &mut self,
         site: &SiteRef<D>,

@@ -31,7 +31,7 @@ join! {
         call touch(key: u8);
         call relock(key: u8) -> ErrorKind;
         init new() => ();
-        lock(key, pause) & !Held(key) => { pause.map(Pause::here); Held(key) };
+        lock(key, pause) & !Held(key) => { pause.into_iter().for_each(Pause::here); Held(key) };
         Held(key) & unlock(key) => ();
         keep Held(key) & touch(key) => thread::yield_now();
         keep Held(key) & relock(key) => reply(kind(self.lock(key, None).wait()));

@@ -67,6 +67,49 @@ pub mod documented {
     }
 }
 
+/// Every form of pattern.
+pub mod forms {
+    use std::time::Duration;
+
+    use rules::{Reply, Threads};
+
+    rules::join! {
+        /// A definition.
+        pub def Mixer<K: Clone + Eq + std::hash::Hash> {
+            size: usize;
+            bag Seen(K, u32);
+            bag Waiting(K, Reply<u32>);
+            /// A msg.
+            pub msg note(key: K, value: Option<u32>);
+            /// A call.
+            pub call total(key: K) -> u32;
+            /// An init.
+            pub init new(size: usize) => ();
+
+            note(key, Some(value)) & keep Seen(key, sum) if *value > 0 => *sum += value;
+            note(key, Some(value)) & !Seen(key, _) => Seen(key, value);
+            note(_, None).after(Duration::MAX) * self.size => ();
+            r @ total(key) => Waiting(key, r);
+            #[spawn(Threads)]
+            Waiting(key, replies) * (1..) & Seen(key, sum) => async {
+                for reply in replies {
+                    reply.reply(sum);
+                }
+                Seen(key, sum)
+            };
+        }
+    }
+
+    #[test]
+    fn works() {
+        let mixer = Mixer::new(2);
+        mixer.note('a', Some(1)).unwrap();
+        mixer.note('a', Some(2)).unwrap();
+        let total = mixer.total('a').wait_timeout(Duration::from_secs(100));
+        assert_eq!(total.unwrap(), 3);
+    }
+}
+
 /// `#[cfg]` on every kind of item.
 pub mod configured {
     rules::join! {
