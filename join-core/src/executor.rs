@@ -9,6 +9,7 @@ use std::thread::{self, Thread};
 /// Runs the bodies of rules marked `#[spawn(..)]`.
 ///
 /// ```
+/// # use join_core as join_calculus;
 /// use join_calculus::{Executor, Job};
 ///
 /// struct BigStacks;

@@ -26,6 +26,7 @@ join! {
         msg left(key: u8, n: u8);
         msg right(key: u8);
         call double() -> u8;
+        msg job(is_urgent: bool, n: u8);
 
         init new(parties: usize, log: Log) => Cell(1) & Cell(2) & Cell(3);
 
@@ -39,6 +40,7 @@ join! {
         Want(id, count) & part(id, parts) * count => self.log.add(format!("{id} {}", String::from_iter(parts)));
         drain(most) & row(rows @ 1..) * (1..=most) => reply(rows);
         left(key, ns) * PAIR & right(key) * 2 => self.log.add(format!("{key} {ns:?}"));
+        job(_, any) * (2..=3) & job(true, urgent) * 2 => self.log.add(format!("{any:?} {urgent:?}"));
         keep Cell(cells) * 2 & double() => reply(cells.into_iter().map(|cell| { *cell *= 2; *cell }).sum());
     }
 }
@@ -99,6 +101,12 @@ tests! {
         [(1, 10), (2, 20), (2, 21), (2, 22), (1, 11)].into_iter().for_each(|(k, n)| site.left(k, n).unwrap());
         [1, 2, 3, 2, 1].into_iter().for_each(|key| site.right(key).unwrap());
         assert_eq!(log.take(), ["2 [20, 21]", "1 [10, 11]"]);
+    }
+
+    fn a_count_that_takes_anything_leaves_a_choosier_one_its_molecules() {
+        let (site, log) = counting();
+        (1..=4).for_each(|n| site.job(n <= 2, n).unwrap());
+        assert_eq!(log.take(), ["[3, 4] [1, 2]"]);
     }
 
     fn counted_molecules_may_be_kept() {

@@ -55,6 +55,15 @@ join! {
         keep Paid(items) & paid() => reply(std::mem::take(items));
     }
 
+    def Locks<K: Clone + Eq + Hash> {
+        bag Held(K);
+        msg lock(r#type: K);
+        call unlock(r#type: K);
+        init new() => ();
+        lock(r#type) & !Held(r#type) => Held(r#type);
+        Held(r#type) & unlock(r#type) => ();
+    }
+
     def Shapes {
         log: Log;
         state Turn(u8);
@@ -122,6 +131,22 @@ tests! {
         [(1, 10), (2, 20), (1, 11)].into_iter().for_each(|(key, n)| site.a(Colliding(key), n).unwrap());
         [3, 2, 1, 2, 1].into_iter().for_each(|key| site.b(Colliding(key)).unwrap());
         assert_eq!(log.take(), ["2 20", "1 10", "1 11"]);
+    }
+
+    fn a_queue_behind_one_absence_drains_at_a_constant_cost() {
+        let locks = Locks::new();
+        (0..2_000).for_each(|_| locks.lock(Id(7)).unwrap());
+        USES.set(0);
+        (0..2_000).for_each(|_| locks.unlock(Id(7)).try_now().unwrap());
+        assert!(USES.get() < 30 * 2_000, "{} uses", USES.get());
+        assert!(locks.unlock(Id(7)).try_now().is_err());
+    }
+
+    fn an_absence_holds_up_no_other_key_with_the_same_hash() {
+        let locks = Locks::new();
+        [1, 2, 1, 2].into_iter().for_each(|key| locks.lock(Colliding(key)).unwrap());
+        [2, 2, 1, 1].into_iter().for_each(|key| locks.unlock(Colliding(key)).try_now().unwrap());
+        assert!(locks.unlock(Colliding(2)).try_now().is_err());
     }
 
     fn variables_join_within_and_across_molecules() {

@@ -1,5 +1,6 @@
 //! The molecules of one channel, oldest first.
 
+use std::cell::Cell;
 use std::cmp::Ordering::{Equal, Greater, Less};
 use std::collections::VecDeque;
 
@@ -21,6 +22,8 @@ impl Age {
 pub(crate) struct Store<T> {
     places: VecDeque<Place<T>>,
     gaps: usize,
+    /// Where the last search ended. One match looks the same item up several times.
+    latest: Cell<usize>,
 }
 
 /// Up to here a gap is closed at once. Searches start at the front, and would otherwise cross the
@@ -40,6 +43,7 @@ impl<T> Store<T> {
         Self {
             places: VecDeque::new(),
             gaps: 0,
+            latest: Cell::new(0),
         }
     }
 
@@ -147,6 +151,9 @@ impl<T> Store<T> {
     /// widens from there. In a long queue that saves most of a binary search's cache misses.
     fn find_between(&self, age: Age, fraction: f64) -> Result<usize, usize> {
         let (at, last) = (|index: usize| self.places[index].age, self.places.len() - 1);
+        if self.latest.get() <= last && at(self.latest.get()) == age {
+            return Ok(self.latest.get());
+        }
         let guess = (fraction * last as f64) as usize;
         let (mut low, mut high, mut step) = (guess, guess, 1);
         while at(low) > age {
@@ -163,6 +170,7 @@ impl<T> Store<T> {
                 high = middle;
             }
         }
+        self.latest.set(low);
         if at(low) == age { Ok(low) } else { Err(low) }
     }
 

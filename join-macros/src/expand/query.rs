@@ -24,7 +24,9 @@ pub(super) fn unbound(variable: &PatIdent) -> Pat {
 /// A name of the macro's own, whose type errors show at the user's `name`.
 pub(super) fn alias(prefix: &str, name: &Ident) -> Ident {
     format_ident!(
-        "__join_{prefix}_{name}",
+        "__join_{}_{}",
+        prefix,
+        name,
         span = Span::call_site().located_at(name.span())
     )
 }

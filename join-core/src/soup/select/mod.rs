@@ -100,14 +100,14 @@ impl Selection {
                 };
                 match found.delay {
                     Some(delay) => timers.start(of, age, delay, described.kind, found.hashes),
-                    None => selector.insert(part, age, found.hashes),
+                    None => selector.insert(&mut oracle, part, age, found.hashes),
                 }
             }
         }
         unseen.shrink_to(64);
         timers.ripen(|timer, hashes| {
             if let Some(selector) = &mut selectors[timer.of.rule] {
-                selector.insert(timer.of.part, timer.age, hashes);
+                selector.insert(&mut oracle, timer.of.part, timer.age, hashes);
             }
         });
     }

@@ -6,9 +6,9 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::Seed;
 use super::index::{Candidates, Index};
 use super::oracle::Oracle;
+use super::selector::{Seed, Selector};
 use crate::definition::Definition;
 use crate::query::{Findings, Topic};
 use crate::soup::{Age, Pick};
@@ -35,30 +35,36 @@ pub(super) struct Search<'s, 'o, D: Definition> {
     rule: usize,
     form: &'static Form,
     indexes: &'s [Index],
+    /// Whether equal hashes have always meant equal keys.
+    is_exact: bool,
     seed: Option<Seed>,
     /// By part.
     picked: SmallVec<[Option<Age>; 4]>,
     /// By key.
     bound: SmallVec<[Option<u64>; 2]>,
     best: Option<Found>,
+    /// A key whose value, as picked, a `!` has just ruled out.
+    excluded: Option<usize>,
 }
 
 impl<'s, 'o, D: Definition> Search<'s, 'o, D> {
     pub(super) fn run(
         oracle: &'s mut Oracle<'o, D>,
-        (rule, form): (usize, &'static Form),
-        indexes: &'s [Index],
+        selector: &'s Selector,
         seed: Option<Seed>,
     ) -> Option<Found> {
+        let form = selector.form;
         let mut search = Self {
             oracle,
-            rule,
+            rule: selector.rule,
             form,
-            indexes,
+            indexes: &selector.indexes,
+            is_exact: selector.is_exact,
             seed,
             picked: smallvec![None; form.parts.len()],
             bound: smallvec![None; form.keys],
             best: None,
+            excluded: None,
         };
         if let Some(seed) = seed
             && let Some(&key) = form.parts[seed.part].keys.first()
@@ -141,6 +147,14 @@ impl<'s, 'o, D: Definition> Search<'s, 'o, D> {
                 self.picked[part] = None;
             }
             self.bound.copy_from_slice(&unbound);
+            // The other candidates would bring the same value, so a long queue behind one `!` costs
+            // one test.
+            if let Some(key) = self.excluded {
+                if unbound[key].is_some() && self.is_exact {
+                    return;
+                }
+                self.excluded = None;
+            }
         }
     }
 
@@ -166,6 +180,9 @@ impl<'s, 'o, D: Definition> Search<'s, 'o, D> {
                 (_, None) => false,
             };
             if is_ruled_out {
+                if let (Role::Absent, &[key]) = (part.role, part.keys) {
+                    self.excluded = Some(key);
+                }
                 return;
             }
         }
@@ -174,34 +191,53 @@ impl<'s, 'o, D: Definition> Search<'s, 'o, D> {
             .iter()
             .map(|&age| age.into_iter().collect())
             .collect();
-        for (number, _) in parts().filter(|(_, part)| matches!(part.role, Role::Counted { .. })) {
-            match self.fill(number, &ages) {
-                Some(filled) => ages[number] = filled,
-                None => return,
-            }
+        if self.fill(&mut ages).is_none() {
+            return;
         }
         if !self.form.has_guard || self.ask(Topic::Guard, None).is_some() {
             self.best = Some(Found { score, ages });
         }
     }
 
-    /// The molecules of a counted part, leaving those that other parts have `taken`.
-    fn fill(&mut self, part: usize, taken: &[SmallVec<[Age; 1]>]) -> Option<SmallVec<[Age; 1]>> {
-        let bounds = self.ask(Topic::Count(part), None)?.bounds;
-        let candidates = self.candidates(part);
-        if candidates.len() < *bounds.start() {
-            return None;
+    /// Gives each counted part its least, the choosiest first, and only then as many as it may have.
+    /// A part that would take any molecule thus leaves the others theirs.
+    fn fill(&mut self, taken: &mut [SmallVec<[Age; 1]>]) -> Option<()> {
+        let mut counted = SmallVec::<[_; 2]>::new();
+        for (number, part) in self.form.parts.iter().enumerate() {
+            if matches!(part.role, Role::Counted { .. }) {
+                let bounds = self.ask(Topic::Count(number), None)?.bounds;
+                let least = taken[number].len().max(*bounds.start());
+                let available = self.candidates(number).len();
+                counted.push((least <= available.min(*bounds.end())).then_some((
+                    available,
+                    number,
+                    least..=*bounds.end(),
+                ))?);
+            }
         }
-        let others = taken.iter().enumerate().filter(|&(other, _)| other != part);
-        let is_free = |age: &Age| {
-            others
-                .clone()
-                .all(|(_, ages)| ages.binary_search(age).is_err())
-        };
-        let fitting = candidates.from(Age::FIRST).filter(is_free);
-        let fitting = fitting.filter(|&age| self.agrees(part, age));
-        let filled: SmallVec<_> = fitting.take(*bounds.end()).collect();
-        (filled.len() >= (*bounds.start()).max(taken[part].len())).then_some(filled)
+        counted.sort_by_key(|&(available, ..)| available);
+        for (_, part, bounds) in &counted {
+            self.take_oldest(*part, *bounds.start(), taken);
+            (taken[*part].len() == *bounds.start()).then_some(())?;
+        }
+        for (_, part, bounds) in counted
+            .iter()
+            .filter(|(.., bounds)| bounds.start() < bounds.end())
+        {
+            self.take_oldest(*part, *bounds.end(), taken);
+        }
+        Some(())
+    }
+
+    /// Gives a counted part up to `most` molecules, leaving those that other parts have `taken`.
+    fn take_oldest(&mut self, part: usize, most: usize, taken: &mut [SmallVec<[Age; 1]>]) {
+        taken[part].clear();
+        let is_free = |age: &Age| taken.iter().all(|ages| ages.binary_search(age).is_err());
+        let free = self.candidates(part).from(Age::FIRST).filter(is_free);
+        taken[part] = free
+            .filter(|&age| self.agrees(part, age))
+            .take(most)
+            .collect();
     }
 
     /// Whether the molecule of that age has the picked molecules' keys.

@@ -7,13 +7,15 @@
 
 use std::collections::BTreeMap;
 
+use smallvec::SmallVec;
+
 use super::index::Index;
 use super::oracle::Oracle;
 use super::search::{Found, Score, Search};
 use crate::definition::Definition;
-use crate::query::Hashes;
-use crate::soup::Age;
-use crate::table::{Form, Role};
+use crate::query::{Hashes, Topic};
+use crate::soup::{Age, Pick};
+use crate::table::{Form, Part, Role};
 
 /// The members of a part that have one hash for their first key, and lie in a range of ages. For a
 /// counted or absent part, only the hash matters.
@@ -54,9 +56,11 @@ struct Standing {
 }
 
 pub(super) struct Selector {
-    rule: usize,
+    pub(super) rule: usize,
     pub(super) form: &'static Form,
     pub(super) indexes: Box<[Index]>,
+    /// False if a rule with `!` may have met different keys with one hash.
+    pub(super) is_exact: bool,
     /// Seeds that have not been searched.
     fresh: Vec<Seed>,
     fruitful: BTreeMap<Standing, Seed>,
@@ -77,6 +81,8 @@ impl Selector {
                 .iter()
                 .map(|part| Index::new(part.keys.len()))
                 .collect(),
+            // Only a source part with one key can be compared with itself.
+            is_exact: form.keys == 1 && form.parts.iter().any(|part| part.role == Role::Absent),
             fresh: Vec::new(),
             fruitful: BTreeMap::new(),
             best: None,
@@ -85,7 +91,32 @@ impl Selector {
         }
     }
 
-    pub(super) fn insert(&mut self, part: usize, age: Age, hashes: Hashes) {
+    pub(super) fn insert<D: Definition>(
+        &mut self,
+        oracle: &mut Oracle<'_, D>,
+        part: usize,
+        age: Age,
+        hashes: Hashes,
+    ) {
+        let Part {
+            channel, is_source, ..
+        } = self.form.parts[part];
+        if let (true, &[hash]) = (self.is_exact && is_source, &hashes[..])
+            && let Some(known) = self.indexes[part].group(0, hash).oldest()
+        {
+            let picked: SmallVec<[_; 4]> = (0..=part)
+                .map(|other| (other == part).then_some(known))
+                .collect();
+            let subject = Some(Pick { channel, age });
+            self.is_exact = oracle
+                .ask(
+                    self.rule,
+                    Topic::Agree(part),
+                    (self.form.parts, &picked),
+                    subject,
+                )
+                .is_some();
+        }
         if self.form.parts[part].role != Role::Absent {
             self.sow(Seed::of(part, age, &hashes));
         }
@@ -154,7 +185,7 @@ impl Selector {
         oracle: &mut Oracle<'_, D>,
         seed: Option<Seed>,
     ) -> Option<Found> {
-        Search::run(oracle, (self.rule, self.form), &self.indexes, seed)
+        Search::run(oracle, self, seed)
     }
 
     /// Brings `best` up to date.
