@@ -59,7 +59,7 @@ pub mod __private {
     pub use crate::site_ref::SiteRef;
     pub use crate::table::{Channel, Kind, Preferred, Rule, Table, Take};
     pub use crate::table::{Form, Part, PartOf, Role, Runs};
-    pub use crate::view::{HasView, View};
+    pub use crate::view::{HasView, Making, View};
     pub use std::boxed::Box;
     pub use std::vec::Vec;
 }

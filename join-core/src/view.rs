@@ -1,6 +1,47 @@
 //! The inside of a view: a handle and the view's values, which go back to the site if it is dropped.
 
+use std::cell::Cell;
+use std::thread;
+
 use crate::definition::{Definition, mismatch};
+use crate::sync::{ThreadToken, per_thread};
+
+per_thread! { static RUNS: Cell<u64> = Cell::new(0); }
+per_thread! { static CURRENT: Cell<Option<Maker>> = Cell::new(None); }
+
+/// One run of a body that makes views.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Maker {
+    thread: ThreadToken,
+    run: u64,
+}
+
+/// Marks the views made while it lives as this body's. If the body panics its products never come,
+/// so the views that it still has must not emit their drops either.
+pub struct Making {
+    outer: Option<Maker>,
+}
+
+impl Making {
+    /// Begins a body.
+    #[inline]
+    pub fn begin() -> Self {
+        // A body that starts while its thread unwinds cannot tell its own panic from that one.
+        let maker = (!thread::panicking()).then(|| Maker {
+            thread: ThreadToken::current(),
+            run: RUNS.with(|runs| runs.replace(runs.get() + 1)),
+        });
+        let outer = CURRENT.with(|current| current.replace(maker));
+        Self { outer }
+    }
+}
+
+impl Drop for Making {
+    #[inline]
+    fn drop(&mut self) {
+        CURRENT.with(|current| current.set(self.outer));
+    }
+}
 
 /// The view with number `V`.
 pub trait HasView<const V: usize>: Definition {
@@ -12,7 +53,10 @@ pub trait HasView<const V: usize>: Definition {
 }
 
 /// What a view holds.
-pub struct View<D: HasView<V>, const V: usize>(Option<Parts<D::Handle, D::Values>>);
+pub struct View<D: HasView<V>, const V: usize> {
+    parts: Option<Parts<D::Handle, D::Values>>,
+    maker: Option<Maker>,
+}
 
 /// A view that is being used up, and so emits no drop.
 pub struct Parts<H, Values> {
@@ -23,35 +67,50 @@ pub struct Parts<H, Values> {
 }
 
 impl<D: HasView<V>, const V: usize> View<D, V> {
-    /// Makes a view, or puts one together again.
+    /// Makes a view in a body.
+    #[inline(always)]
+    pub fn made(handle: D::Handle, values: D::Values) -> Self {
+        let mut view = Self::new(handle, values);
+        view.maker = CURRENT.with(Cell::get);
+        view
+    }
+
+    /// Puts a view together again.
     #[inline(always)]
     pub fn new(handle: D::Handle, values: D::Values) -> Self {
-        Self(Some(Parts { handle, values }))
+        Self {
+            parts: Some(Parts { handle, values }),
+            maker: None,
+        }
     }
 
     /// The parts, in place.
     #[inline(always)]
     pub fn parts(&self) -> &Parts<D::Handle, D::Values> {
-        self.0.as_ref().unwrap_or_else(|| mismatch())
+        self.parts.as_ref().unwrap_or_else(|| mismatch())
     }
 
     /// The values, in place.
     #[inline(always)]
     pub fn values_mut(&mut self) -> &mut D::Values {
-        &mut self.0.as_mut().unwrap_or_else(|| mismatch()).values
+        &mut self.parts.as_mut().unwrap_or_else(|| mismatch()).values
     }
 
     /// Uses the view up.
     #[inline(always)]
     pub fn into_parts(mut self) -> Parts<D::Handle, D::Values> {
-        self.0.take().unwrap_or_else(|| mismatch())
+        self.parts.take().unwrap_or_else(|| mismatch())
     }
 }
 
 impl<D: HasView<V>, const V: usize> Drop for View<D, V> {
     #[inline]
     fn drop(&mut self) {
-        if let Some(Parts { handle, values }) = self.0.take() {
+        if let Some(Parts { handle, values }) = self.parts.take()
+            && !(thread::panicking()
+                && self.maker.is_some()
+                && self.maker == CURRENT.with(Cell::get))
+        {
             D::dropped(&handle, values);
         }
     }

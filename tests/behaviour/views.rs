@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use join_calculus::{ErrorKind, join};
 
-use crate::common::{Log, kind};
+use crate::common::{Log, Pause, kind, pause};
 use crate::polling::Task;
 
 join! {
@@ -134,6 +134,72 @@ tests! {
         assert_eq!(badge.show("level").wait().unwrap().1, "level 2");
         drop(badge);
         assert_eq!(Arc::strong_count(&value), 1);
+    }
+
+    fn a_view_that_a_panicking_body_still_has_emits_no_drop() {
+        /// Holds the unwinding up, so that the site is not poisoned yet.
+        struct Linger(Option<Pause>);
+        impl Drop for Linger {
+            fn drop(&mut self) {
+                self.0.take().unwrap().here();
+            }
+        }
+        join! {
+            def Kiosk {
+                bag Dropped(u8);
+                call issue() -> Ticket;
+                call jam(linger: Linger, older: Ticket);
+                call dropped() -> u8;
+                view Ticket(u8);
+                init new() => ();
+                issue() => reply(Ticket(1));
+                jam(linger, older) => {
+                    let _held = (Ticket(2), older, linger);
+                    panic!("jammed")
+                };
+                Ticket(n).drop() => Dropped(n);
+                Dropped(n) & dropped() => reply(n);
+            }
+        }
+        let (kiosk, (stop, stopped)) = (Kiosk::new(), pause());
+        let older = kiosk.issue().wait().unwrap();
+        std::thread::scope(|scope| {
+            scope.spawn(|| kind(kiosk.jam(Linger(Some(stop)), older).wait()));
+            stopped.until_reached();
+            let dropped = [kiosk.dropped().wait().ok(), kiosk.dropped().try_now().ok()];
+            drop(stopped);
+            assert_eq!(dropped, [Some(1), None]);
+        });
+    }
+
+    fn a_views_methods_take_every_form() {
+        join! {
+            def Lobby {
+                bag Banned(u8);
+                call enter(room: u8) -> Member;
+                view Member(u8) {
+                    call pair(self) -> u8;
+                    call gather(&self, n: u8) -> Vec<u8>;
+                    call linger(&self) -> bool;
+                }
+                init new() => Banned(9);
+                enter(room) => reply(Member(room));
+                a @ Member(room).pair() & b @ Member(room).pair() & !Banned(room) => a.reply(room) & b.reply(room);
+                Member(_).gather(ns @ 1..) * 2 => reply(ns);
+                Member(room).linger().after(Duration::from_millis(1)) if *room > 0 => reply(true);
+                _.drop() => ();
+            }
+        }
+        let lobby = Lobby::new();
+        let enter = |room| lobby.enter(room).wait().unwrap();
+        let [one, banned] = [1, 9].map(|room| Task::waiting(enter(room).pair()));
+        assert!(enter(2).pair().try_now().is_err() && enter(9).pair().try_now().is_err());
+        assert_eq!((enter(1).pair().try_now().unwrap(), one.result().unwrap()), (1, 1));
+        assert!(!banned.is_woken());
+        let member = enter(3);
+        let _waiting = [0, 4].map(|n| Task::waiting(member.gather(n)));
+        assert_eq!(member.gather(5).try_now().unwrap(), [4, 5]);
+        assert!(member.linger().wait().unwrap());
     }
 
     fn the_wildcard_drop_covers_the_views_with_methods_and_no_rule() {

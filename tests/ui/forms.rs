@@ -1,3 +1,5 @@
+use join_calculus::Threads;
+
 join_calculus::join! {
     def Forms {
         state Ready;
@@ -20,6 +22,10 @@ join_calculus::join! {
         ask() => async {};
         #[spawn]
         y(_) => ();
+        #[spawn(Threads)]
+        #[spawn(Threads)]
+        pub x(0) => ();
+        r @ ask() & r @ ask() => ();
     }
 }
 

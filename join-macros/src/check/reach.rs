@@ -3,7 +3,7 @@
 use super::lower::Lowered;
 use super::views;
 use crate::errors::Errors;
-use crate::model::{Definition, Kind, MoleculeId, Sender};
+use crate::model::{Definition, Element, Kind, MoleculeId, Sender};
 use crate::net::{Budget, Coverage, Searcher, marking};
 
 /// The work that each check may do on one definition: about a second in an unoptimised build.
@@ -98,18 +98,19 @@ fn dead_rules(
 ) {
     let share = BUDGET / definition.rules.len().max(10);
     for (rule, _) in (definition.rules.iter().zip(shadowed)).filter(|&(_, &shadowed)| !shadowed) {
-        let stands_for_nothing = |id: MoleculeId| {
-            definition.molecules[id].sender == Sender::AnyDrop
-                && definition.views.iter().all(|view| view.drop != Some(id))
-        };
-        if rule.pattern.iter().any(|e| stands_for_nothing(e.molecule)) {
-            continue;
-        }
         let is_never_made = |id| {
             lowered
                 .source_of(id)
                 .is_some_and(|p| !searcher.is_markable(p))
         };
+        // `_.drop()` may stand for no view. If it stands for one that is never made, that view's
+        // other rules are reported.
+        let is_idle_wildcard = |e: &Element| {
+            definition.molecules[e.molecule].sender == Sender::AnyDrop && is_never_made(e.molecule)
+        };
+        if rule.pattern.iter().any(is_idle_wildcard) {
+            continue;
+        }
         let needs = lowered.needs(rule);
         if let Some(missing) = rule
             .pattern

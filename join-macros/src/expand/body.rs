@@ -8,7 +8,7 @@ use super::inputs::{bind, count_name, slot_index};
 use super::storage::{rule_method, value_names};
 use super::{Context, inline_always};
 use crate::layout::Home;
-use crate::model::{Body, Element, Init, Kind, MoleculeId, Product, Rule};
+use crate::model::{Body, Element, Init, Kind, MoleculeId, Product, Rule, Token};
 use crate::tokens::{mentions, unify_self};
 
 /// Who a body's replies go to.
@@ -196,8 +196,13 @@ impl Context<'_> {
         } else {
             quote!(__join::run_body(#[inline] || -> #endings { #code }))
         };
+        // A mark on the thread cannot follow an async body from poll to poll.
+        let mut made = body.endings.iter().flat_map(|ending| ending.emitted.keys());
+        let may_make_views = body.may_panic || made.any(|token| matches!(token, Token::View(_)));
+        let making = (may_make_views && !is_async && !self.definition.views.is_empty())
+            .then(|| quote!(let __join_making = __join::Making::begin();));
         quote! {
-            let __join_ending = { #bindings #run };
+            let __join_ending = { #bindings #making #run };
             #dispatch
         }
     }

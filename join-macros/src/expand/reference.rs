@@ -201,7 +201,7 @@ impl Context<'_> {
                 fn #maker(&self, #(#names: #types),*) -> #name #arguments {
                     let __join_values = (#(__join::sent::<#types>(#names).get(),)*);
                     let __join_handle = ::core::clone::Clone::clone(self);
-                    #name { __join_view: __join::View::new(__join_handle, __join_values) }
+                    #name { __join_view: __join::View::made(__join_handle, __join_values) }
                 }
             }
 
