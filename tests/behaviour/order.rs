@@ -101,6 +101,33 @@ tests! {
         }
     }
 
+    fn a_call_does_not_overtake_a_msg_that_a_woken_thread_is_to_take() {
+        join! {
+            def Counter {
+                state Served(u32);
+                msg put();
+                call get();
+                call served() -> u32;
+                call nobody_waits();
+                init new() => Served(0);
+                keep Served(n) & put() & get() => *n += 1;
+                keep Served(n) & served() => reply(*n);
+                nobody_waits() & !get => ();
+            }
+        }
+        let counter = Counter::new();
+        for round in 1..=100 {
+            thread::scope(|scope| {
+                scope.spawn(|| counter.get().wait().unwrap());
+                while counter.nobody_waits().try_now().is_ok() {
+                    thread::yield_now();
+                }
+                counter.put().unwrap();
+                assert_eq!(counter.served().wait().unwrap(), round);
+            });
+        }
+    }
+
     fn reactions_that_share_nothing_run_at_once() {
         let (site, (left, left_paused), (right, right_paused)) = (Halves::new(), pause(), pause());
         thread::scope(|scope| {
