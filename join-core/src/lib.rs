@@ -42,10 +42,9 @@ pub use reply::Reply;
 /// What generated code uses. It changes without notice.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::definition::AsyncBody;
-    pub use crate::definition::typed_mismatch;
     pub use crate::definition::{
-        Definition, Ending, Request, cloned, field_is_shared, mismatch, run_body,
+        AsyncBody, Definition, Ending, Request, cloned, field_is_shared, mismatch, run_body,
+        typed_mismatch,
     };
     pub use crate::executor::{Executor, Job, Threads};
     pub use crate::query::{Query, Topic, same, shared_variable};
@@ -57,8 +56,9 @@ pub mod __private {
     pub use crate::request::direct::{Attempt, Outcome};
     pub use crate::request::{call, emit, init, send, send_borrowing};
     pub use crate::site_ref::SiteRef;
-    pub use crate::table::{Channel, Kind, Preferred, Rule, Table, Take};
-    pub use crate::table::{Form, Part, PartOf, Role, Runs};
+    pub use crate::table::{
+        Channel, Form, Kind, Part, PartOf, Preferred, Role, Rule, Runs, Table, Take,
+    };
     pub use crate::view::{HasView, Making, View};
     pub use std::boxed::Box;
     pub use std::vec::Vec;
