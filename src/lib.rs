@@ -5,7 +5,7 @@
 pub use join_core::Rayon;
 #[cfg(feature = "tokio")]
 pub use join_core::Tokio;
-pub use join_core::{Call, Error, ErrorKind, Executor, Job, Reply, Threads};
+pub use join_core::{Call, Error, ErrorKind, Executor, Job, Reply, Site, Threads, Weak};
 
 #[doc = include_str!("../docs/language.md")]
 #[macro_export]

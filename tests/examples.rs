@@ -19,6 +19,7 @@ examples! {
     batcher: "../examples/batcher.rs",
     bookshop: "../examples/bookshop/main.rs",
     buffer: "../examples/buffer.rs",
+    card_fault: "../examples/card_fault.rs",
     circuit_breaker: "../examples/circuit_breaker.rs",
     interfaces: "../examples/interfaces.rs",
     map_reduce: "../examples/map_reduce.rs",

@@ -122,7 +122,8 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
     /// # Errors
     ///
     /// [`Panicked`](crate::ErrorKind::Panicked), [`Poisoned`](crate::ErrorKind::Poisoned),
-    /// [`Deadlock`](crate::ErrorKind::Deadlock) or [`Unanswered`](crate::ErrorKind::Unanswered).
+    /// [`Closed`](crate::ErrorKind::Closed), [`Deadlock`](crate::ErrorKind::Deadlock) or
+    /// [`Unanswered`](crate::ErrorKind::Unanswered).
     #[inline(always)]
     pub fn wait(self) -> Result<R, Error<A>> {
         self.block(|target, miss, args| target.wait(miss, args, Patience::Endless))
@@ -158,8 +159,8 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
     /// # Errors
     ///
     /// [`WouldBlock`](crate::ErrorKind::WouldBlock), with the arguments, if a molecule is missing
-    /// or another thread is using it. Also [`Panicked`](crate::ErrorKind::Panicked) or
-    /// [`Poisoned`](crate::ErrorKind::Poisoned).
+    /// or another thread is using it. Also [`Panicked`](crate::ErrorKind::Panicked),
+    /// [`Poisoned`](crate::ErrorKind::Poisoned) or [`Closed`](crate::ErrorKind::Closed).
     #[inline(always)]
     pub fn try_now(self) -> Result<R, Error<A>> {
         self.block(|target, miss, args| target.try_now(miss, args))

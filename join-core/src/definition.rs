@@ -30,6 +30,8 @@ pub trait Definition: Sized + 'static {
     fn site(handle: &Self::Handle) -> &SiteRef<Self>;
     /// A handle to a site.
     fn handle(site: SiteRef<Self>) -> Self::Handle;
+    /// The reply `()`.
+    fn done() -> Self::Answer;
     /// Runs the body of the rule with that index.
     fn react(handle: &Self::Handle, rule: usize, reaction: Reaction<'_, Self>);
     /// The same, for a rule whose body is `async`.
@@ -38,6 +40,8 @@ pub trait Definition: Sized + 'static {
         rule: usize,
         reaction: Reaction<'r, Self>,
     ) -> AsyncBody<'r>;
+    /// Puts the products of that rule's `#[on_panic]`.
+    fn recover(handle: &Self::Handle, rule: usize, reaction: Reaction<'_, Self>);
     /// Answers a question about the form of the rule with that index.
     fn query(handle: &Self::Handle, rule: usize, query: &mut Query<'_, Self>) -> bool;
     /// Hands a job to the executor of the rule with that index.
@@ -65,7 +69,7 @@ pub trait Request<const C: usize>: Definition {
     fn direct(attempt: Attempt<'_, Self, C>) -> Outcome<Self::Args, Self::Reply>;
 }
 
-/// What a body returns: the values of one ending's products.
+/// What a body leaves: the values of one ending's products.
 pub enum Ending<This, Later> {
     /// The first of the endings that remain.
     This(This),
@@ -73,10 +77,13 @@ pub enum Ending<This, Later> {
     Later(Later),
 }
 
-/// Runs a body. It is a closure so that `return` can only leave it with an [`Ending`].
+/// What a body returns once it has left its [`Ending`].
+pub struct Ended;
+
+/// Runs a body. It is a closure so that `return` can only leave it by way of an ending.
 #[inline(always)]
-pub fn run_body<E>(body: impl FnOnce() -> E) -> E {
-    body()
+pub fn run_body(body: impl FnOnce() -> Ended) {
+    body();
 }
 
 /// Checks a field's type where the user wrote it.

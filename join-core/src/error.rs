@@ -81,9 +81,11 @@ pub enum ErrorKind {
     WouldBlock,
     /// The reaction that took the call panicked, or a guard that was testing it.
     Panicked,
-    /// An earlier reaction panicked, and the site takes no more requests.
+    /// A reaction has failed without `#[on_panic]`, or a state was doubled, so the site takes no more requests.
     Poisoned,
-    /// A body waited for a call that needs a state held by a reaction on the same thread.
+    /// The site has been [closed](crate::Site::close).
+    Closed,
+    /// A body waited for something that cannot happen until a reaction on the same thread ends.
     Deadlock,
     /// A reaction took the call, and its [`Reply`](crate::Reply) or [`Job`](crate::Job) was dropped.
     Unanswered,
@@ -97,7 +99,8 @@ impl fmt::Display for ErrorKind {
             Self::Panicked => "the reaction that took the call panicked",
             Self::Unanswered => "the call was dropped without a reply",
             Self::Poisoned => "the site was poisoned by an earlier fault",
-            Self::Deadlock => "the call needs a state that a reaction on this thread is holding",
+            Self::Closed => "the site is closed",
+            Self::Deadlock => "the call waits for a reaction on its own thread to end",
         })
     }
 }

@@ -14,12 +14,14 @@ mod clock;
 mod definition;
 mod error;
 mod executor;
+mod handle;
 mod matcher;
 mod query;
 mod raw;
 mod reaction;
 mod reply;
 mod request;
+mod roster;
 mod settle;
 mod site_ref;
 mod soup;
@@ -37,16 +39,18 @@ pub use executor::Rayon;
 #[cfg(feature = "tokio")]
 pub use executor::Tokio;
 pub use executor::{Executor, Job, Threads};
+pub use handle::{Site, Weak};
 pub use reply::Reply;
 
 /// What generated code uses. It changes without notice.
 #[doc(hidden)]
 pub mod __private {
     pub use crate::definition::{
-        AsyncBody, Definition, Ending, Request, cloned, field_is_shared, mismatch, run_body,
+        AsyncBody, Definition, Ended, Ending, Request, cloned, field_is_shared, mismatch, run_body,
         typed_mismatch,
     };
     pub use crate::executor::{Executor, Job, Threads};
+    pub use crate::handle::{Controls, Handle};
     pub use crate::query::{Query, Topic, same, shared_variable};
     pub use crate::raw::sent::{Sent, sent};
     pub use crate::raw::slots::{First, Next, NoSlots, Slot};

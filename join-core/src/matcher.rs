@@ -8,13 +8,14 @@ use smallvec::SmallVec;
 use crate::arrivals::{Arrival, Arrivals};
 use crate::backoff::Backoff;
 use crate::definition::{Definition, mismatch};
+use crate::error::{Error, ErrorKind};
 use crate::raw::site::{Claim, Flag, Site};
 use crate::reaction::{Calls, Completion, Taken};
 use crate::site_ref::site_of;
-use crate::soup::{Age, Choice, Entry, Pass, Pick, Picks, Seat, Soup, Waiters};
+use crate::soup::{Age, Choice, Entry, Errands, Pass, Pick, Picked, Seat, Soup, Waiters};
 use crate::sync::ThreadToken;
 use crate::waiter::{Caller, Progress, Waiter};
-use crate::word::{MATCHING, Word};
+use crate::word::{ATTENDED, AWAITED, CLOSED, MATCHING, Word};
 
 pub(crate) struct Matcher<'s, D: Definition> {
     flag: Flag<'s, D>,
@@ -86,6 +87,13 @@ impl<'s, D: Definition> Matcher<'s, D> {
         self.flag.is_poisoned()
     }
 
+    /// Why a new request on `channel` is turned away, if it is.
+    #[inline]
+    pub(crate) fn refusal(&mut self, channel: usize) -> Option<ErrorKind> {
+        self.is_poisoned();
+        (self.flag.found()).refusal(D::TABLE.channels[channel].is_closable)
+    }
+
     #[cold]
     fn admit_all(&mut self, arrivals: &Arrivals<D>) {
         for item in arrivals.collect(&mut self.soup().early) {
@@ -110,7 +118,7 @@ impl<'s, D: Definition> Matcher<'s, D> {
     #[inline]
     pub(crate) fn complete(&mut self, completion: Completion<D>) {
         self.flag.redeem(completion.receipt);
-        self.soup().fulfil(completion.rule.promises);
+        self.soup().note_end(completion.rule);
         for product in completion.products {
             let (soup, channel) = (self.flag.soup(), product.channel);
             match product.kept {
@@ -135,7 +143,7 @@ impl<'s, D: Definition> Matcher<'s, D> {
         let mut pass = self.pass(None);
         let choice = (!self.is_poisoned()).then(|| self.soup().next(&mut pass, Age::NEVER));
         if self.is_poisoned() {
-            self.soup().refuse_calls();
+            self.soup().refuse_calls(Soup::refusal);
             return None;
         }
         choice?
@@ -157,7 +165,11 @@ impl<'s, D: Definition> Matcher<'s, D> {
     pub(crate) fn take(
         &mut self,
         rule: usize,
-        (picks, counts): (Picks, SmallVec<[usize; 2]>),
+        Picked {
+            picks,
+            counts,
+            is_doomed,
+        }: Picked,
     ) -> Option<Taken<D>> {
         let (soup, described) = (self.soup(), &D::TABLE.rules[rule]);
         let is_call = |pick: &Pick| D::TABLE.channels[pick.channel].kind.is_call();
@@ -198,12 +210,13 @@ impl<'s, D: Definition> Matcher<'s, D> {
                 callers.push(caller);
             }
         }
-        soup.promise(described.promises);
-        let deliveries = Vec::new();
+        soup.note_start(described);
         let calls = Calls {
             callers,
             counts,
-            deliveries,
+            deliveries: Vec::new(),
+            deferred: described.detaches.then(|| soup.deferred()),
+            is_doomed,
         };
         Some(Taken {
             rule,
@@ -217,10 +230,47 @@ impl<'s, D: Definition> Matcher<'s, D> {
     /// Gives up the flag when no reaction is left. Returns whether the site is unsettled even so.
     #[inline]
     pub(crate) fn release(mut self) -> bool {
-        let woken = self.wind_up();
+        if self.flag.found().any(ATTENDED) {
+            self.attend();
+        }
+        let errands = self.wind_up();
         let word = self.flag.release();
-        wake(woken);
+        Errands::run(errands);
         word.is_unsettled()
+    }
+
+    /// Tells those who wait for the site to be idle, or who wait in vain because it is closed or
+    /// poisoned.
+    #[cold]
+    fn attend(&mut self) {
+        let (site, is_poisoned) = (site_of::<D>(self.handle), self.is_poisoned());
+        if is_poisoned {
+            self.soup().refuse_deferred(ErrorKind::Poisoned);
+        }
+        let mut idlers = site.idlers().lock();
+        let mut is_idle = self.flag.is_still() && self.soup().is_still(is_poisoned);
+        if is_idle && self.flag.found().any(CLOSED) {
+            self.soup().refuse_deferred(ErrorKind::Closed);
+            if self.soup().refuse_calls(|_, _| ErrorKind::Closed) {
+                // A rule may have been waiting for their absence.
+                self.flag.leave_unsettled();
+                is_idle = false;
+            }
+        }
+        if is_idle {
+            let poisoned = || Err(Error::new(ErrorKind::Poisoned, None));
+            let verdict = || {
+                if is_poisoned {
+                    poisoned()
+                } else {
+                    Ok(D::done())
+                }
+            };
+            idlers.conclude(verdict, &mut self.soup().to_wake);
+        }
+        if idlers.is_empty() && self.flag.found().any(AWAITED) {
+            site.clear_awaited();
+        }
     }
 
     /// Gives up the flag without running a body. Returns whether the site is unsettled.
@@ -235,9 +285,9 @@ impl<'s, D: Definition> Matcher<'s, D> {
     pub(crate) fn start(mut self, states: u64) -> Claim<'s, D> {
         self.flag.reserve(states);
         let has_backlog = self.look_ahead();
-        let woken = self.wind_up();
+        let errands = self.wind_up();
         let claim = self.flag.release_into();
-        wake(woken);
+        Errands::run(errands);
         if !has_backlog {
             Self::nudge(self.handle, claim.left);
         }
@@ -254,13 +304,12 @@ impl<'s, D: Definition> Matcher<'s, D> {
         has_backlog
     }
 
-    /// Sets the alarm, and returns the callers to wake once the flag is free.
+    /// Sets the alarm, and returns what there is to do once the flag is free.
     #[inline]
-    fn wind_up(&mut self) -> Option<Waiters<D>> {
+    fn wind_up(&mut self) -> Option<Errands<D>> {
         let (handle, is_poisoned) = (self.handle, self.is_poisoned());
         self.soup().set_alarm(handle, is_poisoned);
-        let to_wake = &mut self.soup().to_wake;
-        (!to_wake.is_empty()).then(|| std::mem::take(to_wake))
+        self.soup().errands()
     }
 
     /// Wakes the callers who can go on, before this thread gets busy with a body. `left` is the
@@ -274,12 +323,5 @@ impl<'s, D: Definition> Matcher<'s, D> {
         if left.is_unsettled() {
             nudge::<D>(handle);
         }
-    }
-}
-
-#[inline]
-fn wake<D: Definition>(waiters: Option<Waiters<D>>) {
-    for waiter in waiters.into_iter().flatten() {
-        waiter.wake();
     }
 }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::definition::Definition;
+use crate::roster::{Listing, Roster};
 use crate::waiter::Waiter;
 
 /// A call that is still to be answered.
@@ -21,26 +22,48 @@ trait Answerable<R>: Send + Sync {
 struct Unanswered<D: Definition, R> {
     waiter: Option<Arc<Waiter<D>>>,
     wrap: fn(R) -> D::Answer,
+    /// Where the site finds the caller, if it is closed or poisoned first.
+    roster: Arc<Roster<D>>,
+    listing: Listing,
 }
 
 impl<R> Reply<R> {
-    pub(crate) fn new<D: Definition>(waiter: Arc<Waiter<D>>, wrap: fn(R) -> D::Answer) -> Self
+    pub(crate) fn new<D: Definition>(
+        waiter: Arc<Waiter<D>>,
+        roster: Arc<Roster<D>>,
+        wrap: fn(R) -> D::Answer,
+    ) -> Self
     where
         R: 'static,
     {
+        let listing = roster.lock().add(&waiter);
         let waiter = Some(waiter);
-        Self(Box::new(Unanswered { waiter, wrap }))
+        Self(Box::new(Unanswered {
+            waiter,
+            wrap,
+            roster,
+            listing,
+        }))
     }
 
-    /// Answers the call. If the caller has given up, `value` is dropped.
+    /// Answers the call. If the caller has given up, or been told that the site is closed or
+    /// poisoned, `value` is dropped.
     pub fn reply(self, value: R) {
         self.0.answer(value);
     }
 }
 
+impl<D: Definition, R> Unanswered<D, R> {
+    fn unlist(&mut self) -> Option<Arc<Waiter<D>>> {
+        let waiter = self.waiter.take()?;
+        self.roster.lock().remove(self.listing);
+        Some(waiter)
+    }
+}
+
 impl<D: Definition, R> Answerable<R> for Unanswered<D, R> {
     fn answer(mut self: Box<Self>, value: R) {
-        if let Some(waiter) = self.waiter.take() {
+        if let Some(waiter) = self.unlist() {
             waiter.finish(Ok((self.wrap)(value)));
         }
     }
@@ -48,7 +71,7 @@ impl<D: Definition, R> Answerable<R> for Unanswered<D, R> {
 
 impl<D: Definition, R> Drop for Unanswered<D, R> {
     fn drop(&mut self) {
-        if let Some(waiter) = self.waiter.take() {
+        if let Some(waiter) = self.unlist() {
             waiter.forsake();
         }
     }

@@ -11,7 +11,6 @@ use crate::raw::site::Site;
 use crate::reaction::react;
 use crate::site_ref::{SiteRef, site_of};
 use crate::sync::ThreadToken;
-use crate::table::Rule;
 
 /// How many reactions a thread runs for others before it offers the job to them.
 const SHIFT: u32 = 64;
@@ -96,7 +95,7 @@ pub(crate) fn clear_agenda() {
 fn work<'h, D: Definition>(handle: &'h D::Handle, mut matcher: Option<Matcher<'h, D>>) {
     let site = D::site(handle);
     // The frame makes whatever wakers and destructors send between two bodies wait its turn too.
-    frames::within(site, &Rule::EMPTY, || {
+    frames::within(site, None, || {
         let mut shift = 0..SHIFT;
         while matcher.is_some() || site.is_unsettled() {
             let Some(mut matcher) = matcher.take().or_else(|| Matcher::try_new(handle)) else {

@@ -52,6 +52,8 @@ impl Kind {
 pub struct Channel {
     /// What they are.
     pub kind: Kind,
+    /// Whether the handle sends them, and so cannot once the site is closed.
+    pub is_closable: bool,
     /// Set in the word while one is in the soup, or 0 if the word does not say.
     pub bit: u64,
     /// Whether the matcher must see them come and go.
@@ -85,6 +87,10 @@ pub struct Rule {
     pub runs: Runs,
     /// Whether its callers may get their replies after whoever matched it has moved on.
     pub detaches: bool,
+    /// Whether its products may answer the calls of earlier reactions.
+    pub delivers: bool,
+    /// Whether it has `#[on_panic]`.
+    pub recovers: bool,
     /// Whether it may put anything in the soup when it ends.
     pub stores: bool,
     /// If none of these bits is set once it has ended, its states have enabled no rule.
@@ -187,6 +193,8 @@ impl Rule {
         form: None,
         runs: Runs::Inline,
         detaches: false,
+        delivers: false,
+        recovers: false,
         stores: false,
         alerts: 0,
         promises: &[],

@@ -1,38 +1,73 @@
 //! The inside of a view: a handle and the view's values, which go back to the site if it is dropped.
 
 use std::cell::Cell;
+use std::num::NonZeroU64;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread;
 
 use crate::definition::{Definition, mismatch};
-use crate::sync::{ThreadToken, per_thread};
+use crate::raw::frames;
+use crate::sync::per_thread;
 
-per_thread! { static RUNS: Cell<u64> = Cell::new(0); }
-per_thread! { static CURRENT: Cell<Option<Maker>> = Cell::new(None); }
+per_thread! { static NEXT_RUN: Cell<u64> = Cell::new(0); }
+per_thread! { static CURRENT: Cell<Mark> = Cell::new(Mark { maker: None, frame: 0 }); }
 
 /// One run of a body that makes views.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Maker {
-    thread: ThreadToken,
-    run: u64,
+pub(crate) struct Maker(NonZeroU64);
+
+impl Maker {
+    /// Each thread takes its numbers this many at a time.
+    const BLOCK: u64 = 1 << 16;
+
+    #[inline]
+    pub(crate) fn new() -> Self {
+        static BLOCKS: AtomicU64 = AtomicU64::new(0);
+        NEXT_RUN.with(|next| {
+            if next.get() % Self::BLOCK == 0 {
+                next.set(BLOCKS.fetch_add(Self::BLOCK, Relaxed));
+            }
+            Self(NonZeroU64::MIN.saturating_add(next.replace(next.get() + 1)))
+        })
+    }
+}
+
+/// The innermost body on this thread that makes views.
+#[derive(Clone, Copy)]
+struct Mark {
+    maker: Option<Maker>,
+    frame: usize,
 }
 
 /// Marks the views made while it lives as this body's. If the body panics its products never come,
 /// so the views that it still has must not emit their drops either.
 pub struct Making {
-    outer: Option<Maker>,
+    outer: Mark,
 }
 
 impl Making {
     /// Begins a body.
     #[inline]
     pub fn begin() -> Self {
-        // A body that starts while its thread unwinds cannot tell its own panic from that one.
-        let maker = (!thread::panicking()).then(|| Maker {
-            thread: ThreadToken::current(),
-            run: RUNS.with(|runs| runs.replace(runs.get() + 1)),
-        });
-        let outer = CURRENT.with(|current| current.replace(maker));
+        Self::resume(Maker::new())
+    }
+
+    #[inline]
+    pub(crate) fn resume(maker: Maker) -> Self {
+        let mark = Mark {
+            // A body that starts while its thread unwinds cannot tell its own panic from that one.
+            maker: (!thread::panicking()).then_some(maker),
+            frame: frames::innermost(),
+        };
+        let outer = CURRENT.with(|current| current.replace(mark));
         Self { outer }
+    }
+
+    /// The maker of the body that is running, and not of one that waits further up the stack.
+    #[inline]
+    fn current() -> Option<Maker> {
+        let mark = CURRENT.with(Cell::get);
+        mark.maker.filter(|_| mark.frame == frames::innermost())
     }
 }
 
@@ -71,7 +106,7 @@ impl<D: HasView<V>, const V: usize> View<D, V> {
     #[inline(always)]
     pub fn made(handle: D::Handle, values: D::Values) -> Self {
         let mut view = Self::new(handle, values);
-        view.maker = CURRENT.with(Cell::get);
+        view.maker = Making::current();
         view
     }
 
@@ -107,9 +142,7 @@ impl<D: HasView<V>, const V: usize> Drop for View<D, V> {
     #[inline]
     fn drop(&mut self) {
         if let Some(Parts { handle, values }) = self.parts.take()
-            && !(thread::panicking()
-                && self.maker.is_some()
-                && self.maker == CURRENT.with(Cell::get))
+            && !(thread::panicking() && self.maker.is_some() && self.maker == Making::current())
         {
             D::dropped(&handle, values);
         }

@@ -7,7 +7,7 @@
 //! Waiting <-> Woken     the matcher offers a rule; the caller comes to take it
 //! Waiting  -> Taken     a reaction has the arguments
 //! Waiting  -> Done      the site refuses the call
-//! Taken    -> Done      the reaction replies, or panics
+//! Taken    -> Done      the reaction replies or panics, or the site gives up on a `Reply`
 //! any      -> Gone      the caller has collected the result, or given up
 //! ```
 
@@ -94,8 +94,22 @@ pub(crate) enum News<D: Definition> {
 
 impl<D: Definition> Waiter<D> {
     pub(crate) fn new(channel: usize, args: D::Molecule, caller: Caller, seat: Seat) -> Arc<Self> {
+        Self::in_phase(channel, Phase::Waiting(args), caller, seat)
+    }
+
+    /// A caller who waits only for a verdict, and is never in the soup.
+    pub(crate) fn deferred() -> Arc<Self> {
+        Self::in_phase(
+            0,
+            Phase::Taken(Progress::Deferred),
+            Caller::Served,
+            Seat::New,
+        )
+    }
+
+    fn in_phase(channel: usize, phase: Phase<D>, caller: Caller, seat: Seat) -> Arc<Self> {
         let state = State {
-            phase: Phase::Waiting(args),
+            phase,
             sleeper: Sleeper::None,
             caller,
             seat,
@@ -236,8 +250,9 @@ impl<D: Definition> Waiter<D> {
     pub(crate) fn abandon(&self) -> Option<D::Molecule> {
         let mut state = self.lock();
         let phase = mem::replace(&mut state.phase, Phase::Gone);
-        let _sleeper = mem::replace(&mut state.sleeper, Sleeper::None);
+        let sleeper = mem::replace(&mut state.sleeper, Sleeper::None);
         drop(state);
+        shielded(|| drop(sleeper));
         match phase {
             Phase::Waiting(args) | Phase::Woken(args) => Some(args),
             Phase::Done(verdict) => verdict.err()?.into_args(),
@@ -297,6 +312,15 @@ impl<D: Definition> State<D> {
         if let Some(args) = self.take_args(Phase::Gone) {
             self.phase = Phase::Woken(args);
         }
+    }
+
+    /// Ends a call that waits for a `Reply`. Returns whether it was one.
+    pub(crate) fn conclude_deferred(&mut self, verdict: impl FnOnce() -> Verdict<D>) -> bool {
+        let is_deferred = matches!(self.phase, Phase::Taken(Progress::Deferred));
+        if is_deferred {
+            self.phase = Phase::Done(verdict());
+        }
+        is_deferred
     }
 
     /// Hands the arguments back with an error, unless the caller has given up.

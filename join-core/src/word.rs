@@ -10,10 +10,14 @@
 //! | 43 | `OFFERED` | a caller has been woken and has yet to come | the matcher |
 //! | 44 | `GATED` | calls may not overtake those that wait | the matcher |
 //! | 45 | `POISONED` | the site takes no more requests | anyone sets |
-//! | 48..64 | running | how many reactions are running | claims add, publishes subtract |
+//! | 46 | `CLOSED` | the site takes no more requests from handles | anyone sets |
+//! | 47 | `AWAITED` | somebody waits for the site to be idle | whoever has locked their list |
+//! | 48..64 | running | how many reactions and holds there are | claims add, publishes subtract |
 //!
 //! No wake-up is lost because of one rule: a thread whose own write leaves the word
 //! [unsettled](Word::is_unsettled) must settle the site, or see another thread begin to.
+
+use crate::error::ErrorKind;
 
 pub(crate) const MOLECULES: u64 = (1 << 40) - 1;
 pub(crate) const MATCHING: u64 = 1 << 40;
@@ -22,11 +26,16 @@ pub(crate) const ARRIVED: u64 = 1 << 42;
 pub(crate) const OFFERED: u64 = 1 << 43;
 pub(crate) const GATED: u64 = 1 << 44;
 pub(crate) const POISONED: u64 = 1 << 45;
+pub(crate) const CLOSED: u64 = 1 << 46;
+pub(crate) const AWAITED: u64 = 1 << 47;
 /// One running reaction. The count is on top so that it cannot overflow into another bit.
 pub(crate) const RUNNING: u64 = 1 << 48;
 
 /// The site needs matching.
 pub(crate) const STALE: u64 = CHANGED | ARRIVED;
+
+/// The matcher must see each reaction end.
+pub(crate) const ATTENDED: u64 = POISONED | CLOSED | AWAITED;
 
 /// A value that the word had at some moment.
 #[derive(Clone, Copy)]
@@ -47,6 +56,21 @@ impl Word {
     #[inline(always)]
     pub(crate) fn is_unsettled(self) -> bool {
         self.any(STALE) && !self.any(MATCHING)
+    }
+
+    /// Why a request would be turned away, if it would.
+    #[inline]
+    pub(crate) fn refusal(self, is_closable: bool) -> Option<ErrorKind> {
+        if self.any(POISONED) {
+            Some(ErrorKind::Poisoned)
+        } else {
+            (is_closable && self.any(CLOSED)).then_some(ErrorKind::Closed)
+        }
+    }
+
+    /// `RUNNING` for each reaction and hold.
+    pub(crate) fn running(self) -> u64 {
+        self.0 & !(RUNNING - 1)
     }
 
     /// Some thread is in the middle of using the site.

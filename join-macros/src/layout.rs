@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::model::{Body, Definition, Element, Kind, MoleculeId, Preferred, Product, Rule};
+use crate::model::{Definition, Element, Kind, MoleculeId, Preferred, Rule};
 
 /// How many of the word's bits are for molecules.
 const WORD_BITS: usize = 40;
@@ -69,12 +69,7 @@ impl<'d> Layout<'d> {
                     .map(|place| rule.element(place).molecule),
             );
             if rule.executor.is_some() {
-                spawned.extend(
-                    rule.pattern
-                        .iter()
-                        .map(|e| e.molecule)
-                        .chain(rule.body.gives()),
-                );
+                spawned.extend(rule.pattern.iter().map(|e| e.molecule).chain(rule.gives()));
             }
         }
         let is_plain = |id| {
@@ -144,9 +139,8 @@ impl<'d> Layout<'d> {
         })
     }
 
-    /// The watched molecules that a body keeps or may emit.
-    pub(crate) fn promises(&self, kept: &[MoleculeId], body: &Body) -> BTreeSet<MoleculeId> {
-        let given = kept.iter().copied().chain(body.gives());
+    /// The watched molecules among those that a reaction keeps or may emit.
+    pub(crate) fn promises(&self, given: impl Iterator<Item = MoleculeId>) -> BTreeSet<MoleculeId> {
         given.filter(|&id| self.channels[id].is_watched).collect()
     }
 
@@ -199,7 +193,6 @@ impl<'d> Layout<'d> {
                     .count()
                     == 1
         };
-        let kept: Vec<_> = rule.kept().collect();
         Some(Route {
             rule: index,
             partners: self.bits(
@@ -210,15 +203,10 @@ impl<'d> Layout<'d> {
             ),
             direct: stored.len() < DIRECT_INPUTS
                 && !(rule.has_form() || rule.detaches())
-                && !rule
-                    .body
-                    .shapes
-                    .iter()
-                    .flatten()
-                    .any(|&product| product == Product::Delivery)
+                && !rule.delivers()
                 && stored.iter().all(|element| is_told(element))
                 && self.preferred[index].is_empty()
-                && self.promises(&kept, &rule.body).is_empty(),
+                && self.promises(rule.kept().chain(rule.gives())).is_empty(),
             joins_requests: partners
                 .iter()
                 .any(|e| self.definition.kind(e).is_request()),

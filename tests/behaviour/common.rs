@@ -83,7 +83,12 @@ pub fn pause() -> (Pause, Paused) {
 
 impl Pause {
     pub fn here(self) {
-        self.reached.send(()).unwrap();
+        self.linger();
+    }
+
+    /// For a guard, which may run again after the test has let it go.
+    pub fn linger(&self) {
+        _ = self.reached.send(());
         self.resume.recv().unwrap_err();
     }
 }

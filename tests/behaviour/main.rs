@@ -1,7 +1,11 @@
 //! What definitions do, through the public API alone.
 
+#[path = "../support/census.rs"]
+mod census;
 #[path = "../support/deadline.rs"]
 mod deadline;
+#[path = "../support/jobs.rs"]
+mod jobs;
 #[path = "../support/polling.rs"]
 mod polling;
 
@@ -22,6 +26,7 @@ mod absence;
 mod bodies;
 mod bookshop;
 mod calls;
+mod closing;
 mod common;
 mod contention;
 mod counts;
@@ -35,6 +40,7 @@ mod negation;
 mod nesting;
 mod order;
 mod protocols;
+mod recovery;
 mod spawning;
 mod timers;
 mod views;

@@ -1,29 +1,14 @@
 //! `#[spawn]`.
 
 use std::cell::Cell;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::thread;
 
-use join_calculus::{ErrorKind, Executor, Job, Rayon, Threads, Tokio, join};
+use join_calculus::{ErrorKind, Executor, Rayon, Threads, Tokio, join};
 
 use crate::common::kind;
+use crate::jobs::Jobs;
 use crate::polling::Task;
-
-/// An executor that the test runs.
-#[derive(Default)]
-struct Manual(Mutex<Vec<Job>>);
-
-impl Executor for Manual {
-    fn spawn(&self, job: Job) {
-        self.0.lock().unwrap().push(job);
-    }
-}
-
-impl Manual {
-    fn take(&self) -> Job {
-        self.0.lock().unwrap().remove(0)
-    }
-}
 
 join! {
     def Counter<E: Executor + Sync> {
@@ -96,21 +81,21 @@ tests! {
     }
 
     fn a_spawned_body_runs_only_on_its_executor_and_nothing_waits_for_it() {
-        let counter = Counter::new(Manual::default());
+        let counter = Counter::new(Jobs::default());
         let error = counter.add(1).try_now().unwrap_err();
         assert_eq!((error.kind(), error.into_args()), (ErrorKind::WouldBlock, None));
         assert!(!counter.is_free().try_now().unwrap());
         let second = Task::waiting(counter.add(2));
-        counter.executor.take().run();
+        counter.executor.run_one();
         assert!(!second.is_woken());
-        counter.executor.take().run();
+        counter.executor.run_one();
         assert_eq!(second.result().unwrap(), 3);
     }
 
     fn a_job_that_is_dropped_fails_its_callers() {
-        let counter = Counter::new(Manual::default());
+        let counter = Counter::new(Jobs::default());
         let (first, second) = (Task::waiting(counter.add(1)), Task::waiting(counter.add(2)));
-        drop(counter.executor.take());
+        drop(counter.executor.next().unwrap());
         assert_eq!(kind(first.result()), ErrorKind::Unanswered);
         assert_eq!(second.result().unwrap_err().into_args(), Some(2));
 

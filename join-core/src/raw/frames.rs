@@ -16,7 +16,8 @@ per_thread! { static TOP: Cell<*const ()> = Cell::new(ptr::null()); }
 struct Frame<'s> {
     outer: *const (),
     site: &'s dyn AnySiteRef,
-    rule: &'static Rule,
+    /// `None` while the engine is between two reactions.
+    rule: Option<&'static Rule>,
 }
 
 /// Puts the outer frame back, even on a panic.
@@ -31,7 +32,11 @@ impl Drop for Restore {
 
 /// Runs `work` as a reaction of `rule` on `site`.
 #[inline(always)]
-pub(crate) fn within<R>(site: &dyn AnySiteRef, rule: &'static Rule, work: impl FnOnce() -> R) -> R {
+pub(crate) fn within<R>(
+    site: &dyn AnySiteRef,
+    rule: Option<&'static Rule>,
+    work: impl FnOnce() -> R,
+) -> R {
     let outer = TOP.with(Cell::get);
     let frame = Frame { outer, site, rule };
     let _restore = Restore(outer);
@@ -45,8 +50,14 @@ pub(crate) fn is_nested() -> bool {
     !TOP.with(Cell::get).is_null()
 }
 
+/// Tells the innermost frame from the others on this thread.
+#[inline(always)]
+pub(crate) fn innermost() -> usize {
+    TOP.with(Cell::get).addr()
+}
+
 /// Visits the frames, innermost first.
-pub(crate) fn for_each(mut visit: impl FnMut(&dyn AnySiteRef, &'static Rule)) {
+pub(crate) fn for_each(mut visit: impl FnMut(&dyn AnySiteRef, Option<&'static Rule>)) {
     let mut next = TOP.with(Cell::get);
     // SAFETY: F1. The visitor cannot keep the borrow of the site.
     while let Some(frame) = unsafe { next.cast::<Frame<'_>>().as_ref() } {

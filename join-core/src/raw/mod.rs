@@ -8,5 +8,6 @@ mod once;
 pub(crate) mod port;
 pub(crate) mod queue;
 pub(crate) mod sent;
+pub(crate) mod shielded;
 pub(crate) mod site;
 pub(crate) mod slots;

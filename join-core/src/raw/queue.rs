@@ -12,7 +12,7 @@ use std::marker::PhantomData;
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crate::sync::{AtomicPtr, UnsafeCell};
+use crate::sync::{AtomicPtr, UnsafeCell, shielded};
 
 pub(crate) struct Queue<T> {
     head: AtomicPtr<Node<T>>,
@@ -71,6 +71,6 @@ impl<T> Queue<T> {
 
 impl<T> Drop for Queue<T> {
     fn drop(&mut self) {
-        self.unlink(drop);
+        self.unlink(|item| shielded(|| drop(item)));
     }
 }

@@ -11,14 +11,18 @@ use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::once::OnceBox;
+use super::shielded::Shielded;
 use super::slots::{Access, Ledger, Slots};
 use crate::arrivals::Arrivals;
 use crate::definition::Definition;
+use crate::error::ErrorKind;
+use crate::roster::Roster;
 use crate::soup::Soup;
 use crate::sync::{AtomicU64, UnsafeCell};
 use crate::teardown;
 use crate::word::{
-    ARRIVED, CHANGED, GATED, MATCHING, MOLECULES, OFFERED, POISONED, RUNNING, STALE, Word,
+    ARRIVED, ATTENDED, AWAITED, CHANGED, CLOSED, GATED, MATCHING, MOLECULES, OFFERED, POISONED,
+    RUNNING, STALE, Word,
 };
 
 pub(crate) struct Site<D: Definition> {
@@ -27,13 +31,15 @@ pub(crate) struct Site<D: Definition> {
     slots: D::Slots,
     /// A site on which nothing ever waits does without this part.
     slow: OnceBox<Slow<D>>,
-    pub(crate) fields: D::Fields,
+    pub(crate) fields: Shielded<D::Fields>,
     _end: teardown::End,
 }
 
 struct Slow<D: Definition> {
     soup: UnsafeCell<Soup<D>>,
     arrivals: Arrivals<D>,
+    /// Those who wait for the site to be idle.
+    idlers: Roster<D>,
 }
 
 // SAFETY: by W2 one thread at a time reaches the soup, so it need only be `Send`. `_parts` checks
@@ -44,7 +50,7 @@ unsafe impl<D: Definition> Send for Site<D> {}
 
 fn _parts<D: Definition>() {
     fn check<Moved: Send, Both: Send + Sync>() {}
-    check::<Soup<D>, (D::Slots, D::Fields, Arrivals<D>)>();
+    check::<Soup<D>, (D::Slots, D::Fields, Arrivals<D>, Roster<D>)>();
 }
 
 impl<D: Definition> Site<D> {
@@ -60,7 +66,7 @@ impl<D: Definition> Site<D> {
         Self {
             _begin: teardown::Begin,
             _end: teardown::End,
-            fields,
+            fields: Shielded::new(fields),
             word: AtomicU64::new(0),
             slots: D::Slots::new(),
             slow: OnceBox::new(),
@@ -78,11 +84,16 @@ impl<D: Definition> Site<D> {
         self.slow.get_or_init(|| Slow {
             soup: UnsafeCell::new(Soup::new()),
             arrivals: Arrivals::new(),
+            idlers: Roster::new(),
         })
     }
 
     pub(crate) fn arrivals(&self) -> &Arrivals<D> {
         &self.slow().arrivals
+    }
+
+    pub(crate) fn idlers(&self) -> &Roster<D> {
+        &self.slow().idlers
     }
 
     /// Starts a reaction that takes `states`, if the word is still `seen`.
@@ -130,13 +141,31 @@ impl<D: Definition> Site<D> {
         Word(self.word.fetch_or(ARRIVED, Release) | ARRIVED)
     }
 
+    /// Sets `CLOSED` or `AWAITED`. Returns whether that left the site unsettled.
+    pub(crate) fn summon(&self, bit: u64) -> bool {
+        let bits = bit & (CLOSED | AWAITED) | CHANGED;
+        // Relaxed: the bits vouch for no data, and the list of idlers has a lock of its own.
+        Word(self.word.fetch_or(bits, Relaxed) | bits).is_unsettled()
+    }
+
+    /// Notes that nobody waits for the site to be idle.
+    pub(crate) fn clear_awaited(&self) {
+        self.word.fetch_and(!AWAITED, Relaxed);
+    }
+
+    /// Keeps the site from being idle.
+    pub(crate) fn hold(&self) -> Hold<'_, D> {
+        let found = Word(self.word.fetch_add(RUNNING, Relaxed));
+        Hold { site: self, found }
+    }
+
     /// Ends a reaction that has nothing for the soup. Returns whether that left the site
     /// unsettled. `alerts` is the rule's, and `guess` the word that its claim left.
     #[inline(always)]
     pub(crate) fn publish(&self, receipt: Receipt, guess: Word, alerts: u64) -> bool {
         let Receipt { states, failed, .. } = receipt;
         let ended = (guess.0 | states).wrapping_sub(RUNNING);
-        let quiet = !failed && !guess.any(states) && ended & (alerts | STALE) == 0;
+        let quiet = !failed && !guess.any(states) && ended & (alerts | STALE | ATTENDED) == 0;
         if quiet && (self.word.compare_exchange(guess.0, ended, Release, Relaxed)).is_ok() {
             return false;
         }
@@ -150,6 +179,8 @@ impl<D: Definition> Site<D> {
             let mut ended = Word((seen.0 | states).wrapping_sub(RUNNING));
             if failed || seen.any(states) {
                 ended.0 |= POISONED | CHANGED;
+            } else if ended.any(ATTENDED) {
+                ended.0 |= CHANGED;
             } else if ended.any(MATCHING) {
                 // The channels' bits are out of date until the matcher has finished.
                 ended.0 |= if states == 0 { 0 } else { CHANGED };
@@ -164,7 +195,27 @@ impl<D: Definition> Site<D> {
     }
 }
 
-/// A running reaction's hold on the word.
+/// Counts as a running reaction: a request on its way to the queues, or replies on theirs.
+#[must_use]
+pub(crate) struct Hold<'s, D: Definition> {
+    site: &'s Site<D>,
+    /// The word just before.
+    found: Word,
+}
+
+impl<D: Definition> Hold<'_, D> {
+    /// Why a request that came with the hold is turned away, if it is.
+    pub(crate) fn refusal(&self, channel: usize) -> Option<ErrorKind> {
+        self.found.refusal(D::TABLE.channels[channel].is_closable)
+    }
+
+    /// Returns whether the site is unsettled.
+    pub(crate) fn release(self) -> bool {
+        self.site.publish_contended(0, false, 0)
+    }
+}
+
+/// A running reaction's part of the word.
 pub(crate) struct Claim<'s, D: Definition> {
     site: &'s Site<D>,
     ledger: Ledger,
@@ -272,6 +323,19 @@ impl<'s, D: Definition> Flag<'s, D> {
     #[inline(always)]
     pub(crate) fn is_poisoned(&self) -> bool {
         (self.found.0 | self.raised) & POISONED != 0
+    }
+
+    /// The word when the flag was taken, with what its holder has raised since.
+    #[inline(always)]
+    pub(crate) fn found(&self) -> Word {
+        Word(self.found.0 | self.raised)
+    }
+
+    /// Whether no reaction has run or been due since the flag was taken, but those that its holder
+    /// has ended. The site must be `ATTENDED`, so that a stale look is followed by another.
+    pub(crate) fn is_still(&self) -> bool {
+        let now = Word(self.site.peek().0 | self.raised);
+        !now.any(STALE) && now.running() == self.ended
     }
 
     pub(crate) fn poison(&mut self) {

@@ -13,6 +13,7 @@
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
+use super::shielded::Shielded;
 use crate::definition::mismatch;
 use crate::sync::{AtomicBool, UnsafeCell};
 
@@ -33,7 +34,7 @@ pub struct Next<I>(PhantomData<I>);
 
 pub struct Cell<T> {
     occupied: AtomicBool,
-    value: UnsafeCell<Option<T>>,
+    value: Shielded<UnsafeCell<Option<T>>>,
 }
 
 // SAFETY: by S3 a cell moves its value between threads, and never shares it.
@@ -67,7 +68,7 @@ impl<T: Send, Rest: Slots> Slots for Slot<T, Rest> {
     const BITS: u64 = Rest::BITS << 1 | 1;
 
     fn new() -> Self {
-        let (occupied, value) = (AtomicBool::new(false), UnsafeCell::new(None));
+        let (occupied, value) = (AtomicBool::new(false), Shielded::new(UnsafeCell::new(None)));
         Self {
             cell: Cell { occupied, value },
             rest: Rest::new(),

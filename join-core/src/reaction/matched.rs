@@ -8,7 +8,10 @@ use super::{Ended, Started, spawned};
 use crate::definition::Definition;
 use crate::error::{Error, ErrorKind};
 use crate::matcher::Matcher;
+use crate::raw::site::Hold;
 use crate::reply::Delivery;
+use crate::roster::Roster;
+use crate::site_ref::site_of;
 use crate::soup::Picks;
 use crate::sync::{discard_panic, shielded};
 use crate::table::Runs;
@@ -31,6 +34,9 @@ pub(crate) struct Calls<D: Definition> {
     /// How many molecules each counted part has taken, the last first.
     pub(crate) counts: SmallVec<[usize; 2]>,
     pub(crate) deliveries: Vec<Delivery>,
+    /// Where to list the calls that are left to a `Reply`.
+    pub(crate) deferred: Option<Arc<Roster<D>>>,
+    pub(crate) is_doomed: bool,
 }
 
 pub(super) type Answers<D> = SmallVec<[Option<<D as Definition>::Answer>; 2]>;
@@ -83,11 +89,15 @@ pub(crate) fn react<D: Definition>(matcher: Matcher<'_, D>, mut taken: Taken<D>)
         };
     }
     let mut answers = taken.calls.blank_answers();
+    // A closed site gives up on its `Reply`s when it is idle, which must not be before this
+    // reaction has answered some and left its calls to others.
+    let hold = (rule.detaches || rule.delivers).then(|| site_of::<D>(handle).hold());
     let started = Started {
         handle,
         rule,
         stores: rule.stores,
         alerts: rule.alerts,
+        recovery: rule.recovers.then_some(taken.rule),
         claim: matcher.start(rule.claims),
         inputs: &mut taken.inputs,
         picks: &taken.picks,
@@ -101,5 +111,6 @@ pub(crate) fn react<D: Definition>(matcher: Matcher<'_, D>, mut taken: Taken<D>)
     if let Some(panic) = panic {
         discard_panic(panic);
     }
+    let unsettled = hold.map_or(unsettled, Hold::release);
     Reacted { unsettled, own }
 }

@@ -17,8 +17,9 @@ use crate::raw::frames;
 use crate::raw::site::{Claim, Receipt};
 use crate::raw::slots::{Access, At};
 use crate::reply::{Delivery, Reply};
-use crate::site_ref::site_of;
+use crate::site_ref::{SiteRef, site_of};
 use crate::soup::{Age, Pick};
+use crate::sync::{discard_panic, shielded};
 use crate::table::Rule;
 
 /// Where a rule's generated code gets its molecules and leaves its products.
@@ -126,12 +127,18 @@ impl<'r, D: Definition> Reaction<'r, D> {
 
     /// The right to answer call number `call` later.
     pub fn later<R: 'static>(&mut self, call: usize, wrap: fn(R) -> D::Answer) -> Reply<R> {
-        Reply::new(
-            self.calls().callers[call]
-                .clone()
-                .unwrap_or_else(|| mismatch()),
-            wrap,
-        )
+        let calls = self.calls();
+        let listed = calls.callers[call].clone().zip(calls.deferred.clone());
+        let (waiter, roster) = listed.unwrap_or_else(|| mismatch());
+        Reply::new(waiter, roster, wrap)
+    }
+
+    /// Fails as the body would, if the guard has panicked over these molecules.
+    pub fn fail_if_doomed(&mut self) {
+        if self.calls().is_doomed {
+            // The hook has reported the guard's own panic.
+            panic::resume_unwind(Box::new(()));
+        }
     }
 
     /// Answers some `Reply`, once the products are in the soup.
@@ -151,6 +158,8 @@ pub(crate) struct Started<'a, D: Definition> {
     /// Copies of the rule's fields, which are constants on the fast path.
     pub(crate) stores: bool,
     pub(crate) alerts: u64,
+    /// The rule's index, if it has `#[on_panic]`.
+    pub(crate) recovery: Option<usize>,
     pub(crate) claim: Claim<'a, D>,
     /// The stored molecules, in the order of the pattern.
     pub(crate) inputs: &'a mut [Option<D::Molecule>],
@@ -168,31 +177,26 @@ pub(crate) struct Ended {
 }
 
 impl<D: Definition> Started<'_, D> {
-    /// Runs `body` and publishes what it produced. A panic poisons the site.
+    /// Runs `body` and publishes what it produced. A panic poisons the site, unless the rule
+    /// recovers.
     #[inline(always)]
     pub(crate) fn run(mut self, body: impl FnOnce(Reaction<'_, D>)) -> Ended {
         let (site, rule, left) = (self.claim.site(), self.rule, self.claim.left);
         let mut products = Products::new();
-        let reaction = Reaction {
-            states: self.claim.access(),
-            inputs: self.inputs.iter_mut(),
-            products: &mut products,
-            answers: self.answers,
-            calls: self.calls,
-        };
-        let panic = frames::within(
-            D::site(self.handle),
-            rule,
-            #[inline(always)]
-            || {
-                panic::catch_unwind(AssertUnwindSafe(
-                    #[inline(always)]
-                    || body(reaction),
-                ))
-                .err()
-            },
-        );
-        let receipt = self.claim.close(panic.is_some());
+        let panic = self.attempt(&mut products, body);
+        let mut has_failed = panic.is_some();
+        if has_failed {
+            let handle = self.handle;
+            forget_answers::<D>(self.answers);
+            if let Some(index) = self.recovery {
+                let recover = |reaction: Reaction<'_, D>| D::recover(handle, index, reaction);
+                has_failed = self
+                    .attempt(&mut products, recover)
+                    .map(discard_panic)
+                    .is_some();
+            }
+        }
+        let receipt = self.claim.close(has_failed);
         if !self.stores {
             // It is empty, and this way the optimiser need not prove that.
             std::mem::forget(products);
@@ -207,6 +211,52 @@ impl<D: Definition> Started<'_, D> {
         };
         let unsettled = finish(self.handle, completion);
         Ended { unsettled, panic }
+    }
+
+    /// Runs user code as this reaction. Returns its panic.
+    #[inline(always)]
+    fn attempt(
+        &mut self,
+        products: &mut Products<D>,
+        code: impl FnOnce(Reaction<'_, D>),
+    ) -> Option<Box<dyn Any + Send>> {
+        let reaction = Reaction {
+            states: self.claim.access(),
+            inputs: self.inputs.iter_mut(),
+            products,
+            answers: self.answers,
+            calls: self.calls.as_deref_mut(),
+        };
+        caught(
+            D::site(self.handle),
+            self.rule,
+            #[inline(always)]
+            || code(reaction),
+        )
+        .err()
+    }
+}
+
+/// Runs user code as a reaction of `rule`, and catches its panic.
+#[inline(always)]
+fn caught<D: Definition, R>(
+    site: &SiteRef<D>,
+    rule: &'static Rule,
+    code: impl FnOnce() -> R,
+) -> std::thread::Result<R> {
+    frames::within(
+        site,
+        Some(rule),
+        #[inline(always)]
+        || panic::catch_unwind(AssertUnwindSafe(code)),
+    )
+}
+
+/// Drops the replies that a reaction made before the clone of one panicked.
+#[inline(always)]
+fn forget_answers<D: Definition>(answers: &mut [Option<D::Answer>]) {
+    for answer in answers.iter_mut().filter_map(Option::take) {
+        shielded(|| drop(answer));
     }
 }
 

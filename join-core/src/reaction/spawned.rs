@@ -3,21 +3,21 @@
 
 use std::future::poll_fn;
 use std::mem;
-use std::panic::{self, AssertUnwindSafe};
 use std::task::Poll;
 
 use super::matched::{Answers, Taken};
-use super::{Completion, Products, Reaction, finish, put_back};
+use super::{Completion, Products, Reaction, caught, finish, forget_answers, put_back};
 use crate::definition::Definition;
 use crate::error::ErrorKind;
 use crate::executor::Job;
 use crate::matcher::Matcher;
-use crate::raw::frames;
 use crate::raw::site::Receipt;
+use crate::raw::slots::Access;
 use crate::settle::settle;
 use crate::site_ref::site_of;
 use crate::sync::{discard_panic, shielded};
 use crate::table::Runs;
+use crate::view::{Maker, Making};
 
 /// Gives up the flag, and hands the reaction to its executor. Returns whether the site is unsettled.
 pub(super) fn spawn<D: Definition>(mut matcher: Matcher<'_, D>, taken: Taken<D>) -> bool {
@@ -30,6 +30,7 @@ pub(super) fn spawn<D: Definition>(mut matcher: Matcher<'_, D>, taken: Taken<D>)
         taken,
         products: Products::new(),
         fault: Some(ErrorKind::Unanswered),
+        has_recovered: false,
     };
     let job = Job {
         is_async: D::TABLE.rules[rule].runs == Runs::Async,
@@ -47,36 +48,52 @@ struct Spawned<D: Definition> {
     products: Products<D>,
     answers: Answers<D>,
     fault: Option<ErrorKind>,
+    has_recovered: bool,
 }
 
 impl<D: Definition> Spawned<D> {
     async fn run(mut self) {
-        let (handle, index) = (&self.handle, self.taken.rule);
-        let (rule, mut claim) = (&D::TABLE.rules[index], site_of::<D>(handle).no_claim());
-        let reaction = Reaction {
-            states: claim.access(),
-            inputs: self.taken.inputs.iter_mut(),
-            products: &mut self.products,
-            answers: &mut self.answers,
-            calls: Some(&mut self.taken.calls),
-        };
+        let handle = D::handle(D::site(&self.handle).clone());
+        let (site, index) = (D::site(&handle), self.taken.rule);
+        let (rule, mut claim) = (&D::TABLE.rules[index], site.0.no_claim());
+        let reaction = self.reaction(claim.access());
         let ended = if rule.runs == Runs::Async {
-            let mut body = D::react_async(handle, index, reaction);
+            let (mut body, maker) = (D::react_async(&handle, index, reaction), Maker::new());
+            let handle = &handle;
             poll_fn(move |context| {
-                match panic::catch_unwind(AssertUnwindSafe(|| body.as_mut().poll(context))) {
-                    Ok(polled) => polled.map(Ok),
-                    Err(panic) => Poll::Ready(Err(panic)),
-                }
+                let polled = caught(site, rule, || {
+                    let _making = Making::resume(maker);
+                    body.as_mut().poll(context)
+                });
+                // What it has sent reacts while it waits.
+                settle::<D>(handle, false);
+                polled.map_or_else(|panic| Poll::Ready(Err(panic)), |polled| polled.map(Ok))
             })
             .await
         } else {
-            let body = AssertUnwindSafe(|| D::react(handle, index, reaction));
-            frames::within(D::site(handle), rule, || panic::catch_unwind(body))
+            caught(site, rule, || D::react(&handle, index, reaction))
         };
         self.fault = ended
             .map_err(discard_panic)
             .err()
             .map(|()| ErrorKind::Panicked);
+        if self.fault.is_some() {
+            forget_answers::<D>(&mut self.answers);
+            let reaction = self.reaction(claim.access());
+            let recover = || D::recover(&handle, index, reaction);
+            self.has_recovered =
+                rule.recovers && caught(site, rule, recover).map_err(discard_panic).is_ok();
+        }
+    }
+
+    fn reaction<'r>(&'r mut self, states: Access<'r, D::Slots>) -> Reaction<'r, D> {
+        Reaction {
+            states,
+            inputs: self.taken.inputs.iter_mut(),
+            products: &mut self.products,
+            answers: &mut self.answers,
+            calls: Some(&mut self.taken.calls),
+        }
     }
 }
 
@@ -84,15 +101,19 @@ impl<D: Definition> Drop for Spawned<D> {
     fn drop(&mut self) {
         let mut products = mem::take(&mut self.products);
         put_back(&self.taken.picks, &mut self.taken.inputs, &mut products);
+        // The arguments of calls, if the body never began.
+        for input in self.taken.inputs.drain(..) {
+            shielded(|| drop(input));
+        }
         let completion = Completion {
             rule: &D::TABLE.rules[self.taken.rule],
-            receipt: Receipt::of_spawned(self.fault.is_some()),
+            receipt: Receipt::of_spawned(self.fault.is_some() && !self.has_recovered),
             products,
         };
-        let unsettled = finish(&self.handle, completion);
-        self.taken
-            .calls
-            .answer(mem::take(&mut self.answers), self.fault);
-        settle::<D>(&self.handle, unsettled);
+        // The site is not idle until the callers have been told.
+        let hold = site_of::<D>(&self.handle).hold();
+        finish(&self.handle, completion);
+        (self.taken.calls).answer(mem::take(&mut self.answers), self.fault);
+        settle::<D>(&self.handle, hold.release());
     }
 }

@@ -28,8 +28,8 @@ pub(super) fn wait<D: Request<C>, const C: usize>(
 ) -> Replied<D, C> {
     let deadline = patience.deadline();
     let is_nested = frames::is_nested();
-    if is_nested && nested::is_deadlock::<D>(handle, C) {
-        return Err(Error::refused(ErrorKind::Deadlock, args));
+    if let Some(kind) = nested::refusal::<D>(handle, C) {
+        return Err(Error::refused(kind, args));
     }
     // A call that needs another call has to be in the soup for that one to find it.
     let spins = D::TABLE.channels[C].kind == Kind::SoloCall && !agenda::is_pending();

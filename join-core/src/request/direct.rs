@@ -16,7 +16,7 @@ use crate::settle::settle;
 use crate::site_ref::site_of;
 use crate::sync::{ThreadToken, discard_panic};
 use crate::table::{Address, Rule};
-use crate::word::{GATED, MATCHING, OFFERED, POISONED, STALE, Word};
+use crate::word::{CLOSED, GATED, MATCHING, OFFERED, POISONED, STALE, Word};
 
 /// A request on channel `C`, and the word that it found.
 pub struct Attempt<'h, D: Request<C>, const C: usize> {
@@ -57,7 +57,14 @@ pub(crate) fn attempt<D: Request<C>, const C: usize>(
     let seen = site.peek();
     // Only a call may overtake one that has been woken.
     let offered = if Attempt::<D, C>::IS_CALL { 0 } else { OFFERED };
-    if seen.any(MATCHING | STALE | GATED | POISONED | offered) {
+    let closed = const {
+        if D::TABLE.channels[C].is_closable {
+            CLOSED
+        } else {
+            0
+        }
+    };
+    if seen.any(MATCHING | STALE | GATED | POISONED | offered | closed) {
         return barred(seen, args);
     }
     D::direct(Attempt {
@@ -158,6 +165,13 @@ impl<'h, D: Request<C>, const C: usize> Attempt<'h, D, C> {
             rule: const { &D::TABLE.rules[R] },
             stores: const { D::TABLE.rules[R].stores },
             alerts: const { D::TABLE.rules[R].alerts },
+            recovery: const {
+                if D::TABLE.rules[R].recovers {
+                    Some(R)
+                } else {
+                    None
+                }
+            },
             claim,
             inputs,
             picks: &[],

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::nested;
+use super::{enqueue_request, nested};
 use crate::arrivals::Arrival;
 use crate::definition::{Definition, mismatch};
 use crate::error::{Error, ErrorKind};
@@ -28,12 +28,8 @@ pub(super) fn enter<D: Definition>(
     args: D::Molecule,
     caller: Caller,
 ) -> Entered<D> {
-    let site = site_of::<D>(handle);
     let Some(matcher) = Matcher::soon(handle) else {
-        let waiter = Waiter::new(channel, args, caller, Seat::New);
-        let unsettled = Matcher::enqueue(site, Arrival::Call(Arc::clone(&waiter)));
-        help(handle, &waiter, unsettled);
-        return Entered::Waiting(waiter);
+        return enqueue_call(handle, channel, args, caller);
     };
     match first_turn(handle, matcher, channel, args) {
         Ok(entered) => entered,
@@ -50,6 +46,35 @@ pub(super) fn enter<D: Definition>(
     }
 }
 
+#[cold]
+fn enqueue_call<D: Definition>(
+    handle: &D::Handle,
+    channel: usize,
+    args: D::Molecule,
+    caller: Caller,
+) -> Entered<D> {
+    let mut waiting = None;
+    let (sent, unsettled) = enqueue_request::<D, _>(handle, channel, args, |args| {
+        Arrival::Call(Arc::clone(waiting.insert(Waiter::new(
+            channel,
+            args,
+            caller,
+            Seat::New,
+        ))))
+    });
+    match (sent, waiting) {
+        (Err(refused), _) => {
+            settle::<D>(handle, unsettled);
+            Entered::Done(Err(refused))
+        }
+        (Ok(()), Some(waiter)) => {
+            help(handle, &waiter, unsettled);
+            Entered::Waiting(waiter)
+        }
+        (Ok(()), None) => mismatch(),
+    }
+}
+
 /// Reacts now if the call's turn has come, and otherwise gives the arguments back.
 pub(super) fn try_enter<D: Definition>(
     handle: &D::Handle,
@@ -57,7 +82,13 @@ pub(super) fn try_enter<D: Definition>(
     args: D::Molecule,
 ) -> Verdict<D> {
     let Some(matcher) = Matcher::<D>::soon(handle) else {
-        return Err(Error::refused(ErrorKind::WouldBlock, args));
+        let refusal = site_of::<D>(handle)
+            .peek()
+            .refusal(D::TABLE.channels[channel].is_closable);
+        return Err(Error::refused(
+            refusal.unwrap_or(ErrorKind::WouldBlock),
+            args,
+        ));
     };
     match first_turn(handle, matcher, channel, args) {
         Ok(Entered::Done(verdict)) => verdict,
@@ -92,12 +123,12 @@ fn first_turn<'s, D: Definition>(
     channel: usize,
     args: D::Molecule,
 ) -> Result<Entered<D>, Declined<'s, D>> {
-    if matcher.is_poisoned() {
+    let refuse = |matcher: Matcher<'_, D>, kind, args| {
         settle::<D>(handle, matcher.leave());
-        return Ok(Entered::Done(Err(Error::refused(
-            ErrorKind::Poisoned,
-            args,
-        ))));
+        Ok(Entered::Done(Err(Error::refused(kind, args))))
+    };
+    if let Some(kind) = matcher.refusal(channel) {
+        return refuse(matcher, kind, args);
     }
     let age = matcher.soup().new_age(channel);
     matcher.soup().last_sender = ThreadToken::current();
@@ -111,6 +142,9 @@ fn first_turn<'s, D: Definition>(
         return Ok(waiting
             .or(own.map(Entered::Done))
             .unwrap_or_else(|| mismatch()));
+    }
+    if let Some(args) = matcher.soup().take_expelled(age) {
+        return refuse(matcher, ErrorKind::Panicked, args);
     }
     let Some(Entry::Value(args)) = matcher.soup().remove(channel, age) else {
         mismatch()
@@ -163,7 +197,7 @@ fn take_turn<D: Definition>(
             matcher.soup().next(&mut pass, Age::NEVER)?
         };
         let picked = matcher.soup().picks(choice, overtakes.then_some(age));
-        if !picked.0.contains(&own) {
+        if !picked.picks.contains(&own) {
             return None;
         }
         if let Some(taken) = matcher.take(choice.rule, picked) {

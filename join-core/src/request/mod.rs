@@ -5,6 +5,7 @@ pub(crate) mod budget;
 pub(crate) mod consuming;
 pub(crate) mod direct;
 mod enter;
+mod idle;
 mod nested;
 mod polling;
 
@@ -14,7 +15,7 @@ use crate::arrivals::Arrival;
 use crate::backoff::Backoff;
 use crate::call::{Call, Patience, Start, Target, Unsent};
 use crate::definition::{Definition, Request, mismatch};
-use crate::error::{Error, ErrorKind};
+use crate::error::Error;
 use crate::executor::Surroundings;
 use crate::matcher::Matcher;
 use crate::raw::frames;
@@ -25,7 +26,6 @@ use crate::site_ref::{SiteRef, site_of};
 use crate::sync::ThreadToken;
 use crate::table::Rule;
 use crate::waiter::Verdict;
-use crate::word::POISONED;
 
 /// How a call on channel `C` ends.
 type Replied<D, const C: usize> = Result<<D as Request<C>>::Reply, Error<<D as Request<C>>::Args>>;
@@ -42,7 +42,7 @@ pub fn init<D: Definition, R>(
     if !rule.promises.is_empty() || D::TABLE.spawns {
         let mut matcher = Matcher::<D>::try_new(&handle).expect(ALONE);
         matcher.soup().surroundings = Surroundings::current();
-        matcher.soup().promise(rule.promises);
+        matcher.soup().note_start(rule);
         matcher.release();
     }
     let started = Started {
@@ -50,6 +50,7 @@ pub fn init<D: Definition, R>(
         rule,
         stores: rule.stores,
         alerts: rule.alerts,
+        recovery: None,
         claim: site.try_claim(site.peek(), 0).expect(ALONE),
         inputs: &mut [],
         picks: &[],
@@ -95,35 +96,63 @@ fn send_slowly<D: Request<C>, const C: usize>(
             Outcome::Replied(_) | Outcome::Taken => return Ok(()),
         }
     }
-    let site = site_of::<D>(handle);
-    if site.peek().any(POISONED) {
-        return Err(Error::refused(ErrorKind::Poisoned, args));
-    }
     let matcher = match miss {
-        Miss::Contended => Matcher::try_new(handle),
+        Miss::Contended => Matcher::<D>::try_new(handle),
         Miss::Lacking | Miss::Undecided => Matcher::soon(handle),
     };
-    add::<D>(handle, matcher, C, D::pack(args));
+    let Some(mut matcher) = matcher else {
+        let arrival = |args| Arrival::Molecule {
+            channel: C,
+            molecule: D::pack(args),
+        };
+        let (sent, unsettled) = enqueue_request::<D, _>(handle, C, args, arrival);
+        settle::<D>(handle, unsettled);
+        return sent;
+    };
+    if let Some(kind) = matcher.refusal(C) {
+        settle::<D>(handle, matcher.leave());
+        return Err(Error::refused(kind, args));
+    }
+    add(matcher, C, D::pack(args));
     Ok(())
+}
+
+/// Leaves a new request for the thread that holds the flag, unless the site refuses it. Also
+/// returns whether the site is unsettled.
+///
+/// The hold keeps a site that is closed meanwhile from being idle before the request is in.
+#[cold]
+fn enqueue_request<D: Definition, A>(
+    handle: &D::Handle,
+    channel: usize,
+    args: A,
+    arrival: impl FnOnce(A) -> Arrival<D>,
+) -> (Result<(), Error<A>>, bool) {
+    let site = site_of::<D>(handle);
+    let hold = site.hold();
+    let sent = match hold.refusal(channel) {
+        Some(kind) => Err(Error::refused(kind, args)),
+        None => {
+            Matcher::enqueue(site, arrival(args));
+            Ok(())
+        }
+    };
+    (sent, hold.release())
 }
 
 /// `emit!`: adds a bag or msg from inside a body.
 pub fn emit<D: Definition>(handle: &D::Handle, channel: usize, molecule: D::Molecule) {
-    let matcher = Matcher::soon(handle);
-    add::<D>(handle, matcher, channel, molecule);
+    match Matcher::<D>::soon(handle) {
+        Some(matcher) => add(matcher, channel, molecule),
+        None => {
+            let arrival = Arrival::Molecule { channel, molecule };
+            settle::<D>(handle, Matcher::enqueue(site_of::<D>(handle), arrival));
+        }
+    }
 }
 
-fn add<D: Definition>(
-    handle: &D::Handle,
-    matcher: Option<Matcher<'_, D>>,
-    channel: usize,
-    molecule: D::Molecule,
-) {
-    let Some(mut matcher) = matcher else {
-        let arrival = Arrival::Molecule { channel, molecule };
-        let unsettled = Matcher::enqueue(site_of::<D>(handle), arrival);
-        return settle::<D>(handle, unsettled);
-    };
+fn add<D: Definition>(mut matcher: Matcher<'_, D>, channel: usize, molecule: D::Molecule) {
+    let handle = matcher.handle;
     matcher.soup().add(D::TABLE.address(channel), molecule);
     matcher.soup().last_sender = ThreadToken::current();
     if !frames::is_nested() {

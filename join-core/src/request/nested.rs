@@ -5,8 +5,10 @@ use std::time::{Duration, Instant};
 use smallvec::SmallVec;
 
 use crate::definition::Definition;
+use crate::error::ErrorKind;
 use crate::raw::frames;
 use crate::settle::{AnySiteRef, clear_agenda};
+use crate::site_ref::{SiteRef, site_of};
 use crate::table::{Kind, Rule};
 use crate::waiter::{News, Verdict, Waiter};
 
@@ -23,14 +25,29 @@ pub(super) fn is_deep() -> bool {
     depth() > SHALLOW
 }
 
-/// Whether every rule for a call on `channel` waits for a reaction on this thread's stack.
-pub(super) fn is_deadlock<D: Definition>(handle: &D::Handle, channel: usize) -> bool {
-    let mut running = SmallVec::<[&Rule; 4]>::new();
-    frames::for_each(|site, rule| {
-        if site.address() == D::site(handle).address() {
-            running.push(rule);
+/// The rules of the site's reactions that are on this thread's stack.
+pub(super) fn running<D: Definition>(site: &SiteRef<D>) -> SmallVec<[&'static Rule; 4]> {
+    let mut running = SmallVec::new();
+    frames::for_each(|other, rule| {
+        if other.address() == site.address() {
+            running.extend(rule);
         }
     });
+    running
+}
+
+/// Why a call on `channel` that has to wait must fail at once, if it must.
+#[inline]
+pub(super) fn refusal<D: Definition>(handle: &D::Handle, channel: usize) -> Option<ErrorKind> {
+    let is_deadlock = || frames::is_nested() && is_deadlock::<D>(handle, channel);
+    (site_of::<D>(handle).peek())
+        .refusal(D::TABLE.channels[channel].is_closable)
+        .or_else(|| is_deadlock().then_some(ErrorKind::Deadlock))
+}
+
+/// Whether every rule for a call on `channel` waits for a reaction on this thread's stack.
+fn is_deadlock<D: Definition>(handle: &D::Handle, channel: usize) -> bool {
+    let running = running(D::site(handle));
     let is_held = |channel: usize| {
         D::TABLE.channels[channel].kind == Kind::State
             && running.iter().any(|rule| rule.demand(channel) > 0)

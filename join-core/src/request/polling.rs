@@ -9,8 +9,7 @@ use super::{Replied, answered, nested, typed};
 use crate::backoff::Backoff;
 use crate::call::{Pending, Start};
 use crate::definition::{Request, mismatch};
-use crate::error::{Error, ErrorKind};
-use crate::raw::frames;
+use crate::error::Error;
 use crate::site_ref::site_of;
 use crate::sync::ThreadToken;
 use crate::waiter::{Caller, News, Waiter};
@@ -47,8 +46,8 @@ fn first_poll<D: Request<C>, const C: usize>(
     mut miss: Miss,
     mut args: D::Args,
 ) -> Result<Replied<D, C>, Arc<Waiter<D>>> {
-    if frames::is_nested() && nested::is_deadlock::<D>(handle, C) {
-        return Ok(Err(Error::refused(ErrorKind::Deadlock, args)));
+    if let Some(kind) = nested::refusal::<D>(handle, C) {
+        return Ok(Err(Error::refused(kind, args)));
     }
     // Spinning holds up the runtime's other tasks, so it is only for a thread that is on the site
     // now and about to leave.

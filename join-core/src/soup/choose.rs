@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 use super::offers::Ruling;
 use super::{Age, Pick, Picks, Soup};
 use crate::definition::Definition;
+use crate::error::ErrorKind;
 use crate::table::{Kind, Preferred, Role, Rule, Take};
 
 /// How many reactions may start ahead of a rule that waits for an absence to be certain, each of
@@ -17,6 +18,16 @@ pub(crate) struct Choice {
     /// The age of its oldest request. A rule without requests has none, which sorts first.
     pub(crate) rank: Option<Age>,
     pub(crate) rule: usize,
+}
+
+/// The molecules of a choice.
+pub(crate) struct Picked {
+    /// In the order of the pattern.
+    pub(crate) picks: Picks,
+    /// How many each counted part takes, the last first.
+    pub(crate) counts: SmallVec<[usize; 2]>,
+    /// Whether the guard panicked over them, so that the reaction is to fail as if its body had.
+    pub(crate) is_doomed: bool,
 }
 
 /// What one search for the next reaction knows.
@@ -125,7 +136,9 @@ impl<D: Definition> Soup<D> {
         if const { D::TABLE.selects }
             && let Some(selection) = &mut self.selection
         {
-            selection.catch_up(pass.handle, &self.channels);
+            for culprit in selection.catch_up(pass.handle, &self.channels) {
+                self.expel(culprit, ErrorKind::Panicked);
+            }
         }
         let present = pass.states | self.occupied;
         let plausible = rules.filter(|&rule| D::TABLE.rules[rule].needs & !present == 0);
@@ -226,12 +239,17 @@ impl<D: Definition> Soup<D> {
         self.overtakes > OVERTAKES && !self.has_nested_calls()
     }
 
-    /// The molecules that `choice` takes, in the order of its pattern, and how many each counted
-    /// part takes. With `call`, that is its solo call.
+    /// The molecules that `choice` takes. With `call`, that is its solo call.
     #[inline]
-    pub(crate) fn picks(&self, choice: Choice, call: Option<Age>) -> (Picks, SmallVec<[usize; 2]>) {
+    pub(crate) fn picks(&self, choice: Choice, call: Option<Age>) -> Picked {
         let rule = &D::TABLE.rules[choice.rule];
-        let selected = self.selected(choice.rule, Self::own_part(rule, call).is_some());
+        let is_own = Self::own_part(rule, call).is_some();
+        let selected = self.selected(choice.rule, is_own);
+        let is_doomed = const { D::TABLE.selects }
+            && (self.selection.as_ref()).is_some_and(|s| {
+                s.selected(choice.rule, is_own)
+                    .is_some_and(|found| found.is_doomed)
+            });
         let (mut picks, mut counts) = (Picks::new(), SmallVec::new());
         for take @ &Take { channel, .. } in rule.takes {
             let pick = |age| Pick { channel, age };
@@ -249,7 +267,11 @@ impl<D: Definition> Soup<D> {
                 }
             }
         }
-        (picks, counts)
+        Picked {
+            picks,
+            counts,
+            is_doomed,
+        }
     }
 
     fn first_pick(&self, rule: usize, take: &Take) -> Option<Pick> {
@@ -265,7 +287,7 @@ impl<D: Definition> Soup<D> {
     #[inline]
     fn selected(&self, rule: usize, is_own: bool) -> Option<&[SmallVec<[Age; 1]>]> {
         match (D::TABLE.rules[rule].form, &self.selection) {
-            (Some(_), Some(selection)) => selection.selected(rule, is_own),
+            (Some(_), Some(selection)) => Some(&selection.selected(rule, is_own)?.ages),
             _ => Some(&[]),
         }
     }

@@ -2,28 +2,30 @@
 //! this module is synchronised.
 
 mod choose;
+mod faults;
 mod offers;
 mod seats;
 mod select;
 mod store;
 
+use std::mem;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-pub(crate) use choose::{Choice, Pass};
+pub(crate) use choose::{Choice, Pass, Picked};
 pub(crate) use seats::Seat;
 pub(crate) use store::Age;
 
 use self::offers::Offers;
-use self::select::{Selection, Suspects};
+use self::select::Selection;
 use self::store::Store;
 use crate::arrivals::Ticketed;
 use crate::definition::{Definition, mismatch};
-use crate::error::ErrorKind;
 use crate::executor::Surroundings;
-use crate::sync::ThreadToken;
-use crate::table::{Address, Kind};
+use crate::roster::Roster;
+use crate::sync::{ThreadToken, shielded};
+use crate::table::{Address, Kind, Rule, Runs};
 use crate::waiter::Waiter;
 
 pub(crate) type Waiters<D> = SmallVec<[Arc<Waiter<D>>; 2]>;
@@ -53,6 +55,13 @@ pub(crate) struct Soup<D: Definition> {
     pub(crate) surroundings: Surroundings,
     /// The calls that wait inside a body. Some may have ended since.
     nested: Vec<Arc<Waiter<D>>>,
+    /// How many calls are set aside, and how many spawned reactions have yet to end.
+    aside: usize,
+    spawned: usize,
+    /// The calls that wait for a `Reply`.
+    deferred: Option<Arc<Roster<D>>>,
+    /// Requests that user code panicked over, to be dropped once the flag has been given up.
+    expelled: Vec<(Age, D::Molecule)>,
     /// The callers to wake once the flag has been given up.
     pub(crate) to_wake: Waiters<D>,
     /// Arrivals that belong to the next matcher.
@@ -95,6 +104,10 @@ impl<D: Definition> Soup<D> {
             overtakes: 0,
             surroundings: Surroundings::default(),
             nested: Vec::new(),
+            aside: 0,
+            spawned: 0,
+            deferred: None,
+            expelled: Vec::new(),
             to_wake: SmallVec::new(),
             early: Vec::new(),
             last_sender: ThreadToken::default(),
@@ -162,29 +175,6 @@ impl<D: Definition> Soup<D> {
         }
     }
 
-    /// Whether a guard, a pattern or a key function has panicked.
-    #[inline(always)]
-    pub(crate) fn has_fault(&self) -> bool {
-        self.suspects().is_some()
-    }
-
-    #[inline(always)]
-    fn suspects(&self) -> Option<&Suspects> {
-        self.selection
-            .as_ref()
-            .filter(|_| const { D::TABLE.selects })?
-            .fault
-            .as_ref()
-    }
-
-    /// The error for the call of that age on a poisoned site.
-    pub(crate) fn refusal(&self, call: Age) -> ErrorKind {
-        match self.suspects() {
-            Some(suspects) if suspects.contains(&call) => ErrorKind::Panicked,
-            _ => ErrorKind::Poisoned,
-        }
-    }
-
     /// Has the clock come back for the next timer.
     #[inline(always)]
     pub(crate) fn set_alarm(&mut self, handle: &D::Handle, is_poisoned: bool) {
@@ -201,20 +191,42 @@ impl<D: Definition> Soup<D> {
         D::TABLE.channels[channel].kind == Kind::State && self.channels[channel].store.len() > 1
     }
 
-    /// Notes that a reaction has started which may put molecules on these channels.
+    /// Notes that a reaction of `rule` has started.
     #[inline]
-    pub(crate) fn promise(&mut self, channels: &[usize]) {
-        for &channel in channels {
+    pub(crate) fn note_start(&mut self, rule: &Rule) {
+        self.spawned += usize::from(rule.runs != Runs::Inline);
+        for &channel in rule.promises {
             self.channels[channel].expected += 1;
         }
     }
 
-    /// Notes that such a reaction has ended.
+    /// Notes that it has ended.
     #[inline]
-    pub(crate) fn fulfil(&mut self, channels: &[usize]) {
-        for &channel in channels {
+    pub(crate) fn note_end(&mut self, rule: &Rule) {
+        self.spawned -= usize::from(rule.runs != Runs::Inline);
+        for &channel in rule.promises {
             self.channels[channel].expected -= 1;
         }
+    }
+
+    /// Whether no reaction is spawned, on offer, or due when a msg's timer is.
+    pub(crate) fn is_still(&self, is_poisoned: bool) -> bool {
+        let is_timing = (self.selection.as_deref()).is_some_and(Selection::is_timing_a_msg);
+        self.spawned == 0 && (is_poisoned || (self.aside == 0 && !is_timing))
+    }
+
+    pub(crate) fn deferred(&mut self) -> Arc<Roster<D>> {
+        Arc::clone(self.deferred.get_or_insert_with(|| Arc::new(Roster::new())))
+    }
+
+    /// Takes what there is to do once the flag has been given up.
+    #[inline]
+    pub(crate) fn errands(&mut self) -> Option<Errands<D>> {
+        let has_expelled = const { D::TABLE.selects } && !self.expelled.is_empty();
+        (has_expelled || !self.to_wake.is_empty()).then(|| Errands {
+            to_wake: mem::take(&mut self.to_wake),
+            to_drop: mem::take(&mut self.expelled),
+        })
     }
 
     /// The store of a channel that is about to get an entry.
@@ -250,5 +262,35 @@ impl<D: Definition> Soup<D> {
     #[inline(always)]
     fn is_shared(bit: u64) -> bool {
         bit & const { D::TABLE.shared_bit } != 0
+    }
+}
+
+impl<D: Definition> Drop for Soup<D> {
+    /// One molecule at a time, since the drop of each may panic.
+    fn drop(&mut self) {
+        for stock in &mut self.channels {
+            while let Some(entry) = stock.store.pop() {
+                shielded(|| drop(entry));
+            }
+        }
+    }
+}
+
+/// User code that the matcher must not run under the flag.
+pub(crate) struct Errands<D: Definition> {
+    to_wake: Waiters<D>,
+    to_drop: Vec<(Age, D::Molecule)>,
+}
+
+impl<D: Definition> Errands<D> {
+    #[inline]
+    pub(crate) fn run(errands: Option<Self>) {
+        let Some(errands) = errands else { return };
+        for waiter in errands.to_wake {
+            waiter.wake();
+        }
+        for molecule in errands.to_drop {
+            shielded(|| drop(molecule));
+        }
     }
 }

@@ -153,6 +153,7 @@ impl<D: Definition> Soup<D> {
         let firm = task.is_some() && state.losses > 0;
         self.vacate(channel, &mut state);
         self.channels[channel].expected += 1;
+        self.aside += 1;
         state.seat = Seat::Aside(call);
         state.losses = state.losses.saturating_add(1);
         state.offer();

@@ -54,6 +54,7 @@ impl<D: Definition> Soup<D> {
             Seat::Aside(age) => {
                 self.offers.retract(age);
                 self.channels[channel].expected -= 1;
+                self.aside -= 1;
                 Some(age)
             }
         }
@@ -69,20 +70,5 @@ impl<D: Definition> Soup<D> {
     pub(super) fn is_blocked(&mut self, thread: ThreadToken) -> bool {
         let is_on_it = |nested: &Arc<Waiter<D>>| nested.lock().caller == Caller::Nested(thread);
         self.has_nested_calls() && self.nested.iter().any(is_on_it)
-    }
-
-    /// Turns away every stored call. Those set aside are turned away when they come back.
-    pub(crate) fn refuse_calls(&mut self) {
-        for (channel, described) in D::TABLE.channels.iter().enumerate() {
-            if !described.kind.is_call() {
-                continue;
-            }
-            while let Some(age) = self.channels[channel].store.oldest() {
-                if let Some(Entry::Call(waiter)) = self.remove(channel, age) {
-                    waiter.lock().refuse(self.refusal(age));
-                    self.to_wake.push(waiter);
-                }
-            }
-        }
     }
 }

@@ -84,7 +84,7 @@ impl<'d> Lowered<'d> {
                 takes: marking([START]),
                 ..Transition::default()
             };
-            lowered.add_endings(Source::Init(index), &start, &init.body);
+            lowered.add_endings(Source::Init(index), &start, [&init.body]);
         }
         for (index, rule) in definition.rules.iter().enumerate() {
             lowered.add_rule(index, rule, &fleeting);
@@ -186,7 +186,6 @@ impl<'d> Lowered<'d> {
         let kept = self.count(rule, rule.pattern.iter().filter(|element| element.keep));
         let gives_any = |wanted: &BTreeSet<Place>| {
             let mut given = rule
-                .body
                 .gives()
                 .chain(rule.kept().filter(|_| rule.executor.is_some()));
             given.any(|molecule| {
@@ -211,7 +210,7 @@ impl<'d> Lowered<'d> {
             if is_split {
                 self.add(source, None, start);
             } else {
-                self.add_endings(source, &start, &rule.body);
+                self.add_endings(source, &start, rule.bodies());
             }
         }
         if let Some(running) = running {
@@ -220,7 +219,7 @@ impl<'d> Lowered<'d> {
                 gives: kept,
                 ..Transition::default()
             };
-            self.add_endings(source, &end, &rule.body);
+            self.add_endings(source, &end, rule.bodies());
         }
     }
 
@@ -259,8 +258,13 @@ impl<'d> Lowered<'d> {
         variants
     }
 
-    fn add_endings(&mut self, source: Source, start: &Transition, body: &'d Body) {
-        for ending in &body.endings {
+    fn add_endings(
+        &mut self,
+        source: Source,
+        start: &Transition,
+        bodies: impl IntoIterator<Item = &'d Body>,
+    ) {
+        for ending in bodies.into_iter().flat_map(|body| &body.endings) {
             let mut transition = start.clone();
             for (token, amount) in ending.tokens() {
                 let place = match token {
@@ -351,8 +355,13 @@ impl<'d> Lowered<'d> {
         } else {
             ", handing out "
         };
+        let arrow = if ending?.is_recovery {
+            "panics, and leaves"
+        } else {
+            "=>"
+        };
         Some(format!(
-            "{cause} => {products}{handed}{}",
+            "{cause} {arrow} {products}{handed}{}",
             views.join(" and ")
         ))
     }

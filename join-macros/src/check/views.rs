@@ -106,7 +106,10 @@ fn moves<'d>(definition: &Definition, lowered: &Lowered<'d>) -> (Vec<Move>, Vec<
     sources.dedup();
     let each = |source: Source| {
         let own = lowered.net.transitions.iter().zip(&lowered.origins);
-        let own: Vec<_> = own.filter(|(_, origin)| origin.source == source).collect();
+        // A run in which no body panics is still sure to be possible.
+        let is_recovery = |origin: &Origin<'_>| origin.ending.is_some_and(|e| e.is_recovery);
+        let own = own.filter(|(_, origin)| origin.source == source && !is_recovery(origin));
+        let own: Vec<_> = own.collect();
         let mut made = Move {
             outcomes: own
                 .iter()

@@ -31,12 +31,16 @@ pub(super) fn allowances(body: &Body) -> TokenStream {
     if body.damaged || body.code.is_none() {
         quote!(#[allow(warnings, unused)])
     } else {
-        quote!(#[allow(unreachable_code, unused_braces, irrefutable_let_patterns, clippy::toplevel_ref_arg)])
+        quote!(#[allow(unreachable_code, unused_braces, irrefutable_let_patterns, clippy::toplevel_ref_arg, clippy::diverging_sub_expression)])
     }
 }
 
 pub(super) fn spawn_method(index: usize) -> syn::Ident {
     format_ident!("__join_spawn_{index}")
+}
+
+pub(super) fn recovery_method(index: usize) -> syn::Ident {
+    format_ident!("__join_recovery_{index}")
 }
 
 impl Context<'_> {
@@ -52,9 +56,8 @@ impl Context<'_> {
         // Holding on to a slot saves an atomic operation if the state goes back. But where it does
         // not, what the body has emitted or handed out may lead another reaction to fill it.
         let leads_on = rule
-            .body
-            .endings
-            .iter()
+            .bodies()
+            .flat_map(|body| &body.endings)
             .filter(|ending| !ending.emitted.is_empty());
         let refilled = leads_on.fold(self.layout.bits(rule.body.products()), |bits, ending| {
             bits & self
@@ -68,9 +71,12 @@ impl Context<'_> {
             .chain(calls.iter().filter_map(|call| self.later(call)))
             .collect();
         let run = self.run(&rule.body, &bindings, &Callers::Calls(calls), rule.is_async);
+        let doom = (rule.recovery.is_some() && rule.has_form())
+            .then(|| quote!(__join_reaction.fail_if_doomed();));
         let mut code = quote! {
             #(#takes)*
             __join_reaction.begin(#consumed, #vacated);
+            #doom
             #run
         };
         let (mut borrow, mut result) = (None, None);
@@ -90,7 +96,7 @@ impl Context<'_> {
             }
         });
         let (attrs, inline, allow) = (&rule.attrs, inline_always(), allowances(&rule.body));
-        let query = self.query(index, rule);
+        let (query, recovery) = (self.query(index, rule), self.recovery(index, rule));
         quote! {
             #inline
             #allow
@@ -103,7 +109,27 @@ impl Context<'_> {
             }
             #(#spawn)*
             #query
+            #recovery
         }
+    }
+
+    fn recovery(&self, index: usize, rule: &Rule) -> Option<TokenStream> {
+        let (body, marker, method) = (
+            rule.recovery.as_ref()?,
+            &self.marker,
+            recovery_method(index),
+        );
+        let run = self.run(body, &quote!(), &Callers::Calls(Vec::new()), false);
+        let (receiver, allow) = (&body.receiver, allowances(body));
+        let levels = rule.attrs.iter().filter(|attr| super::is_lint_level(attr));
+        Some(quote! {
+            #[inline]
+            #allow
+            #(#levels)*
+            fn #method(&#receiver, mut __join_reaction: __join::Reaction<'_, #marker>) {
+                #run
+            }
+        })
     }
 
     pub(super) fn init_body(&self, init: &Init) -> TokenStream {
@@ -192,17 +218,27 @@ impl Context<'_> {
         }
         let run = if is_async {
             // An async block has no place for a return type, so its first `return` gives it one.
-            quote!(async move { if false { return __join::typed_mismatch::<#endings>(); } #code }.await)
+            quote!(async move { if false { return __join::typed_mismatch::<__join::Ended>(); } #code }.await)
         } else {
-            quote!(__join::run_body(#[inline] || -> #endings { #code }))
+            let ended = quote_spanned!(span=> __join::Ended);
+            quote!(__join::run_body(#[inline] || -> #ended { #code }))
         };
-        // A mark on the thread cannot follow an async body from poll to poll.
+        // The engine marks each poll of an async body.
         let mut made = body.endings.iter().flat_map(|ending| ending.emitted.keys());
         let may_make_views = body.may_panic || made.any(|token| matches!(token, Token::View(_)));
         let making = (may_make_views && !is_async && !self.definition.views.is_empty())
             .then(|| quote!(let __join_making = __join::Making::begin();));
         quote! {
-            let __join_ending = { #bindings #making #run };
+            #making
+            let mut __join_ending = ::core::option::Option::<#endings>::None;
+            {
+                let __join_out = &mut __join_ending;
+                #bindings
+                #run;
+            }
+            let ::core::option::Option::Some(__join_ending) = __join_ending else {
+                __join::mismatch()
+            };
             #dispatch
         }
     }
@@ -232,7 +268,7 @@ impl Context<'_> {
         let reply_name = |call: usize| format_ident!("__join_reply_{call}").into_token_stream();
         let mut put = TokenStream::new();
         if let Callers::Calls(calls) = callers {
-            // Replies go first, since cloning one may panic.
+            // Replies go first, since cloning or dropping one may panic.
             let answered = calls
                 .iter()
                 .enumerate()
@@ -277,7 +313,8 @@ impl Context<'_> {
         }
         let ty = &self.definition.molecules[element.molecule].reply;
         let answer = self.answer(element.molecule, &quote!(__join::cloned::<#ty>(&#value)));
-        quote!(for __join_call in #first..#end { __join_reaction.reply(__join_call, #answer); })
+        let dropped = ty.as_ref().map(|_| quote!({ let _original = #value; }));
+        quote!(for __join_call in #first..#end { __join_reaction.reply(__join_call, #answer); } #dropped)
     }
 
     fn put(&self, id: MoleculeId, names: &[syn::Ident]) -> TokenStream {

@@ -70,6 +70,13 @@ impl Context<'_> {
                 }
             }
 
+            impl #parameters __join::Handle for #handle #bounds {
+                #[inline]
+                fn __join_controls(__join_this: &Self) -> __join::Controls<'_, Self> {
+                    __join_this.0.controls()
+                }
+            }
+
             impl #parameters ::core::fmt::Debug for #handle #bounds {
                 fn fmt(&self, __join_f: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
                     ::core::fmt::Debug::fmt(&self.0, __join_f)

@@ -5,7 +5,7 @@ use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::Type;
 use syn::spanned::Spanned;
 
-use super::body::spawn_method;
+use super::body::{recovery_method, spawn_method};
 use super::query::query_method;
 use super::{Context, inline_always, number};
 use crate::layout::Home;
@@ -128,6 +128,11 @@ impl Context<'_> {
                     #name(__join_site)
                 }
 
+                #[inline]
+                fn done() -> Self::Answer {
+                    __JoinAnswer::Done
+                }
+
                 #dispatch
             }
 
@@ -178,6 +183,13 @@ impl Context<'_> {
                 quote!(()),
                 rule_method,
                 |rule| !rule.is_async,
+            ),
+            each(
+                quote!(recover),
+                quote!(__join::Reaction<'_, Self>),
+                quote!(()),
+                recovery_method,
+                |rule| rule.recovery.is_some(),
             ),
             each(quote!(react_async), reaction, future, rule_method, |rule| {
                 rule.is_async

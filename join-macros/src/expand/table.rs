@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
 
 use super::{Context, number};
-use crate::model::{Body, Kind, MoleculeId, Rule};
+use crate::model::{Body, Kind, MoleculeId, Rule, Sender};
 use crate::tokens::mentions_variable;
 
 impl Context<'_> {
@@ -52,7 +52,9 @@ impl Context<'_> {
         }
         let channel = &self.layout.channels[id];
         let (bit, watched) = (channel.bit, channel.is_watched || channel.is_inspected);
+        let is_closable = self.definition.molecules[id].sender == Sender::Handle;
         quote!(__join::Channel {
+            is_closable: #is_closable,
             kind: __join::Kind::#kind,
             bit: #bit,
             watched: #watched,
@@ -89,9 +91,10 @@ impl Context<'_> {
             (Some(_), true) => quote!(Async),
         };
         let (form, detaches) = (option(rule.has_form().then(|| form(rule))), rule.detaches());
+        let (delivers, recovers) = (rule.delivers(), rule.recovery.is_some());
         let effects = self.effects(
             &rule.kept().collect::<Vec<_>>(),
-            &rule.body,
+            &rule.bodies().collect::<Vec<_>>(),
             rule.executor.is_some(),
         );
         quote!(__join::Rule {
@@ -101,20 +104,27 @@ impl Context<'_> {
             form: #form,
             runs: __join::Runs::#runs,
             detaches: #detaches,
+            delivers: #delivers,
+            recovers: #recovers,
             preferred: &[#(#preferred),*],
             #effects
         })
     }
 
     pub(super) fn init_entry(&self, body: &Body) -> TokenStream {
-        let effects = self.effects(&[], body, false);
+        let effects = self.effects(&[], &[body], false);
         quote!(__join::Rule { #effects ..__join::Rule::EMPTY })
     }
 
     /// The fields of a rule's entry that say what it gives. Nothing waits for a spawned rule.
-    fn effects(&self, kept: &[MoleculeId], body: &Body, is_spawned: bool) -> TokenStream {
-        let given = || kept.iter().copied().chain(body.products());
-        let mut promises = self.layout.promises(kept, body);
+    fn effects(&self, kept: &[MoleculeId], bodies: &[&Body], is_spawned: bool) -> TokenStream {
+        let given = || {
+            kept.iter()
+                .copied()
+                .chain(bodies.iter().flat_map(|body| body.products()))
+        };
+        let emitted = bodies.iter().flat_map(|body| &body.emits).copied();
+        let mut promises = self.layout.promises(given().chain(emitted));
         promises.retain(|_| !is_spawned);
         let stores = !promises.is_empty() || given().any(|id| self.layout.is_stored(id));
         let alerts = self.layout.alerts(self.layout.bits(given()));

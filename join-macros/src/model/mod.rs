@@ -112,6 +112,8 @@ pub(crate) struct Body {
     pub(crate) endings: Vec<Ending>,
     /// The molecules that stand in an `emit!`.
     pub(crate) emits: BTreeSet<MoleculeId>,
+    /// The most that it has emitted at any point, on any branch.
+    pub(crate) peak: Tally,
     /// Whether a branch of it never ends.
     pub(crate) may_panic: bool,
     /// Whether some products are unknown because of an error.
@@ -128,10 +130,13 @@ pub(crate) enum Product {
 }
 
 /// One way for a body to run to its end.
+#[derive(Clone)]
 pub(crate) struct Ending {
     pub(crate) products: Vec<Made>,
     /// What the body has emitted on the way, and the views that it has made.
     pub(crate) emitted: Tally,
+    /// Whether it is how a body that has panicked ends.
+    pub(crate) is_recovery: bool,
 }
 
 /// A molecule among an ending's products.
@@ -182,6 +187,13 @@ impl Body {
         made.map(|made| made.molecule)
     }
 
+    pub(crate) fn delivers(&self) -> bool {
+        self.shapes
+            .iter()
+            .flatten()
+            .any(|&p| p == Product::Delivery)
+    }
+
     /// The molecules that it may emit, on the way or at its end.
     pub(crate) fn gives(&self) -> impl Iterator<Item = MoleculeId> {
         self.products().chain(self.emits.iter().copied())
@@ -198,7 +210,7 @@ pub(crate) struct Preferred {
 impl Definition {
     pub(crate) fn bodies(&self) -> impl Iterator<Item = &Body> {
         let inits = self.inits.iter().map(|init| &init.body);
-        inits.chain(self.rules.iter().map(|rule| &rule.body))
+        inits.chain(self.rules.iter().flat_map(Rule::bodies))
     }
 
     pub(crate) fn has_methods(&self, view: ViewId) -> bool {

@@ -18,6 +18,8 @@ pub(crate) struct Rule {
     pub(crate) executor: Option<Expr>,
     pub(crate) is_async: bool,
     pub(crate) body: Body,
+    /// The products of `#[on_panic]`. Its endings include what the body may have emitted first.
+    pub(crate) recovery: Option<Body>,
 }
 
 /// One molecule of a pattern.
@@ -84,6 +86,20 @@ impl Element {
 impl Rule {
     pub(crate) fn elements(&self) -> impl Iterator<Item = &Element> {
         self.pattern.iter().chain(&self.absent)
+    }
+
+    pub(crate) fn bodies(&self) -> impl Iterator<Item = &Body> + Clone {
+        std::iter::once(&self.body).chain(&self.recovery)
+    }
+
+    /// The molecules that a reaction may emit, on the way or at its end.
+    pub(crate) fn gives(&self) -> impl Iterator<Item = MoleculeId> {
+        self.bodies().flat_map(Body::gives)
+    }
+
+    /// Whether an ending answers some `Reply`.
+    pub(crate) fn delivers(&self) -> bool {
+        self.bodies().any(Body::delivers)
     }
 
     pub(crate) fn element(&self, place: usize) -> &Element {

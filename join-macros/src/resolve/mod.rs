@@ -15,7 +15,7 @@ use self::products::Callee;
 use self::scope::Scope;
 use crate::ast::{self, ItemKind};
 use crate::errors::Errors;
-use crate::model::{Definition, Field, Init, Product};
+use crate::model::{Definition, Field, Init};
 
 pub(crate) fn definition(source: ast::Definition, errors: &mut Errors) -> Definition {
     let mut definition = Definition {
@@ -54,12 +54,7 @@ pub(crate) fn definition(source: ast::Definition, errors: &mut Errors) -> Defini
             ItemKind::Init(init) => {
                 let callee = Callee::of_init(&init);
                 let mut body = body::body(init.body, &scope, &[callee], errors);
-                if body
-                    .shapes
-                    .iter()
-                    .flatten()
-                    .any(|&product| product == Product::Delivery)
-                {
+                if body.delivers() {
                     let message = "an `init` cannot have `.reply(..)` among its products: call it in a statement";
                     errors.on(&init.name, message);
                 }

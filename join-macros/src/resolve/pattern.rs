@@ -1,8 +1,10 @@
 //! A rule's pattern and attributes.
 
-use syn::{Attribute, Expr, Ident, Pat, parse_quote};
+use proc_macro2::{TokenStream, TokenTree};
+use syn::spanned::Spanned;
+use syn::{Attribute, Expr, Ident, Meta, Pat, parse_quote};
 
-use super::body::body;
+use super::body::{body, recovery};
 use super::products::{Callee, ungrouped};
 use super::scope::{Scope, has_values};
 use super::{form, variables};
@@ -55,6 +57,8 @@ pub(super) fn rule(
         }
     }
     let body = body(source.body, scope, &callees(&pattern), errors);
+    let recovery =
+        on_panic(&mut attrs, errors).map(|source| recovery(source, &body, scope, errors));
     let before = errors.count();
     let elements: Vec<_> = pattern.iter().chain(&absent).collect();
     let rule = Rule {
@@ -66,6 +70,7 @@ pub(super) fn rule(
         executor,
         is_async,
         body,
+        recovery,
     };
     form::check(&rule, scope, errors);
     (errors.count() == before).then_some(rule)
@@ -84,6 +89,42 @@ fn executor(attrs: &mut Vec<Attribute>, errors: &mut Errors) -> Option<Expr> {
         }
     }
     executor
+}
+
+/// Takes `#[on_panic(products)]` out of a rule's attributes.
+fn on_panic(attrs: &mut Vec<Attribute>, errors: &mut Errors) -> Option<ast::Body> {
+    let mut found = None;
+    for attr in attrs.extract_if(.., |attr| attr.path().is_ident("on_panic")) {
+        let expr = match &attr.meta {
+            Meta::Path(_) => Some(parse_quote!(())),
+            Meta::List(list) if list.tokens.is_empty() => Some(parse_quote!(())),
+            Meta::List(list) if mentions_reply(list.tokens.clone()) => {
+                let message = "the calls of a body that panics get `Panicked`, so `#[on_panic]` \
+                               cannot reply: remove the reply";
+                errors.on(&list.tokens, message);
+                None
+            }
+            _ => attr.parse_args().map_err(|_| {
+                let message = "write the products for when the body panics, joined by `&`, as in \
+                               `#[on_panic(Idle & Failures(1))]`";
+                errors.on(&attr, message);
+            }).ok(),
+        };
+        let arrow = attr.path().span();
+        if found.replace(ast::Body { arrow, expr }).is_some() {
+            errors.on(
+                attr,
+                "a rule has one `#[on_panic]`: join their products with `&`",
+            );
+        }
+    }
+    found
+}
+
+/// Whether `reply(..)` is among a chain of products.
+fn mentions_reply(products: TokenStream) -> bool {
+    let mut tokens = products.into_iter();
+    tokens.any(|token| matches!(token, TokenTree::Ident(name) if name == "reply"))
 }
 
 /// If the body is an `async` block, leaves only the block.

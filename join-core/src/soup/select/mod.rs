@@ -11,6 +11,7 @@ use std::hash::RandomState;
 
 use self::oracle::Oracle;
 pub(super) use self::oracle::Suspects;
+use self::search::Found;
 use self::selector::{Seed, Selector};
 use self::timers::Timers;
 use super::{Age, Pick, Stock};
@@ -66,8 +67,13 @@ impl Selection {
         }
     }
 
-    /// Indexes what has arrived, and what has waited long enough.
-    pub(super) fn catch_up<D: Definition>(&mut self, handle: &D::Handle, channels: &[Stock<D>]) {
+    /// Indexes what has arrived, and what has waited long enough. Returns the requests over which
+    /// a rule that recovers has panicked; a state or bag just does not fit such a rule.
+    pub(super) fn catch_up<D: Definition>(
+        &mut self,
+        handle: &D::Handle,
+        channels: &[Stock<D>],
+    ) -> Vec<Pick> {
         let Self {
             selectors,
             timers,
@@ -76,12 +82,8 @@ impl Selection {
             unseen,
             ..
         } = self;
-        let mut oracle = Oracle {
-            handle,
-            channels,
-            hasher,
-            fault,
-        };
+        let mut oracle = Oracle::new(handle, channels, hasher, fault);
+        let mut culprits = Vec::new();
         for pick @ Pick { channel, age } in unseen.drain(..) {
             let described = &D::TABLE.channels[channel];
             if channels[channel].store.get(age).is_none() {
@@ -96,6 +98,9 @@ impl Selection {
                     && (selector.indexes[part].hashes(age).is_some() || timers.is_running(of, age));
                 let inspect = || oracle.ask(rule, Topic::Inspect(part), (&[], &[]), Some(pick));
                 let Some(found) = (!is_known).then(inspect).flatten() else {
+                    if oracle.take_tripped() && described.kind.is_request() {
+                        culprits.push(pick);
+                    }
                     continue;
                 };
                 match found.delay {
@@ -110,6 +115,7 @@ impl Selection {
                 selector.insert(&mut oracle, timer.of.part, timer.age, hashes);
             }
         });
+        culprits
     }
 
     /// Finds `rule`'s best combination. With `own`, it must have that molecule for that part.
@@ -125,12 +131,7 @@ impl Selection {
             fault,
             ..
         } = self;
-        let mut oracle = Oracle {
-            handle,
-            channels,
-            hasher,
-            fault,
-        };
+        let mut oracle = Oracle::new(handle, channels, hasher, fault);
         let Some(selector) = selectors[rule].as_mut().filter(|s| !s.is_inhibited()) else {
             return;
         };
@@ -145,21 +146,21 @@ impl Selection {
         }
     }
 
-    /// The molecules of each part in what [`select`](Self::select) found.
-    pub(super) fn selected(
-        &self,
-        rule: usize,
-        is_own: bool,
-    ) -> Option<&[smallvec::SmallVec<[Age; 1]>]> {
+    /// What [`select`](Self::select) found.
+    pub(super) fn selected(&self, rule: usize, is_own: bool) -> Option<&Found> {
         let selector = self.selectors[rule]
             .as_ref()
             .filter(|s| !s.is_inhibited())?;
-        let found = if is_own {
+        if is_own {
             &selector.own
         } else {
             &selector.best
-        };
-        Some(&found.as_ref()?.ages)
+        }
+        .as_ref()
+    }
+
+    pub(super) fn is_timing_a_msg(&self) -> bool {
+        self.timers.holds_a_msg()
     }
 
     /// Has the clock come back for the next timer.

@@ -15,14 +15,43 @@ use crate::table::Part;
 pub(crate) type Suspects = SmallVec<[Age; 4]>;
 
 pub(super) struct Oracle<'a, D: Definition> {
-    pub(super) handle: &'a D::Handle,
-    pub(super) channels: &'a [Stock<D>],
-    pub(super) hasher: &'a RandomState,
+    handle: &'a D::Handle,
+    channels: &'a [Stock<D>],
+    hasher: &'a RandomState,
     /// Once this is set, every answer is no.
-    pub(super) fault: &'a mut Option<Suspects>,
+    fault: &'a mut Option<Suspects>,
+    /// A rule that recovers has panicked. Every answer is no until the asker has taken note.
+    tripped: bool,
 }
 
-impl<D: Definition> Oracle<'_, D> {
+impl<'a, D: Definition> Oracle<'a, D> {
+    pub(super) fn new(
+        handle: &'a D::Handle,
+        channels: &'a [Stock<D>],
+        hasher: &'a RandomState,
+        fault: &'a mut Option<Suspects>,
+    ) -> Self {
+        Self {
+            handle,
+            channels,
+            hasher,
+            fault,
+            tripped: false,
+        }
+    }
+
+    /// Whether a rule that recovers has panicked since this was last asked.
+    pub(super) fn take_tripped(&mut self) -> bool {
+        std::mem::take(&mut self.tripped)
+    }
+
+    /// Poisons the site if there was a panic, for one that no molecule is to blame for.
+    pub(super) fn fail_if_tripped(&mut self) {
+        if self.take_tripped() {
+            *self.fault = Some(Suspects::new());
+        }
+    }
+
     /// Asks `rule` about the molecules `picked` for its `parts`, and about `subject`. A call whose
     /// caller has given up fits nothing.
     pub(super) fn ask(
@@ -32,7 +61,7 @@ impl<D: Definition> Oracle<'_, D> {
         (parts, picked): (&[Part], &[Option<Age>]),
         subject: Option<Pick>,
     ) -> Option<Findings> {
-        if self.fault.is_some() {
+        if self.fault.is_some() || self.tripped {
             return None;
         }
         let picks = parts.iter().zip(picked);
@@ -78,7 +107,9 @@ impl<D: Definition> Oracle<'_, D> {
         match panic::catch_unwind(AssertUnwindSafe(|| D::query(self.handle, rule, &mut query))) {
             Ok(fits) => fits.then_some(findings),
             Err(panic) => {
-                *self.fault = Some(entries.iter().flatten().map(|(pick, _)| pick.age).collect());
+                let suspects = entries.iter().flatten().map(|(pick, _)| pick.age);
+                self.tripped = D::TABLE.rules[rule].recovers;
+                *self.fault = (!self.tripped).then(|| suspects.collect());
                 discard_panic(panic);
                 None
             }

@@ -23,11 +23,15 @@ pub(super) struct Score {
     ages: SmallVec<[Age; 3]>,
 }
 
+type Ages = SmallVec<[SmallVec<[Age; 1]>; 3]>;
+
 /// Molecules that satisfy a whole form.
-pub(super) struct Found {
+pub(crate) struct Found {
     pub(super) score: Score,
     /// For each part, its molecules, oldest first.
-    pub(super) ages: SmallVec<[SmallVec<[Age; 1]>; 3]>,
+    pub(crate) ages: Ages,
+    /// Whether user code panicked before it could say if they do.
+    pub(crate) is_doomed: bool,
 }
 
 pub(super) struct Search<'s, 'o, D: Definition> {
@@ -120,6 +124,7 @@ impl<'s, 'o, D: Definition> Search<'s, 'o, D> {
             Role::Counted { is_fixed: true, .. } => self.ask(Topic::Count(number), None),
             _ => None,
         };
+        self.oracle.fail_if_tripped();
         fixed
             .map_or(0, |fixed| *fixed.bounds.start())
             .max(usize::from(part.role.is_picked()))
@@ -165,13 +170,42 @@ impl<'s, 'o, D: Definition> Search<'s, 'o, D> {
         Score { rank, ages }
     }
 
-    /// Checks what the hashes cannot tell, and fills the counted parts.
+    /// Keeps the picked molecules as the best so far, if they satisfy the form.
     fn complete(&mut self, score: Score) {
         if self.best.as_ref().is_some_and(|best| score >= best.score) {
             return;
         }
-        let parts = || self.form.parts.iter().enumerate();
-        for (number, part) in parts() {
+        let mut ages: Ages = self
+            .picked
+            .iter()
+            .map(|&age| age.into_iter().collect())
+            .collect();
+        let fits = self.keys_agree()
+            && self.fill(&mut ages).is_some()
+            && (!self.form.has_guard || self.ask(Topic::Guard, None).is_some());
+        let is_doomed = self.oracle.take_tripped();
+        if is_doomed {
+            self.excluded = None;
+            for (ages, picked) in ages
+                .iter_mut()
+                .zip(&self.picked)
+                .filter(|(ages, _)| ages.is_empty())
+            {
+                ages.extend(*picked);
+            }
+        }
+        if fits || is_doomed {
+            self.best = Some(Found {
+                score,
+                ages,
+                is_doomed,
+            });
+        }
+    }
+
+    /// Checks what the hashes cannot tell.
+    fn keys_agree(&mut self) -> bool {
+        self.form.parts.iter().enumerate().all(|(number, part)| {
             let is_ruled_out = match (part.role, self.picked[number]) {
                 (Role::Absent, _) => {
                     (self.candidates(number).from(Age::FIRST)).any(|age| self.agrees(number, age))
@@ -179,24 +213,11 @@ impl<'s, 'o, D: Definition> Search<'s, 'o, D> {
                 (_, Some(age)) => !self.agrees(number, age),
                 (_, None) => false,
             };
-            if is_ruled_out {
-                if let (Role::Absent, &[key]) = (part.role, part.keys) {
-                    self.excluded = Some(key);
-                }
-                return;
+            if let (true, Role::Absent, &[key]) = (is_ruled_out, part.role, part.keys) {
+                self.excluded = Some(key);
             }
-        }
-        let mut ages: SmallVec<[SmallVec<[Age; 1]>; 3]> = self
-            .picked
-            .iter()
-            .map(|&age| age.into_iter().collect())
-            .collect();
-        if self.fill(&mut ages).is_none() {
-            return;
-        }
-        if !self.form.has_guard || self.ask(Topic::Guard, None).is_some() {
-            self.best = Some(Found { score, ages });
-        }
+            !is_ruled_out
+        })
     }
 
     /// Gives each counted part its least, the choosiest first, and only then as many as it may have.

@@ -116,6 +116,8 @@ impl Selector {
                     subject,
                 )
                 .is_some();
+            // A search that compares these two will meet the panic again.
+            oracle.take_tripped();
         }
         if self.form.parts[part].role != Role::Absent {
             self.sow(Seed::of(part, age, &hashes));

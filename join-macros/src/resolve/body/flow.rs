@@ -35,11 +35,16 @@ impl Flow {
         self.0.dedup();
         if self.0.len() > PATHS {
             let mut most = Tally::new();
-            for (token, amount) in self.0.drain(..).flatten() {
-                let known = most.entry(token).or_insert(amount);
-                *known = amount.max(*known);
-            }
-            self.0.push(most);
+            self.raise(&mut most);
+            self.0 = vec![most];
+        }
+    }
+
+    /// Raises each amount of `most` to the greatest on any path.
+    pub(super) fn raise(&self, most: &mut Tally) {
+        for (&token, &amount) in self.0.iter().flatten() {
+            let known = most.entry(token).or_insert(amount);
+            *known = amount.max(*known);
         }
     }
 

@@ -18,7 +18,7 @@ use super::products::{Callee, Operand, Reader, Term, closing_brace, ungrouped};
 use super::scope::Scope;
 use crate::ast;
 use crate::errors::Errors;
-use crate::model::{Body, Ending, Made, Product, Token};
+use crate::model::{Body, Ending, Made, Product, Tally, Token};
 use crate::tokens::unify_self;
 
 pub(super) fn body(
@@ -36,6 +36,7 @@ pub(super) fn body(
             shapes: Vec::new(),
             endings: Vec::new(),
             emits: BTreeSet::new(),
+            peak: Tally::new(),
             may_panic: false,
             damaged: source.expr.is_none(),
         },
@@ -48,6 +49,28 @@ pub(super) fn body(
         walker.body.code = Some(unify_self(expr.into_token_stream(), source.arrow));
     }
     walker.body
+}
+
+/// The products of `#[on_panic]`, for when `panicked` does.
+pub(super) fn recovery(
+    source: ast::Body,
+    panicked: &Body,
+    scope: &Scope<'_>,
+    errors: &mut Errors,
+) -> Body {
+    let mut recovery = body(source, scope, &[], errors);
+    // The views that the body made are left out: those that it still has emit no drop.
+    let emitted =
+        || (panicked.peak.iter()).filter(|(token, _)| matches!(token, Token::Molecule(_)));
+    for mut ending in mem::take(&mut recovery.endings) {
+        ending.is_recovery = true;
+        if emitted().next().is_some() {
+            recovery.endings.push(ending.clone());
+            emitted().for_each(|(&token, &amount)| flow::add(&mut ending.emitted, token, amount));
+        }
+        recovery.endings.push(ending);
+    }
+    recovery
 }
 
 struct Walker<'a> {
@@ -155,13 +178,12 @@ impl Walker<'_> {
             return quote!({
                 #[allow(non_camel_case_types)]
                 enum #wanted {}
-                #[allow(clippy::diverging_sub_expression)]
                 let __join_never: #wanted = #code;
                 match __join_never {}
             });
         }
         let end = self.end(Vec::new(), source);
-        quote!({ #[allow(clippy::diverging_sub_expression)] let _: () = #code; #end })
+        quote!({ let _: () = #code; #end })
     }
 
     fn products(&mut self, expr: &Expr) -> TokenStream {
@@ -186,7 +208,11 @@ impl Walker<'_> {
         let is_checked = flow.is_reachable() && !self.body.damaged;
         for emitted in flow.into_tallies() {
             let products = operands.iter().filter_map(made).collect();
-            self.body.endings.push(Ending { products, emitted });
+            self.body.endings.push(Ending {
+                products,
+                emitted,
+                is_recovery: false,
+            });
         }
         let values = operands.iter().map(|operand| {
             let values = &operand.values;
@@ -212,7 +238,9 @@ impl Walker<'_> {
             self.body.shapes.len() - 1
         });
         let this = quote!(__join::Ending::This(#values));
-        (0..index).fold(this, |inner, _| quote!(__join::Ending::Later(#inner)))
+        let ending = (0..index).fold(this, |inner, _| quote!(__join::Ending::Later(#inner)));
+        // Rust leaks a function's result if the drop of a local panics, so it is stored instead.
+        quote!({ *__join_out = ::core::option::Option::Some(#ending); __join::Ended })
     }
 
     fn diverge(&mut self) {

@@ -42,6 +42,7 @@ impl Walker<'_> {
 
     pub(super) fn emitted(&mut self, token: Token, amount: Amount) {
         self.flow.emit(token, amount);
+        self.flow.raise(&mut self.body.peak);
         if let Some(repeated) = &mut self.repeated {
             repeated.push(token);
         }

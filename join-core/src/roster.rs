@@ -1,0 +1,62 @@
+//! Callers who wait outside the soup: for a later reply, or for the site to be idle.
+//!
+//! Each takes itself off the list, so one that has gone leaves nothing behind.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, PoisonError};
+
+use crate::definition::Definition;
+use crate::soup::Waiters;
+use crate::sync::{Mutex, MutexGuard};
+use crate::waiter::{Verdict, Waiter};
+
+pub(crate) struct Roster<D: Definition>(Mutex<Listed<D>>);
+
+pub(crate) struct Listed<D: Definition> {
+    waiters: BTreeMap<Listing, Arc<Waiter<D>>>,
+    issued: u64,
+}
+
+/// A caller's place on a roster.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Listing(u64);
+
+impl<D: Definition> Roster<D> {
+    pub(crate) fn new() -> Self {
+        Self(Mutex::new(Listed {
+            waiters: BTreeMap::new(),
+            issued: 0,
+        }))
+    }
+
+    /// No user code runs under this lock.
+    pub(crate) fn lock(&self) -> MutexGuard<'_, Listed<D>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl<D: Definition> Listed<D> {
+    pub(crate) fn add(&mut self, waiter: &Arc<Waiter<D>>) -> Listing {
+        self.issued += 1;
+        self.waiters
+            .insert(Listing(self.issued), Arc::clone(waiter));
+        Listing(self.issued)
+    }
+
+    pub(crate) fn remove(&mut self, listing: Listing) {
+        self.waiters.remove(&listing);
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.waiters.is_empty()
+    }
+
+    /// Gives `verdict` to each caller who waits for no running body, and moves it to `to_wake`.
+    pub(crate) fn conclude(&mut self, verdict: impl Fn() -> Verdict<D>, to_wake: &mut Waiters<D>) {
+        self.waiters.retain(|_, waiter| {
+            let is_concluded = waiter.lock().conclude_deferred(&verdict);
+            to_wake.extend(is_concluded.then(|| Arc::clone(waiter)));
+            !is_concluded
+        });
+    }
+}
