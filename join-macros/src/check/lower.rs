@@ -24,11 +24,11 @@ const MOST: usize = 1 << 16;
 #[derive(Clone, Copy)]
 pub(super) struct Origin<'d> {
     pub(super) source: Source,
-    /// `None` for a client's step, and for the first half of a reaction that is split in two.
+    /// `None` for a client's step, and for all but the last step of a reaction that is split.
     pub(super) ending: Option<&'d Ending>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Source {
     Init(usize),
     Rule(usize),
@@ -38,7 +38,7 @@ pub(super) enum Source {
 }
 
 pub(super) struct Lowered<'d> {
-    definition: &'d Definition,
+    pub(super) definition: &'d Definition,
     pub(super) net: Net,
     /// A handle's msg has one only if some rule emits it. No transition takes from that place.
     places: Vec<Option<Place>>,
@@ -86,8 +86,9 @@ impl<'d> Lowered<'d> {
             };
             lowered.add_endings(Source::Init(index), &start, [&init.body]);
         }
+        let watched = lowered.watched();
         for (index, rule) in definition.rules.iter().enumerate() {
-            lowered.add_rule(index, rule, &fleeting);
+            lowered.add_rule(index, rule, &fleeting, &watched);
         }
         lowered.add_clients();
         lowered
@@ -181,9 +182,15 @@ impl<'d> Lowered<'d> {
             .collect()
     }
 
-    fn add_rule(&mut self, index: usize, rule: &'d Rule, fleeting: &BTreeSet<Place>) {
+    fn add_rule(
+        &mut self,
+        index: usize,
+        rule: &'d Rule,
+        fleeting: &BTreeSet<Place>,
+        watched: &BTreeSet<Place>,
+    ) {
         let source = Source::Rule(index);
-        let kept = self.count(rule, rule.pattern.iter().filter(|element| element.keep));
+        let mut kept = self.count(rule, rule.pattern.iter().filter(|element| element.keep));
         let gives_any = |wanted: &BTreeSet<Place>| {
             let mut given = rule
                 .gives()
@@ -194,16 +201,23 @@ impl<'d> Lowered<'d> {
             })
         };
         // Nothing waits for a spawned reaction, so what it will give is absent while it runs.
-        let is_split =
-            gives_any(fleeting) || (rule.executor.is_some() && gives_any(&self.watched()));
-        let running = is_split.then(|| marking([self.net.add_place(false)]));
+        let is_split = gives_any(fleeting) || (rule.executor.is_some() && gives_any(watched));
+        // A borrowed view stays with its client, who can go on using it while the body runs.
+        let lent = self.borrowed(rule);
+        let running = is_split.then(|| self.net.add_place(false));
+        let counted = rule.pattern.iter().filter(|e| e.count.is_some() && !e.keep);
+        let drains: BTreeSet<_> = counted.filter_map(|e| self.stock(e.molecule)).collect();
         for mut absent in self.absences(index) {
             if !self.definition.is_internal(rule) {
                 absent.extend(fleeting);
             }
             let start = Transition {
                 takes: self.needs(rule),
-                gives: running.clone().unwrap_or_else(|| kept.clone()),
+                gives: running.map_or_else(
+                    || kept.clone(),
+                    |running| marking(lent.iter().copied().chain([running])),
+                ),
+                drains: drains.clone(),
                 absent,
                 ..Transition::default()
             };
@@ -214,12 +228,10 @@ impl<'d> Lowered<'d> {
             }
         }
         if let Some(running) = running {
-            let end = Transition {
-                takes: running,
-                gives: kept,
-                ..Transition::default()
-            };
-            self.add_endings(source, &end, rule.bodies());
+            kept.retain(|place, _| !lent.contains(place));
+            for ending in rule.bodies().flat_map(|body| &body.endings) {
+                self.add_steps(source, running, &kept, ending);
+            }
         }
     }
 
@@ -238,6 +250,11 @@ impl<'d> Lowered<'d> {
         let negated = negated.filter(|&(place, _)| fallback.fits_all(place));
         let negated = negated.filter_map(|(_, element)| self.stock(element.molecule));
         let mut variants = vec![negated.chain([START]).collect::<BTreeSet<_>>()];
+        // With a count that turns out small, it reacts where the earlier rule has too few.
+        let is_unknown = |e: &Element| e.count.as_ref().is_some_and(|c| c.least.is_none());
+        if fallback.pattern.iter().any(is_unknown) {
+            return variants;
+        }
         for preferred in self.definition.preferred(index) {
             let earlier = &self.definition.rules[preferred.rule];
             let lacked = |&molecule: &MoleculeId| {
@@ -266,20 +283,32 @@ impl<'d> Lowered<'d> {
     ) {
         for ending in bodies.into_iter().flat_map(|body| &body.endings) {
             let mut transition = start.clone();
-            for (token, amount) in ending.tokens() {
-                let place = match token {
-                    Token::Molecule(molecule) => self.places[molecule],
-                    Token::View(view) => Some(self.views[view]),
-                };
-                match (place, amount) {
-                    (Some(place), Amount::Exactly(count)) => {
-                        *transition.gives.entry(place).or_default() += count;
-                    }
-                    (Some(place), Amount::Any) => _ = transition.floods.insert(place),
-                    (None, _) => {}
-                }
-            }
+            self.give(&mut transition, ending.tokens());
             self.add(source, Some(ending), transition);
+        }
+    }
+
+    pub(super) fn give(
+        &self,
+        transition: &mut Transition,
+        tokens: impl IntoIterator<Item = (Token, Amount)>,
+    ) {
+        for (token, amount) in tokens {
+            let place = match token {
+                Token::Molecule(molecule) => self.places[molecule],
+                Token::View(view) => Some(self.views[view]),
+            };
+            let Some(place) = place else { continue };
+            let Some(count) = amount.at_most() else {
+                transition.floods.insert(place);
+                continue;
+            };
+            if amount.at_least() > 0 {
+                transition.spares.remove(&place);
+            } else if !transition.gives.contains_key(&place) {
+                transition.spares.insert(place);
+            }
+            *transition.gives.entry(place).or_default() += count;
         }
     }
 
@@ -307,62 +336,13 @@ impl<'d> Lowered<'d> {
         }
     }
 
-    fn add(&mut self, source: Source, ending: Option<&'d Ending>, transition: Transition) {
+    pub(super) fn add(
+        &mut self,
+        source: Source,
+        ending: Option<&'d Ending>,
+        transition: Transition,
+    ) {
         self.net.transitions.push(transition);
         self.origins.push(Origin { source, ending });
-    }
-
-    /// A run, one numbered step to a line.
-    pub(super) fn show_run(&self, run: impl Iterator<Item = Origin<'d>>) -> String {
-        let steps = run.filter_map(|origin| self.show_step(origin)).zip(1..);
-        steps
-            .map(|(step, number)| format!("\n  {number}. {step}"))
-            .collect()
-    }
-
-    fn show_step(&self, Origin { source, ending }: Origin<'d>) -> Option<String> {
-        let definition = self.definition;
-        let cause = match source {
-            Source::Init(index) => format!("{}()", definition.inits[index].name),
-            Source::Rule(index) => definition.show_pattern(&definition.rules[index]),
-            Source::Send(msg) => return Some(format!("a client sends {}", definition.show(msg))),
-            Source::Drop(view) => {
-                return Some(format!(
-                    "a client drops its {}",
-                    definition.views[view].name
-                ));
-            }
-        };
-        let (mut molecules, mut views) = (Vec::new(), Vec::new());
-        for (token, amount) in ending?.tokens() {
-            let (list, name) = match token {
-                Token::Molecule(molecule) => (&mut molecules, definition.show(molecule)),
-                Token::View(view) => (&mut views, definition.views[view].name.to_string()),
-            };
-            list.push(match amount {
-                Amount::Exactly(1) => name,
-                Amount::Exactly(count) => format!("{count} of {name}"),
-                Amount::Any => format!("any number of {name}"),
-            });
-        }
-        let products = if molecules.is_empty() {
-            "()".to_owned()
-        } else {
-            molecules.join(" & ")
-        };
-        let handed = if views.is_empty() {
-            ""
-        } else {
-            ", handing out "
-        };
-        let arrow = if ending?.is_recovery {
-            "panics, and leaves"
-        } else {
-            "=>"
-        };
-        Some(format!(
-            "{cause} {arrow} {products}{handed}{}",
-            views.join(" and ")
-        ))
     }
 }

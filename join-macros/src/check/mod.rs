@@ -3,6 +3,8 @@
 mod lower;
 mod reach;
 mod rules;
+mod show;
+mod spawned;
 mod views;
 
 use crate::errors::Errors;

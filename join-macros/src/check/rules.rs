@@ -1,5 +1,7 @@
 //! Faults that show in the rules alone, whatever the soup holds.
 
+use std::collections::BTreeSet;
+
 use crate::errors::Errors;
 use crate::model::{Definition, Element, Ending, Rule, Token};
 
@@ -25,6 +27,14 @@ pub(super) fn shadowed(definition: &Definition, errors: &mut Errors) -> Vec<bool
         requests.map(|e| e.least()).fold(0, usize::saturating_add)
     };
     let rules = || definition.rules.iter().enumerate();
+    let unspawned = definition.rules.iter().filter(|r| r.executor.is_none());
+    let promised: BTreeSet<_> = unspawned.flat_map(|r| r.kept().chain(r.gives())).collect();
+    // While a fallback waits for one of these, a rule that does not can take its molecules.
+    let awaited = |index: usize| -> BTreeSet<_> {
+        let preferred = definition.preferred(index).into_iter();
+        let extra = preferred.flat_map(|preferred| preferred.extra);
+        extra.filter(|id| promised.contains(id)).collect()
+    };
     let check = |(index, rule): (usize, &Rule)| {
         // With a request of its own, a rule can be the first to take the oldest request.
         let goes_first = |&(other_index, other): &(usize, &Rule)| {
@@ -37,6 +47,7 @@ pub(super) fn shadowed(definition: &Definition, errors: &mut Errors) -> Vec<bool
                     0 if requests(rule) > 0 => true,
                     count => other_index < index && count == requests(rule),
                 }
+                && awaited(other_index).is_subset(&awaited(index))
         };
         let Some((other_index, other)) = rules().find(goes_first) else {
             return false;

@@ -1,15 +1,18 @@
 //! Faults in a protocol: a view without a drop rule, and one that can get stuck.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::lower::{Lowered, Origin, Source};
 use crate::errors::Errors;
 use crate::model::{Definition, Kind, MoleculeId, Rule, Sender, ViewId};
-use crate::net::stuck::{self, Move, Urgency};
+use crate::net::stuck::{self, Move, Moves, Urgency};
 use crate::net::{Budget, Demand, Marking, Searcher, Transition};
 
 /// The work that the searches for one method may do. Past it, the method is taken to be sound.
 const BUDGET: usize = 60_000;
+
+/// The same for all of a definition's methods together.
+const TOTAL_BUDGET: usize = 2_000_000;
 
 pub(super) fn missing_drops(definition: &Definition, errors: &mut Errors) {
     for (id, view) in definition.views.iter().enumerate() {
@@ -36,10 +39,14 @@ pub(super) fn stuck(
         return;
     }
     let (moves, origins) = moves(definition, lowered);
+    let (moves, mut left) = (Moves::new(moves), TOTAL_BUDGET);
     for (id, molecule) in definition.molecules.iter().enumerate() {
         let (Sender::Using(view) | Sender::Keeping(view)) = molecule.sender else {
             continue;
         };
+        if left < BUDGET {
+            return;
+        }
         let mut rules = definition
             .rules
             .iter()
@@ -50,6 +57,7 @@ pub(super) fn stuck(
         };
         let goals = rules.map(|rule| still_needed(definition, lowered, rule, id, view));
         let Some(ways) = searcher.ways_to(goals.collect(), &mut budget) else {
+            left -= BUDGET;
             continue;
         };
         let place = lowered.view_place(view);
@@ -65,7 +73,9 @@ pub(super) fn stuck(
             .flat_map(Demand::places)
             .chain([place])
             .collect();
-        if let Some(run) = stuck::find(&moves, places, is_stuck, &mut budget) {
+        let run = stuck::find(&moves, places, is_stuck, &mut budget);
+        left -= BUDGET - budget.0;
+        if let Some(run) = run {
             let message = format!(
                 "a client can be left holding the view `{}` when its `{}` can never react, after this run:{}\n\
                  help: nothing can then complete `{}`; hand out this view only where its states \
@@ -104,12 +114,18 @@ fn moves<'d>(definition: &Definition, lowered: &Lowered<'d>) -> (Vec<Move>, Vec<
     let others = lowered.origins.iter().map(|origin| origin.source);
     sources.extend(others.filter(|source| !matches!(source, Source::Rule(_))));
     sources.dedup();
-    let each = |source: Source| {
-        let own = lowered.net.transitions.iter().zip(&lowered.origins);
+    let mut by_source = BTreeMap::<_, Vec<_>>::new();
+    for (transition, origin) in lowered.net.transitions.iter().zip(&lowered.origins) {
         // A run in which no body panics is still sure to be possible.
-        let is_recovery = |origin: &Origin<'_>| origin.ending.is_some_and(|e| e.is_recovery);
-        let own = own.filter(|(_, origin)| origin.source == source && !is_recovery(origin));
-        let own: Vec<_> = own.collect();
+        if !origin.ending.is_some_and(|ending| ending.is_recovery) {
+            by_source
+                .entry(origin.source)
+                .or_default()
+                .push((transition, origin));
+        }
+    }
+    let each = |source: Source| {
+        let own = by_source.remove(&source).unwrap_or_default();
         let mut made = Move {
             outcomes: own
                 .iter()
@@ -124,7 +140,7 @@ fn moves<'d>(definition: &Definition, lowered: &Lowered<'d>) -> (Vec<Move>, Vec<
             Source::Init(index) => made.is_open = definition.inits[index].body.may_panic,
             Source::Send(_) | Source::Drop(_) => {}
         }
-        let ending = own.first().and_then(|(_, origin)| origin.ending);
+        let ending = own.iter().find_map(|(_, origin)| origin.ending);
         (made, Origin { source, ending })
     };
     sources.into_iter().map(each).unzip()

@@ -158,6 +158,8 @@ pub(crate) enum Token {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Amount {
     Exactly(u32),
+    /// That many or fewer, perhaps none.
+    UpTo(u32),
     /// In a loop, a closure or a macro.
     Any,
 }
@@ -166,8 +168,19 @@ impl Amount {
     pub(crate) fn at_least(self) -> usize {
         match self {
             Self::Exactly(count) => count as usize,
-            Self::Any => 0,
+            Self::UpTo(_) | Self::Any => 0,
         }
+    }
+
+    pub(crate) fn at_most(self) -> Option<u32> {
+        match self {
+            Self::Exactly(count) | Self::UpTo(count) => Some(count),
+            Self::Any => None,
+        }
+    }
+
+    pub(crate) fn or_fewer(self) -> Self {
+        self.at_most().map_or(Self::Any, Self::UpTo)
     }
 }
 

@@ -60,11 +60,11 @@ impl Demand {
         }
         let mut empty = transition.absent.clone();
         for &place in &self.empty {
-            if transition.gives.contains_key(&place) {
+            if transition.gives.contains_key(&place) && !transition.spares.contains(&place) {
                 return None;
             }
             // Taking a state empties its place. Taking from a bag may, which errs on the safe side.
-            if !transition.takes.contains_key(&place) {
+            if !transition.takes.contains_key(&place) && !transition.drains.contains(&place) {
                 empty.insert(place);
             }
         }
@@ -100,7 +100,8 @@ impl<'n> Searcher<'n> {
         let mut consumers = producers.clone();
         for (index, transition) in net.transitions.iter().enumerate() {
             (transition.outputs()).for_each(|place| producers[place].push(index));
-            (transition.takes.keys()).for_each(|&place| consumers[place].push(index));
+            (transition.takes.keys().chain(&transition.drains))
+                .for_each(|&place| consumers[place].push(index));
         }
         Self {
             net,

@@ -6,7 +6,7 @@
 
 use super::{Marking, Net, Place};
 
-/// How many places one search may try before it gives up.
+/// How many places one search may try before it gives up, beyond one try for each place of the net.
 const TRIES: usize = 2_000;
 
 pub(super) struct Invariants {
@@ -27,7 +27,7 @@ impl Invariants {
                 producers,
                 members: vec![place],
                 is_member: (0..places).map(|other| other == place).collect(),
-                tries: TRIES,
+                tries: TRIES + places,
             };
             if search.close(0) {
                 for member in search.members {

@@ -22,6 +22,10 @@ pub(crate) struct Transition {
     pub(crate) gives: Marking,
     /// The places to which it gives any number of tokens, perhaps none.
     pub(crate) floods: BTreeSet<Place>,
+    /// The places to which it may give fewer tokens than `gives` says, perhaps none.
+    pub(crate) spares: BTreeSet<Place>,
+    /// The places from which it may take more tokens than `takes` says, perhaps all.
+    pub(crate) drains: BTreeSet<Place>,
     /// The places that must be empty for it to fire.
     pub(crate) absent: BTreeSet<Place>,
 }

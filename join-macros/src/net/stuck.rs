@@ -4,7 +4,7 @@
 //! happens. To show that something does happen, this search goes forwards and takes only moves
 //! whose outcome is known, in an order that the engine allows.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::{Budget, Marking, Place, START, Transition, covers, tokens};
 
@@ -47,11 +47,28 @@ impl Move {
                 .is_some_and(|outcome| covers(marking, &outcome.takes))
     }
 
-    fn changes(&self, place: Place) -> bool {
-        self.outcomes.iter().any(|outcome| {
-            outcome.floods.contains(&place)
-                || tokens(&outcome.takes, place) != tokens(&outcome.gives, place)
-        })
+    /// The places whose tokens it may change, or hold before any request can have them.
+    fn changes(&self) -> BTreeSet<Place> {
+        let held = self.takes().filter(|_| self.urgency == Urgency::Internal);
+        let mut places: BTreeSet<_> = held.map(|(&place, _)| place).collect();
+        for outcome in &self.outcomes {
+            let differs = |&&p: &&Place| tokens(&outcome.takes, p) != tokens(&outcome.gives, p);
+            places.extend(
+                outcome
+                    .takes
+                    .keys()
+                    .chain(outcome.gives.keys())
+                    .filter(differs),
+            );
+            places.extend(
+                outcome
+                    .floods
+                    .iter()
+                    .chain(&outcome.spares)
+                    .chain(&outcome.drains),
+            );
+        }
+        places
     }
 
     /// The marking that it leads to on the `places` that matter, if there is no doubt about it.
@@ -62,7 +79,8 @@ impl Move {
                     - tokens(&outcome.takes, place)
             };
             let counts = places.iter().map(|&place| (place, count(place)));
-            (outcome.floods.is_disjoint(places)).then(|| counts.filter(|&(_, n)| n > 0).collect())
+            (outcome.floods.is_disjoint(places) && outcome.spares.is_disjoint(places))
+                .then(|| counts.filter(|&(_, n)| n > 0).collect())
         };
         let mut results = self.outcomes.iter().map(after);
         let first: Option<Marking> = results.next()?;
@@ -70,14 +88,34 @@ impl Move {
     }
 }
 
+/// All the moves of a definition.
+pub(crate) struct Moves {
+    all: Vec<Move>,
+    /// For each place, the moves that change it.
+    changers: BTreeMap<Place, Vec<usize>>,
+}
+
+impl Moves {
+    pub(crate) fn new(all: Vec<Move>) -> Self {
+        let mut changers = BTreeMap::<_, Vec<_>>::new();
+        for (index, changer) in all.iter().enumerate() {
+            for place in changer.changes() {
+                changers.entry(place).or_default().push(index);
+            }
+        }
+        Self { all, changers }
+    }
+}
+
 /// The shortest sure run to a marking that `is_stuck`, which looks only at `places`.
 pub(crate) fn find(
-    moves: &[Move],
+    moves: &Moves,
     mut places: BTreeSet<Place>,
     is_stuck: impl Fn(&Marking) -> bool,
     budget: &mut Budget,
 ) -> Option<Vec<usize>> {
     let relevant = slice(moves, &mut places);
+    let moves = &moves.all;
     let start = Marking::from([(START, 1)]);
     let mut seen = BTreeSet::from([start.clone()]);
     let mut queue = VecDeque::from([(start, Vec::new())]);
@@ -99,13 +137,14 @@ pub(crate) fn find(
 
 /// The moves that change `places`, after adding to them the places that those moves depend on.
 /// Leaving the others out keeps independent parts of a net from multiplying.
-fn slice(moves: &[Move], places: &mut BTreeSet<Place>) -> Vec<usize> {
+fn slice(moves: &Moves, places: &mut BTreeSet<Place>) -> Vec<usize> {
     let mut relevant = BTreeSet::new();
     let mut fresh: Vec<_> = places.iter().copied().collect();
     while let Some(place) = fresh.pop() {
-        for (index, changer) in moves.iter().enumerate() {
-            if changer.changes(place) && relevant.insert(index) {
-                let rivals = changer.rivals.iter().map(|&rival| &moves[rival]);
+        for &index in moves.changers.get(&place).into_iter().flatten() {
+            if relevant.insert(index) {
+                let changer = &moves.all[index];
+                let rivals = changer.rivals.iter().map(|&rival| &moves.all[rival]);
                 let needed = rivals.chain([changer]).flat_map(Move::takes);
                 fresh.extend(
                     needed

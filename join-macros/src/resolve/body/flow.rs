@@ -2,7 +2,7 @@
 
 use crate::model::{Amount, Tally, Token};
 
-/// Past this many different paths, they are merged into one that emits the most of each token.
+/// Past this many different paths, they are merged into one that emits up to the most of each token.
 const PATHS: usize = 64;
 
 /// One tally for each way to get here. There are none after a `return` or a `panic!`.
@@ -36,6 +36,11 @@ impl Flow {
         if self.0.len() > PATHS {
             let mut most = Tally::new();
             self.raise(&mut most);
+            for (token, amount) in &mut most {
+                if self.0.iter().any(|tally| tally.get(token) != Some(amount)) {
+                    *amount = amount.or_fewer();
+                }
+            }
             self.0 = vec![most];
         }
     }
@@ -44,7 +49,11 @@ impl Flow {
     pub(super) fn raise(&self, most: &mut Tally) {
         for (&token, &amount) in self.0.iter().flatten() {
             let known = most.entry(token).or_insert(amount);
-            *known = amount.max(*known);
+            *known = match (known.at_most(), amount.at_most()) {
+                _ if *known == amount => amount,
+                (Some(a), Some(b)) => Amount::UpTo(a.max(b)),
+                _ => Amount::Any,
+            };
         }
     }
 
@@ -57,6 +66,6 @@ pub(super) fn add(tally: &mut Tally, token: Token, amount: Amount) {
     let known = tally.entry(token).or_insert(Amount::Exactly(0));
     *known = match (*known, amount) {
         (Amount::Exactly(a), Amount::Exactly(b)) => Amount::Exactly(a + b),
-        _ => Amount::Any,
+        (a, b) => (a.at_most().zip(b.at_most())).map_or(Amount::Any, |(a, b)| Amount::UpTo(a + b)),
     };
 }
