@@ -4,12 +4,16 @@
 //! expands to two calls of itself, one under the condition and one under its negation, each told
 //! the answer. The compiler keeps one of them.
 
+use std::collections::BTreeMap;
+
 use proc_macro2::TokenStream;
 use quote::quote;
 use syn::parse::{Parse, ParseStream};
+use syn::spanned::Spanned;
 use syn::{Attribute, LitBool, Meta, bracketed, parenthesized};
 
 use crate::ast::{Definition, ItemKind, View};
+use crate::limits;
 
 /// The macro's input.
 pub(crate) struct Invocation {
@@ -48,9 +52,16 @@ impl Parse for Invocation {
 impl Invocation {
     /// Removes what is configured out. If a condition is still open, returns the calls that will
     /// decide it.
-    pub(crate) fn apply(&self, definitions: &mut Vec<Definition>) -> Option<TokenStream> {
-        let mut open = None;
-        let mut is_on = |attrs: &mut Vec<Attribute>| self.is_on(attrs, &mut open);
+    pub(crate) fn apply(
+        &self,
+        definitions: &mut Vec<Definition>,
+    ) -> syn::Result<Option<TokenStream>> {
+        let decided = self.decided.iter();
+        let decided = decided
+            .map(|known| (known.condition.to_string(), known.holds))
+            .collect();
+        let mut open = BTreeMap::new();
+        let mut is_on = |attrs: &mut Vec<Attribute>| is_on(attrs, &decided, &mut open);
         definitions.retain_mut(|definition| {
             definition.items.retain_mut(|item| {
                 if let ItemKind::View(View {
@@ -64,32 +75,41 @@ impl Invocation {
             });
             is_on(&mut definition.attrs)
         });
-        let (condition, facade, source) = (open?, &self.facade, &self.source);
+        let Some(condition) = open.values().next() else {
+            return Ok(None);
+        };
+        limits::CONDITIONS.admit(decided.len() + open.len(), condition.span())?;
+        let (facade, source) = (&self.facade, &self.source);
         let decided = self.decided.iter();
         let decided = decided.map(|Decision { condition, holds }| quote!(#holds (#condition)));
         let decided: TokenStream = decided.collect();
-        Some(quote! {
+        Ok(Some(quote! {
             #[cfg(#condition)]
             #facade::__private::compile! { [#facade] [#decided true (#condition)] #source }
             #[cfg(not(#condition))]
             #facade::__private::compile! { [#facade] [#decided false (#condition)] #source }
-        })
+        }))
     }
+}
 
-    fn is_on(&self, attrs: &mut Vec<Attribute>, open: &mut Option<TokenStream>) -> bool {
-        let mut on = true;
-        attrs.retain(|attr| {
-            let condition = match &attr.meta {
-                Meta::List(list) if list.path.is_ident("cfg") => &list.tokens,
-                _ => return true,
-            };
-            let text = condition.to_string();
-            match (self.decided.iter()).find(|known| known.condition.to_string() == text) {
-                Some(decision) => on &= decision.holds,
-                None => *open = Some(condition.clone()),
-            }
-            false
-        });
-        on
-    }
+/// Takes the conditions out of `attrs`. Both maps are keyed by a condition's text.
+fn is_on(
+    attrs: &mut Vec<Attribute>,
+    decided: &BTreeMap<String, bool>,
+    open: &mut BTreeMap<String, TokenStream>,
+) -> bool {
+    let mut on = true;
+    attrs.retain(|attr| {
+        let condition = match &attr.meta {
+            Meta::List(list) if list.path.is_ident("cfg") => &list.tokens,
+            _ => return true,
+        };
+        let text = condition.to_string();
+        match decided.get(&text) {
+            Some(holds) => on &= holds,
+            None => _ = open.insert(text, condition.clone()),
+        }
+        false
+    });
+    on
 }

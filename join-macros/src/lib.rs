@@ -2,7 +2,8 @@
 //!
 //! A definition goes through `parse`, `cfg`, `resolve`, `check`, `layout` and `expand`. No stage
 //! stops at an error: it leaves out what is wrong and goes on, so that one build reports
-//! everything and the handle's methods exist all the same.
+//! everything and the handle's methods exist all the same. Only a definition past the `limits`
+//! is refused outright.
 
 mod ast;
 mod cfg;
@@ -10,6 +11,7 @@ mod check;
 mod errors;
 mod expand;
 mod layout;
+mod limits;
 mod model;
 mod net;
 mod parse;
@@ -30,11 +32,13 @@ pub fn compile(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
 
 fn compile_tokens(input: TokenStream) -> syn::Result<TokenStream> {
     let invocation: cfg::Invocation = syn::parse2(input)?;
+    limits::check_depth(invocation.source.clone(), limits::Depth::default())?;
     let mut errors = Errors::default();
     let mut definitions = parse::definitions(invocation.source.clone(), &mut errors);
-    if let Some(again) = invocation.apply(&mut definitions) {
+    if let Some(again) = invocation.apply(&mut definitions)? {
         return Ok(again);
     }
+    definitions.iter().try_for_each(limits::check_items)?;
     let mut output = TokenStream::new();
     for definition in definitions {
         let definition = resolve::definition(definition, &mut errors);

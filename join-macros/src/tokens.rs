@@ -24,9 +24,13 @@ pub(crate) fn regroup(group: &Group, contents: TokenStream) -> TokenTree {
 
 /// Whether `name` stands anywhere in `tokens`.
 pub(crate) fn mentions(tokens: TokenStream, name: &str) -> bool {
+    mentions_any(tokens, &|ident| ident == name)
+}
+
+pub(crate) fn mentions_any(tokens: TokenStream, is_wanted: &impl Fn(&Ident) -> bool) -> bool {
     tokens.into_iter().any(|token| match token {
-        TokenTree::Ident(ident) => ident == name,
-        TokenTree::Group(group) => mentions(group.stream(), name),
+        TokenTree::Ident(ident) => is_wanted(&ident),
+        TokenTree::Group(group) => mentions_any(group.stream(), is_wanted),
         _ => false,
     })
 }

@@ -1,7 +1,7 @@
 //! States, bags, msgs, calls, fields and the heads of inits.
 
 use proc_macro2::Span;
-use syn::parse::{Parse, ParseStream};
+use syn::parse::ParseStream;
 use syn::punctuated::Punctuated;
 use syn::{Generics, Ident, PatType, ReturnType, Token, Type, parenthesized, token};
 
@@ -136,12 +136,19 @@ pub(super) fn field(input: ParseStream<'_>) -> syn::Result<ItemKind> {
     Ok(ItemKind::Field(Field { name, ty }))
 }
 
+fn parameter(input: ParseStream<'_>) -> syn::Result<PatType> {
+    if input.fork().parse::<syn::Receiver>().is_ok() {
+        return Err(input.error("an `init` makes the handle, so it takes no `self`: remove it"));
+    }
+    input.parse()
+}
+
 fn init(input: ParseStream<'_>) -> syn::Result<ItemKind> {
     let name = input.parse()?;
     let mut generics: Generics = input.parse()?;
     let content;
     parenthesized!(content in input);
-    let params = content.parse_terminated(PatType::parse, Token![,])?;
+    let params = content.parse_terminated(parameter, Token![,])?;
     let reply = reply(input)?;
     if let Some(where_token) = input.parse()? {
         let mut predicates = Punctuated::new();

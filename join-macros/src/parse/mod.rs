@@ -40,6 +40,10 @@ fn definition(input: ParseStream<'_>, errors: &mut Errors) -> syn::Result<Defini
     }
     let name = input.parse()?;
     let mut generics: Generics = input.parse()?;
+    if let Some(param) = generics.type_params().find(|param| param.ident == "_") {
+        let message = "`_` cannot be a type parameter: give it a name";
+        return Err(syn::Error::new(param.ident.span(), message));
+    }
     generics.where_clause = input.parse()?;
     let content;
     braced!(content in input);

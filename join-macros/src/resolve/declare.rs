@@ -1,18 +1,26 @@
 //! Everything that a definition declares, gathered before any rule is read.
 
+use std::collections::HashSet;
+
 use quote::{ToTokens, format_ident, quote};
-use syn::{Attribute, Generics, Ident, Type, Visibility};
+use syn::ext::IdentExt;
+use syn::visit_mut::{self, VisitMut};
+use syn::{Attribute, Generics, Ident, PathSegment, Type, Visibility};
 
 use crate::ast::{self, ItemKind, Receiver};
 use crate::errors::Errors;
 use crate::model::{Definition, Field, Interface, Kind, Molecule, Sender, View, ViewId};
 use crate::tokens::{mentions, replace_idents};
 
+/// Names without their `r#`.
+pub(super) type Names = HashSet<String>;
+
 pub(super) struct Declarer<'a> {
     pub(super) definition: &'a mut Definition,
     pub(super) errors: &'a mut Errors,
     /// The names of molecules, inits, interfaces and views.
-    pub(super) names: Vec<Ident>,
+    pub(super) names: Names,
+    pub(super) field_names: Names,
     /// Declarations that did not parse. Their uses are not errors of their own.
     pub(super) broken: Vec<Ident>,
 }
@@ -46,9 +54,8 @@ impl Declarer<'_> {
             }
             ItemKind::Field(ast::Field { name, mut ty }) => {
                 let definition = &mut *self.definition;
-                let mut fields = definition.fields.iter().map(|f| f.name.clone()).collect();
-                if is_new(&name, &mut fields, self.errors) {
-                    spell_out_self(&mut ty, &definition.name, &definition.generics);
+                if is_new(&name, &mut self.field_names, self.errors) {
+                    spell_out_self(&mut ty, &definition.name, &definition.generics, self.errors);
                     definition.fields.push(Field {
                         attrs,
                         vis,
@@ -76,7 +83,7 @@ impl Declarer<'_> {
         let owner = view.map_or(&definition.name, |view| &view.name);
         let types = source.values.iter_mut().map(|value| &mut value.ty);
         for ty in types.chain(&mut source.reply) {
-            spell_out_self(ty, owner, &definition.generics);
+            spell_out_self(ty, owner, &definition.generics, self.errors);
         }
         let carried = view.map_or(&[][..], |view| &view.values);
         definition.molecules.push(Molecule {
@@ -98,6 +105,7 @@ impl Declarer<'_> {
                 &mut value.ty,
                 &self.definition.name,
                 &self.definition.generics,
+                self.errors,
             );
         }
         self.definition.views.push(View {
@@ -108,7 +116,7 @@ impl Declarer<'_> {
             derefs: source.derefs,
             drop: None,
         });
-        let mut names = Vec::new();
+        let mut names = Names::new();
         for item in source.methods.into_iter().flatten() {
             match item.kind {
                 ItemKind::Molecule(method) if method.kind.is_request() => {
@@ -156,7 +164,10 @@ impl Declarer<'_> {
         for ast::ViewPattern { name, span, .. } in named {
             let definition = &mut *self.definition;
             let id = definition.molecules.len();
-            let view = (definition.views.iter()).position(|view| Some(&view.name) == name.as_ref());
+            let view = (definition.views.iter()).position(|view| {
+                name.as_ref()
+                    .is_some_and(|name| name.unraw() == view.name.unraw())
+            });
             let sender = view.map_or(Sender::AnyDrop, Sender::Drop);
             let is_known = definition.molecules.iter().any(|m| m.sender == sender);
             if is_known || (name.is_some() && view.is_none()) {
@@ -186,7 +197,7 @@ pub(super) fn interface(
     scope: &super::Scope<'_>,
     errors: &mut Errors,
 ) -> Interface {
-    let (mut names, mut methods) = (Vec::new(), Vec::new());
+    let (mut names, mut methods) = (Names::new(), Vec::new());
     for name in &source.methods {
         let Some(id) = scope.expect(name, None, errors) else {
             continue;
@@ -210,11 +221,9 @@ pub(super) fn interface(
     }
 }
 
-fn is_new(name: &Ident, names: &mut Vec<Ident>, errors: &mut Errors) -> bool {
-    let is_new = !names.contains(name);
-    if is_new {
-        names.push(name.clone());
-    } else {
+fn is_new(name: &Ident, names: &mut Names, errors: &mut Errors) -> bool {
+    let is_new = names.insert(name.unraw().to_string());
+    if !is_new {
         errors.on(
             name,
             format!("`{name}` is declared twice: rename or remove one"),
@@ -230,9 +239,22 @@ pub(super) fn refuse_visibility(vis: &Visibility, reason: &str, errors: &mut Err
 }
 
 /// Declared types are copied to places where `Self` is not `owner`.
-fn spell_out_self(ty: &mut Type, owner: &Ident, generics: &Generics) {
+fn spell_out_self(ty: &mut Type, owner: &Ident, generics: &Generics, errors: &mut Errors) {
+    struct Stripper<'a>(&'a mut Errors);
+    impl VisitMut for Stripper<'_> {
+        fn visit_path_segment_mut(&mut self, segment: &mut PathSegment) {
+            if segment.ident == "Self" && !segment.arguments.is_none() {
+                let message = "`Self` has its generic arguments already: remove these";
+                self.0.on(std::mem::take(&mut segment.arguments), message);
+            }
+            visit_mut::visit_path_segment_mut(self, segment);
+        }
+    }
     if mentions(ty.to_token_stream(), "Self") {
+        Stripper(errors).visit_type_mut(ty);
+        // A turbofish also suits the expressions in a type, as in `[u8; Self::LENGTH]`.
         let (_, arguments, _) = generics.split_for_impl();
+        let arguments = arguments.as_turbofish();
         let mut replace = |ident: &Ident| (ident == "Self").then(|| quote!(#owner #arguments));
         *ty = Type::Verbatim(replace_idents(ty.to_token_stream(), &mut replace));
     }

@@ -10,7 +10,7 @@ pub(crate) mod variables;
 
 use syn::{GenericParam, Generics, Ident, Pat, parse_quote};
 
-use self::declare::{Declarer, refuse_visibility};
+use self::declare::{Declarer, Names, refuse_visibility};
 use self::products::Callee;
 use self::scope::Scope;
 use crate::ast::{self, ItemKind};
@@ -34,7 +34,8 @@ pub(crate) fn definition(source: ast::Definition, errors: &mut Errors) -> Defini
     let mut declarer = Declarer {
         definition: &mut definition,
         errors,
-        names: Vec::new(),
+        names: Names::new(),
+        field_names: Names::new(),
         broken: Vec::new(),
     };
     let items = source.items.into_iter();

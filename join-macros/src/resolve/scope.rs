@@ -1,5 +1,6 @@
 //! The molecules and views that a definition declares, by name.
 
+use std::cell::Cell;
 use std::collections::HashMap;
 
 use syn::Ident;
@@ -9,12 +10,18 @@ use crate::ast::ViewPattern;
 use crate::errors::{Errors, values};
 use crate::model::{Molecule, MoleculeId, Sender, View, ViewId};
 
+/// Enough for every error that anybody will read, where thousands would take minutes.
+const COMPARISONS: usize = 30_000;
+
 pub(super) struct Scope<'d> {
     pub(super) molecules: &'d [Molecule],
     pub(super) views: &'d [View],
     /// The molecules that are not a view's.
     by_name: HashMap<String, MoleculeId>,
+    views_by_name: HashMap<String, ViewId>,
     broken: &'d [Ident],
+    /// How many more pairs of names may be compared in search of a slip.
+    comparisons: Cell<usize>,
 }
 
 impl<'d> Scope<'d> {
@@ -29,7 +36,11 @@ impl<'d> Scope<'d> {
             by_name: own
                 .map(|(m, id)| (m.name.unraw().to_string(), id))
                 .collect(),
+            views_by_name: (views.iter().zip(0..))
+                .map(|(view, id)| (view.name.unraw().to_string(), id))
+                .collect(),
             broken,
+            comparisons: Cell::new(COMPARISONS),
         }
     }
 
@@ -38,7 +49,7 @@ impl<'d> Scope<'d> {
     }
 
     pub(super) fn find_view(&self, name: &Ident) -> Option<ViewId> {
-        self.views.iter().position(|view| view.name == *name)
+        self.views_by_name.get(&name.unraw().to_string()).copied()
     }
 
     /// Whether `name`'s declaration did not parse, so that its uses are not errors of their own.
@@ -61,7 +72,10 @@ impl<'d> Scope<'d> {
     }
 
     fn unknown(&self, name: &Ident) -> String {
-        let mut methods = self.molecules.iter().filter(|m| m.name == *name);
+        let mut methods = self
+            .molecules
+            .iter()
+            .filter(|m| m.sender != Sender::Handle && m.name == *name);
         if let Some(view) = methods.find_map(|method| method.sender.view()) {
             let view = &self.views[view].name;
             format!(
@@ -99,7 +113,7 @@ impl<'d> Scope<'d> {
             return (self.molecules.iter()).position(|m| m.sender == Sender::AnyDrop);
         };
         let Some(view) = self.find_view(view_name) else {
-            let help = match nearest(view_name, self.views.iter().map(|view| &view.name)) {
+            let help = match self.nearest_of(view_name, self.views.iter().map(|view| &view.name)) {
                 Some(nearest) => format!("did you mean `{nearest}`?"),
                 None => "declare it with `view`".to_owned(),
             };
@@ -114,7 +128,7 @@ impl<'d> Scope<'d> {
         let found = (self.molecules.iter()).position(|m| is_its(m) && m.name == *name);
         if found.is_none() {
             let methods = self.molecules.iter().filter(|m| is_its(m));
-            let help = match nearest(name, methods.map(|method| &method.name)) {
+            let help = match self.nearest_of(name, methods.map(|method| &method.name)) {
                 Some(nearest) => format!("did you mean `{nearest}`?"),
                 None => "declare it between the view's braces".to_owned(),
             };
@@ -133,16 +147,23 @@ impl<'d> Scope<'d> {
     /// The molecule that `name` is most likely a slip for.
     pub(super) fn nearest(&self, name: &Ident) -> Option<&Ident> {
         let own = self.molecules.iter().filter(|m| m.sender == Sender::Handle);
-        nearest(name, own.map(|molecule| &molecule.name))
+        self.nearest_of(name, own.map(|molecule| &molecule.name))
     }
-}
 
-fn nearest<'n>(name: &Ident, known: impl Iterator<Item = &'n Ident>) -> Option<&'n Ident> {
-    let wanted = name.to_string().to_lowercase();
-    let distance =
-        |known: &Ident| strsim::damerau_levenshtein(&wanted, &known.to_string().to_lowercase());
-    let nearest = known.min_by_key(|known| distance(known))?;
-    (distance(nearest) <= wanted.len().div_ceil(2)).then_some(nearest)
+    fn nearest_of<'n>(
+        &self,
+        name: &Ident,
+        known: impl Iterator<Item = &'n Ident>,
+    ) -> Option<&'n Ident> {
+        let known: Vec<_> = known.collect();
+        self.comparisons
+            .set(self.comparisons.get().checked_sub(known.len())?);
+        let wanted = name.to_string().to_lowercase();
+        let distance =
+            |known: &Ident| strsim::damerau_levenshtein(&wanted, &known.to_string().to_lowercase());
+        let nearest = known.into_iter().min_by_key(|known| distance(known))?;
+        (distance(nearest) <= wanted.len().div_ceil(2)).then_some(nearest)
+    }
 }
 
 /// Reports a wrong number of values.

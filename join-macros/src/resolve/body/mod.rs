@@ -18,6 +18,7 @@ use super::products::{Callee, Operand, Reader, Term, closing_brace, ungrouped};
 use super::scope::Scope;
 use crate::ast;
 use crate::errors::Errors;
+use crate::limits;
 use crate::model::{Body, Ending, Made, Product, Tally, Token};
 use crate::tokens::unify_self;
 
@@ -48,6 +49,11 @@ pub(super) fn body(
         walker.ending(&mut expr);
         walker.body.code = Some(unify_self(expr.into_token_stream(), source.arrow));
     }
+    if let Err(error) = limits::SHAPES.admit(walker.body.shapes.len(), source.arrow) {
+        walker.errors.push(error);
+        walker.body.code = None;
+        walker.body.damaged = true;
+    }
     walker.body
 }
 
@@ -66,7 +72,10 @@ pub(super) fn recovery(
         ending.is_recovery = true;
         if emitted().next().is_some() {
             recovery.endings.push(ending.clone());
-            emitted().for_each(|(&token, &amount)| flow::add(&mut ending.emitted, token, amount));
+            // It may have panicked before any one of its `emit!`s.
+            emitted().for_each(|(&token, &amount)| {
+                flow::add(&mut ending.emitted, token, amount.or_fewer())
+            });
         }
         recovery.endings.push(ending);
     }
@@ -230,6 +239,10 @@ impl Walker<'_> {
         };
         if !self.reader.check_replies(&operands, source, errors) {
             return quote!({ let _ = #values; __join::mismatch() });
+        }
+        // The body is about to be refused, and each further shape would cost more than the last.
+        if self.body.shapes.len() > limits::SHAPES.most {
+            return self.wrong();
         }
         let shape: Vec<_> = operands.iter().map(|operand| operand.product).collect();
         let known = self.body.shapes.iter().position(|known| *known == shape);

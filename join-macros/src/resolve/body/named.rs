@@ -11,7 +11,7 @@ use super::Walker;
 use crate::model::{Amount, Kind, Token, ViewId};
 use crate::resolve::products::Term;
 use crate::resolve::scope::has_values;
-use crate::tokens::{mentions, regroup};
+use crate::tokens::{mentions_any, regroup};
 
 fn expressions(tokens: TokenStream) -> Option<Punctuated<Expr, syn::Token![,]>> {
     Punctuated::parse_terminated.parse2(tokens).ok()
@@ -96,11 +96,8 @@ impl Walker<'_> {
 
     /// Rewrites the `emit!`s and views among another macro's arguments.
     pub(super) fn macro_arguments(&mut self, tokens: TokenStream) -> TokenStream {
-        let views = self.reader.scope.views.iter();
-        let mut names = views
-            .map(|view| view.name.to_string())
-            .chain(["emit".to_owned()]);
-        if !names.any(|name| mentions(tokens.clone(), &name)) {
+        let is_ours = |name: &Ident| name == "emit" || self.reader.scope.find_view(name).is_some();
+        if !mentions_any(tokens.clone(), &is_ours) {
             return tokens;
         }
         match expressions(tokens.clone()) {
