@@ -39,3 +39,10 @@ pub(crate) fn values(count: usize) -> String {
         _ => format!("{count} values"),
     }
 }
+
+#[cfg(test)]
+impl Errors {
+    pub(crate) fn messages(&self) -> Vec<String> {
+        self.0.iter().map(ToString::to_string).collect()
+    }
+}

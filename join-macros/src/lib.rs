@@ -48,3 +48,6 @@ fn compile_tokens(input: TokenStream) -> syn::Result<TokenStream> {
     output.extend(errors.into_tokens());
     Ok(output)
 }
+
+#[cfg(test)]
+mod tests;

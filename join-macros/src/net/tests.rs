@@ -35,6 +35,19 @@ fn independent_pairs_are_proved_without_a_search() {
 }
 
 #[test]
+fn the_longest_ring_is_proved_without_a_search() {
+    let mut net = Net::new();
+    let length = crate::limits::MOLECULES.most;
+    for _ in 0..length {
+        let place = net.add_place(true);
+        net.transitions
+            .push(transition(&[place], &[place % length + 1]));
+    }
+    net.transitions.push(transition(&[START], &[1]));
+    crate::tests::watched(move |_| assert_eq!(doubling(&net, 1, 0), Coverage::Never));
+}
+
+#[test]
 fn a_flooded_bag_doubles_the_state_that_it_feeds() {
     let mut net = Net::new();
     let (bag, state) = (net.add_place(false), net.add_place(true));
