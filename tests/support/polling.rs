@@ -6,7 +6,14 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::task::{Context, Poll, Wake, Waker};
 
 #[derive(Default)]
-struct Wakes(AtomicUsize);
+pub struct Wakes(AtomicUsize);
+
+impl Wakes {
+    /// Whether there has been one since the last poll.
+    pub fn any(&self) -> bool {
+        self.0.load(SeqCst) > 0
+    }
+}
 
 impl Wake for Wakes {
     fn wake(self: Arc<Self>) {
@@ -49,7 +56,11 @@ impl<'a, T> Task<'a, T> {
     }
 
     pub fn is_woken(&self) -> bool {
-        self.wakes.0.load(SeqCst) > 0
+        self.wakes.any()
+    }
+
+    pub fn wakes(&self) -> Arc<Wakes> {
+        Arc::clone(&self.wakes)
     }
 
     /// The result of a future that must have been woken and be ready.
@@ -64,7 +75,8 @@ impl<'a, T> Task<'a, T> {
 
     /// Moves the future to another task. Returns whether the old one has been woken, when asked.
     pub fn migrate(&mut self) -> impl Fn() -> bool + use<T> {
-        let old = std::mem::take(&mut self.wakes);
-        move || old.0.load(SeqCst) > 0
+        let old = self.wakes();
+        self.wakes = Arc::default();
+        move || old.any()
     }
 }

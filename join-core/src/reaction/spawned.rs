@@ -65,8 +65,10 @@ impl<D: Definition> Spawned<D> {
                     let _making = Making::resume(maker);
                     body.as_mut().poll(context)
                 });
-                // What it has sent reacts while it waits.
-                settle::<D>(handle, false);
+                if matches!(polled, Ok(Poll::Pending)) {
+// What it has sent reacts while it waits.
+settle::<D>(handle, false);
+}
                 polled.map_or_else(|panic| Poll::Ready(Err(panic)), |polled| polled.map(Ok))
             })
             .await

@@ -1,0 +1,28 @@
+//! The engine against a reference interpreter.
+//!
+//! `random` makes definitions as data, and the build script has `render` write them as `join!`
+//! source. Their bodies report each reaction to a `World`. `one_thread` and `many_threads` drive
+//! them, and `interpreter` says whether the language allows what happened.
+//!
+//! `JOIN_SEED` chooses other definitions, and `JOIN_SCALE` multiplies the runs on each.
+
+#![cfg(test)]
+
+#[path = "../../support/deadline.rs"]
+mod deadline;
+#[path = "../../support/polling.rs"]
+#[allow(dead_code, reason = "shared with other tests")]
+mod polling;
+#[path = "../../support/scale.rs"]
+mod scale;
+
+mod interpreter;
+mod many_threads;
+mod one_thread;
+mod random;
+mod spec;
+mod world;
+
+mod definitions {
+    include!(concat!(env!("OUT_DIR"), "/definitions.rs"));
+}

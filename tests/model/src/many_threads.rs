@@ -1,0 +1,189 @@
+//! Threads race on a site. Then a search looks for an order of their sends, and of the starts and
+//! ends of the reactions, that fits the times in the history and that the interpreter allows.
+
+use std::collections::HashSet;
+use std::sync::Barrier;
+use std::thread::{self, ThreadId};
+use std::time::Duration;
+
+use fastrand::Rng;
+use join_calculus::{ErrorKind, Site};
+
+use crate::deadline::within_deadline;
+use crate::interpreter::Soup;
+use crate::random;
+use crate::scale::scaled;
+use crate::spec::{Definition, Kind, Style};
+use crate::world::{Event, Id, Molecule, Reaction, Records, Subject, World};
+
+const THREADS: u32 = 3;
+const REQUESTS: u32 = 5;
+
+pub fn check<S: Subject>() {
+    for batch in 0..scaled(1) {
+        within_deadline(move || {
+            let definition = random::definition(S::SEED);
+            let runs = (0..40).map(|run| race::<S>(&definition, batch * 40 + run));
+            assert!(runs.sum::<usize>() > 0, "nothing reacted");
+        });
+    }
+}
+
+/// How a request ended.
+struct Fate {
+    id: Id,
+    /// A call's reply.
+    result: Result<Option<Id>, ErrorKind>,
+    is_handed_back: bool,
+}
+
+/// Returns how many reactions there were.
+fn race<S: Subject>(definition: &Definition, seed: u64) -> usize {
+    let (world, start) = (World::default(), Barrier::new(THREADS as usize));
+    let site = S::make(world.clone());
+    let client = |thread: u32| -> Vec<Fate> {
+        let mut random = Rng::with_seed(seed * u64::from(THREADS) + u64::from(thread));
+        start.wait();
+        let ids = (1..=REQUESTS).map(|number| Id(thread * 100 + number));
+        ids.map(|id| request(definition, &site, &world, id, &mut random)).collect()
+    };
+    let fates: Vec<_> = thread::scope(|scope| {
+        let threads: Vec<_> = (0..THREADS).map(|n| scope.spawn(move || client(n))).collect();
+        threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
+    });
+    Site::idle(&site).wait().unwrap();
+    let Records { history, threads, .. } = std::mem::take(&mut *world.records());
+    let actions = actions(definition, &history, &threads, &fates);
+    let mut search = Search { definition, actions: &actions, seen: HashSet::new() };
+    let is_allowed = search.finishes(&Soup::new(definition), &mut vec![false; actions.len()]);
+    assert!(is_allowed, "run {seed} has no allowed order: {}", show(&actions));
+    history.iter().filter(|event| matches!(event, Event::Ending(_))).count()
+}
+
+fn show(actions: &[Action]) -> String {
+    actions.iter().map(|action| format!("\n{action:?}")).collect()
+}
+
+fn request<S: Subject>(definition: &Definition, site: &S, world: &World, id: Id, random: &mut Rng) -> Fate {
+    if random.u8(0..60) == 0 {
+        Site::close(site);
+    }
+    let (channel, value) = (random.choice(definition.requests()).unwrap(), random.u8(0..3));
+    let molecule = Molecule { channel, id, value };
+    let (token, patience) = (world.token(molecule), Duration::from_micros(random.u64(0..300)));
+    let result = world.sending(molecule, || match definition.kinds[channel] {
+        Kind::Msg => site.msg(token).map(|()| None),
+        _ if random.u8(0..5) == 0 => site.call(token).try_now().map(Some),
+        _ => site.call(token).wait_timeout(patience).map(Some),
+    });
+    match result {
+        Ok(reply) => Fate { id, result: Ok(reply), is_handed_back: false },
+        Err(error) => Fate { id, result: Err(error.kind()), is_handed_back: error.into_args().is_some() },
+    }
+}
+
+/// Something that took effect at one moment, between two events of the history.
+#[derive(Debug)]
+struct Action {
+    after: usize,
+    before: usize,
+    effect: Effect,
+}
+
+#[derive(Debug)]
+enum Effect {
+    Add(Molecule),
+    Withdraw(Id),
+    Begin(Reaction),
+    End(Reaction),
+}
+
+fn actions(definition: &Definition, history: &[Event], threads: &[ThreadId], fates: &[Fate]) -> Vec<Action> {
+    let sent = |id| history.iter().position(|e| matches!(e, Event::Sent(sent) if *sent == id));
+    let mut actions = Vec::new();
+    let mut add = |after, before, effect| actions.push(Action { after, before, effect });
+    for (time, event) in history.iter().enumerate() {
+        match event {
+            &Event::Sending(molecule) => {
+                let (id, end) = (molecule.id, sent(molecule.id).unwrap());
+                let is_handed_back = fates.iter().any(|fate| fate.id == id && fate.is_handed_back);
+                if !is_handed_back || definition.kinds[molecule.channel] == Kind::Call {
+                    add(time, end, Effect::Add(molecule));
+                    is_handed_back.then(|| add(time, end, Effect::Withdraw(id)));
+                }
+            }
+            Event::Begun { reaction, .. } => {
+                let (rule, id) = (&definition.rules[reaction.rule], reaction.id());
+                let ending = history.iter().position(|e| matches!(e, Event::Ending(e) if *e == id));
+                // A reaction starts and ends between the neighbouring events of its own thread.
+                let (ending, is_own) = (ending.unwrap(), |&other: &usize| threads[other] == threads[time]);
+                let started = (0..time).rfind(is_own).unwrap_or(0);
+                let mut answered = (ending + 1..history.len()).find(is_own).unwrap_or(usize::MAX);
+                for fate in fates.iter().filter(|fate| reaction.has(fate.id)) {
+                    match fate.result {
+                        Ok(None) => continue,
+                        Ok(Some(reply)) => assert_eq!(reply, id),
+                        Err(ErrorKind::Panicked) => assert!(rule.panics && id.fails()),
+                        Err(_) if rule.style != Style::Inline && !fate.is_handed_back => continue,
+                        Err(kind) => panic!("{:?} reacted, and its caller got {kind:?}", fate.id),
+                    }
+                    if rule.style != Style::Later {
+                        answered = answered.min(sent(fate.id).unwrap());
+                    }
+                }
+                add(started, time, Effect::Begin(reaction.clone()));
+                add(ending, answered, Effect::End(reaction.clone()));
+            }
+            Event::Sent(_) | Event::Ending(_) => {}
+        }
+    }
+    actions
+}
+
+struct Search<'a> {
+    definition: &'a Definition,
+    actions: &'a [Action],
+    seen: HashSet<(Soup, Vec<bool>)>,
+}
+
+impl Search<'_> {
+    /// Whether the actions that are not `done` can happen in some order, and leave no rule able
+    /// to react.
+    fn finishes(&mut self, soup: &Soup, done: &mut Vec<bool>) -> bool {
+        let actions = self.actions;
+        let left: Vec<_> = (0..actions.len()).filter(|&index| !done[index]).collect();
+        let Some(horizon) = left.iter().map(|&index| actions[index].before).min() else {
+            return soup.reactions(self.definition).is_empty();
+        };
+        self.seen.insert((soup.clone(), done.clone()))
+            && left.into_iter().filter(|&index| actions[index].after <= horizon).any(|index| {
+                let Some(next) = self.apply(soup.clone(), &actions[index].effect) else {
+                    return false;
+                };
+                done[index] = true;
+                let finishes = self.finishes(&next, done);
+                done[index] = false;
+                finishes
+            })
+    }
+
+    fn apply(&self, mut soup: Soup, effect: &Effect) -> Option<Soup> {
+        match effect {
+            Effect::Add(molecule) => soup.add(*molecule),
+            Effect::Withdraw(id) => soup.remove(*id).then_some(())?,
+            Effect::Begin(reaction) => {
+                // The history does not say which callers had been woken, so any may have been.
+                let calls = soup.calls(self.definition).into_iter();
+                let others = calls.filter(|call| !reaction.has(call.id));
+                let woken: Vec<_> = others.map(|call| call.channel).collect();
+                soup.allows(self.definition, reaction, &woken).then_some(())?;
+                soup.begin(self.definition, reaction);
+            }
+            Effect::End(reaction) => {
+                soup.running.contains(reaction).then_some(())?;
+                soup.end(self.definition, reaction);
+            }
+        }
+        Some(soup)
+    }
+}

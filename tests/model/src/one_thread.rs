@@ -1,0 +1,288 @@
+//! Sends, polls, cancellations and closes on one thread, with the interpreter in step.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::task::Poll;
+
+use fastrand::Rng;
+use join_calculus::{Error, ErrorKind, Site};
+
+use crate::deadline::within_deadline;
+use crate::interpreter::Soup;
+use crate::polling::{Task, Wakes};
+use crate::random;
+use crate::scale::scaled;
+use crate::spec::{Channel, Definition, Kind, Style};
+use crate::world::{Args, Event, Id, Later, Molecule, Reaction, Subject, World};
+
+type Outcome = Result<Id, ErrorKind>;
+
+pub fn check<S: Subject>() {
+    for batch in 0..scaled(1) {
+        within_deadline(move || {
+            let definition = random::definition(S::SEED);
+            let runs = (0..40).map(|run| Run::<S>::play(&definition, batch * 40 + run));
+            assert!(runs.sum::<usize>() > 400, "too few reactions to tell anything");
+        });
+    }
+}
+
+struct Waiting<'s> {
+    call: Molecule,
+    task: Task<'s, Result<Id, Error<Args>>>,
+}
+
+/// The waiting calls' wakers, for bodies to look at.
+type Wakers = Arc<Mutex<Vec<(Channel, Arc<Wakes>)>>>;
+
+struct Run<'s, S> {
+    definition: &'s Definition,
+    site: &'s S,
+    world: &'s World,
+    random: Rng,
+    soup: Soup,
+    is_closed: bool,
+    waiting: Vec<Waiting<'s>>,
+    wakers: Wakers,
+    /// The channels of the calls that something has got ahead of, since they were woken.
+    outrun: Vec<Channel>,
+    /// How the interpreter says that calls have ended.
+    outcomes: HashMap<Id, Outcome>,
+    /// The calls that wait for a later reply, by their reactions.
+    deferred: HashMap<Id, Id>,
+    log: Vec<String>,
+    reactions: usize,
+}
+
+impl<S> Drop for Run<'_, S> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("{}\n{:?}", self.log.join("\n"), self.soup);
+        }
+    }
+}
+
+impl<S: Subject> Run<'_, S> {
+    /// Returns how many reactions there were.
+    fn play(definition: &Definition, seed: u64) -> usize {
+        let (world, wakers) = (World::default(), Wakers::default());
+        let watched = Arc::clone(&wakers);
+        world.records().woken = Some(Box::new(move || woken(&watched)));
+        let site = S::make(world.clone());
+        let mut run = Run {
+            definition,
+            site: &site,
+            world: &world,
+            random: Rng::with_seed(seed),
+            soup: Soup::new(definition),
+            is_closed: false,
+            waiting: Vec::new(),
+            wakers,
+            outrun: Vec::new(),
+            outcomes: HashMap::new(),
+            deferred: HashMap::new(),
+            log: vec![format!("run {seed}")],
+            reactions: 0,
+        };
+        // Half of the runs poll what is woken at once, and the others leave it for a while.
+        let promptness = if seed.is_multiple_of(2) { 1.0 } else { 0.15 };
+        for step in 1..=50 {
+            if run.soup.len() > 24 {
+                break;
+            }
+            run.step(Id(step));
+            if run.random.f64() < promptness {
+                run.come_to_rest();
+            }
+        }
+        run.close();
+        while run.come_to_rest() || !run.world.records().jobs.is_empty() {
+            run.finish_job();
+        }
+        assert!(run.waiting.is_empty(), "a call outlasts its closed site");
+        let reactions = run.reactions;
+        drop(run);
+        drop(site);
+        assert_eq!(world.tokens(), 0);
+        reactions
+    }
+
+    fn step(&mut self, id: Id) {
+        self.outrun.extend(woken(&self.wakers));
+        let chosen = self.random.choice(0..self.waiting.len());
+        match (self.random.u8(0..100), chosen) {
+            (0, _) => self.close(),
+            (1..10, _) => self.finish_job(),
+            (10..14, _) => self.answer_later(),
+            (14..20, Some(index)) => self.cancel(index),
+            (20..30, Some(index)) => self.poll(index),
+            _ => self.send(id),
+        }
+    }
+
+    fn send(&mut self, id: Id) {
+        let requests = self.definition.requests();
+        // The first channels are those of the random rules, and get most of the traffic.
+        let choice = self.random.usize(0..requests.len()).min(self.random.usize(0..requests.len() + 2));
+        let (channel, value) = (requests[choice], self.random.u8(0..3));
+        let molecule = Molecule { channel, id, value };
+        let token = self.world.token(molecule);
+        self.log.push(format!("send {molecule:?}"));
+        if self.is_closed {
+            self.outcomes.insert(id, Err(ErrorKind::Closed));
+        } else {
+            self.soup.add(molecule);
+        }
+        if self.definition.kinds[channel] == Kind::Msg {
+            let sent = self.site.msg(token).map_err(|error| error.kind());
+            assert_eq!(sent.err(), self.is_closed.then_some(ErrorKind::Closed));
+            self.replay();
+        } else if self.random.u8(0..4) == 0 {
+            self.try_now(molecule, token);
+        } else {
+            let task = Task::new(self.site.call(token));
+            self.wakers.lock().unwrap().push((channel, task.wakes()));
+            self.waiting.push(Waiting { call: molecule, task });
+            self.poll(self.waiting.len() - 1);
+        }
+    }
+
+    fn try_now(&mut self, call: Molecule, token: crate::world::Token) {
+        self.log.push("  by try_now".into());
+        let is_calm = woken(&self.wakers).is_empty();
+        let can_react = self.soup.reactions(self.definition).iter().any(|r| r.has(call.id));
+        match self.site.call(token).try_now().map_err(|error| (error.kind(), error.into_args())) {
+            Err((ErrorKind::WouldBlock, Some(_))) => {
+                assert!(self.soup.remove(call.id) && !(is_calm && can_react));
+                self.replay();
+            }
+            Err((ErrorKind::WouldBlock, None)) => {
+                self.replay();
+                assert!(!self.soup.remove(call.id), "no reaction has the arguments");
+            }
+            result => {
+                self.replay();
+                assert_eq!(self.outcomes.get(&call.id), Some(&result.map_err(|(kind, _)| kind)));
+            }
+        }
+    }
+
+    fn poll(&mut self, index: usize) {
+        let id = self.waiting[index].call.id;
+        self.log.push(format!("poll {id:?}"));
+        let polled = self.waiting[index].task.poll();
+        self.replay();
+        if let Poll::Ready(result) = polled {
+            assert_eq!(self.outcomes.get(&id), Some(&result.map_err(|error| error.kind())));
+            self.forget(index);
+        }
+    }
+
+    fn cancel(&mut self, index: usize) {
+        let id = self.waiting[index].call.id;
+        self.log.push(format!("cancel {id:?}"));
+        self.soup.remove(id);
+        self.forget(index);
+        self.replay();
+    }
+
+    fn forget(&mut self, index: usize) {
+        self.wakers.lock().unwrap().remove(index);
+        self.waiting.remove(index);
+    }
+
+    fn close(&mut self) {
+        self.log.push("close".into());
+        self.is_closed = true;
+        Site::close(self.site);
+        self.replay();
+    }
+
+    fn finish_job(&mut self) {
+        let chosen = self.random.choice(0..self.world.records().jobs.len());
+        if let Some(index) = chosen {
+            let job = self.world.records().jobs.remove(index);
+            job.run();
+            self.replay();
+        }
+    }
+
+    fn answer_later(&mut self) {
+        // The engine may not have seen yet that a closed site is idle.
+        let later = self.world.records().later.pop_if(|_| !self.is_closed);
+        let Some(Later { caller, reaction }) = later else { return };
+        let outcome = if self.random.bool() { Ok(reaction) } else { Err(ErrorKind::Unanswered) };
+        outcome.into_iter().zip([caller]).for_each(|(id, caller)| caller.reply(id));
+        self.outcomes.insert(self.deferred.remove(&reaction).unwrap(), outcome);
+    }
+
+    /// Polls until no future is woken, and checks that nothing is left undone. Returns whether it
+    /// polled any.
+    fn come_to_rest(&mut self) -> bool {
+        let mut has_polled = false;
+        while let Some(index) = self.waiting.iter().position(|w| w.task.is_woken()) {
+            self.poll(index);
+            has_polled = true;
+        }
+        assert_eq!(self.soup.reactions(self.definition), [], "a rule can react and does not");
+        let is_over = |waiting: &Waiting<'_>| self.outcomes.contains_key(&waiting.call.id);
+        assert!(!self.waiting.iter().any(is_over), "a call has ended and is not woken");
+        assert_eq!(Site::idle(self.site).try_now().is_ok(), self.soup.running.is_empty());
+        self.outrun.clear();
+        has_polled
+    }
+
+    /// Has the interpreter follow what the engine has done.
+    fn replay(&mut self) {
+        let history = std::mem::take(&mut self.world.records().history);
+        self.close_if_idle();
+        for event in history {
+            self.log.push(format!("  {event:?}"));
+            match event {
+                Event::Sending(molecule) => self.soup.add(molecule),
+                Event::Sent(_) => {}
+                Event::Begun { reaction, woken } => {
+                    self.outrun.extend(woken);
+let is_allowed = self.soup.allows(self.definition, &reaction, &self.outrun);
+                    assert!(is_allowed, "expected {:?}", self.soup.reactions(self.definition));
+                    self.soup.begin(self.definition, &reaction);
+                    self.reactions += 1;
+                }
+                Event::Ending(id) => {
+                    let ended = self.soup.running.iter().find(|r| r.id() == id).unwrap().clone();
+                    self.end(&ended);
+                    self.close_if_idle();
+                }
+            }
+        }
+    }
+
+    fn end(&mut self, reaction: &Reaction) {
+        let (rule, id) = (&self.definition.rules[reaction.rule], reaction.id());
+        self.soup.end(self.definition, reaction);
+        let elements = rule.pattern.iter().zip(&reaction.taken);
+        let calls = elements.filter(|(e, _)| self.definition.kinds[e.channel] == Kind::Call);
+        for &call in calls.flat_map(|(_, ids)| ids) {
+            match rule.style {
+                _ if rule.panics && id.fails() => _ = self.outcomes.insert(call, Err(ErrorKind::Panicked)),
+                Style::Later => _ = self.deferred.insert(id, call),
+                _ => _ = self.outcomes.insert(call, Ok(id)),
+            }
+        }
+    }
+
+    fn close_if_idle(&mut self) {
+        if self.is_closed && self.soup.running.is_empty() && self.soup.reactions(self.definition).is_empty() {
+            let calls = self.soup.calls(self.definition).into_iter().map(|call| call.id);
+            for call in calls.chain(self.deferred.drain().map(|(_, call)| call)) {
+                self.soup.remove(call);
+                self.outcomes.insert(call, Err(ErrorKind::Closed));
+            }
+        }
+    }
+}
+
+fn woken(wakers: &Wakers) -> Vec<Channel> {
+    let wakers = wakers.lock().unwrap();
+    wakers.iter().filter(|(_, wakes)| wakes.any()).map(|&(channel, _)| channel).collect()
+}

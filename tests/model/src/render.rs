@@ -1,0 +1,143 @@
+//! A definition as `join!` source.
+
+use crate::random;
+use crate::spec::{Channel, Count, Definition, Delay, Element, Guard, Kind, Rule, Style, Value};
+
+/// A module for each seed, with its definition and its tests.
+pub fn all(seeds: impl Iterator<Item = u64>) -> String {
+    seeds.map(|seed| module(seed, &random::definition(seed))).collect()
+}
+
+fn module(seed: u64, definition: &Definition) -> String {
+    let (kinds, requests) = (&definition.kinds, definition.requests());
+    let declare = |channel: Channel| match (kinds[channel], name(kinds, channel)) {
+        (Kind::State, name) => format!("state {name}(Token, u8);\n"),
+        (Kind::Bag, name) => format!("bag {name}(Token, u8);\n"),
+        _ if !requests.contains(&channel) => String::new(),
+        (Kind::Msg, name) => format!("msg {name}(token: Token, value: u8);\n"),
+        (Kind::Call, name) => format!("call {name}(token: Token, value: u8) -> Id;\n"),
+    };
+    let declarations: String = (0..kinds.len()).map(declare).collect();
+    let rules = definition.rules.iter().enumerate();
+    let rules: String = rules.map(|(index, source)| rule(kinds, index, source)).collect();
+    let arms = |kind| -> String {
+        let channels = requests.iter().filter(|&&channel| kinds[channel] == kind);
+        channels.map(|c| format!("{c} => self.{}(token, value),\n", name(kinds, *c))).collect()
+    };
+    let (msgs, calls) = (arms(Kind::Msg), arms(Kind::Call));
+    let init = products(kinds, &definition.init, "Id::INIT").join(" & ");
+    format!(
+        "#[allow(unused, clippy::all)]
+        mod seed_{seed} {{
+        use crate::world::*;
+
+        join_calculus::join! {{ def Random {{
+        world: World;
+        {declarations}
+        init new(world: World) => {init};
+        {rules} }} }}
+
+        impl Subject for Random {{
+            const SEED: u64 = {seed};
+            fn make(world: World) -> Self {{ Self::new(world) }}
+            fn msg(&self, token: Token) -> Result<(), join_calculus::Error<Args>> {{
+                let value = token.value;
+                match token.channel {{ {msgs} _ => unreachable!() }}
+            }}
+            fn call(&self, token: Token) -> join_calculus::Call<'_, Args, Id> {{
+                let value = token.value;
+                match token.channel {{ {calls} _ => unreachable!() }}
+            }}
+        }}
+
+        #[test] fn one_thread() {{ crate::one_thread::check::<Random>(); }}
+        #[test] fn many_threads() {{ crate::many_threads::check::<Random>(); }}
+        }}\n"
+    )
+}
+
+fn name(kinds: &[Kind], channel: Channel) -> String {
+    let prefix = match kinds[channel] {
+        Kind::State => "State",
+        Kind::Bag => "Bag",
+        Kind::Msg => "msg",
+        Kind::Call => "call",
+    };
+    format!("{prefix}{channel}")
+}
+
+fn product(kinds: &[Kind], channel: Channel, parent: &str) -> String {
+    let molecule = format!("{parent}.child({channel})");
+    format!("{}(self.world.token({molecule}), {molecule}.value)", name(kinds, channel))
+}
+
+fn products(kinds: &[Kind], channels: &[Channel], parent: &str) -> Vec<String> {
+    channels.iter().map(|&channel| product(kinds, channel, parent)).collect()
+}
+
+fn element(kinds: &[Kind], element: &Element, token: &str) -> String {
+    let value = match element.value {
+        Value::Any => "_".to_owned(),
+        Value::AtMost(most) => format!("0..={most}"),
+        Value::Key(key) => format!("key{key}"),
+    };
+    let after = match element.after {
+        None => "",
+        Some(Delay::Zero) => ".after(std::time::Duration::ZERO)",
+        Some(Delay::Endless) => ".after(std::time::Duration::MAX)",
+    };
+    let count = match &element.count {
+        None => String::new(),
+        Some(Count::Within(range)) if range.start() == range.end() => format!(" * {}", range.end()),
+        Some(Count::Within(range)) => format!(" * ({range:?})"),
+        Some(Count::First) => " * (t0.value as usize)".to_owned(),
+    };
+    let keep = if element.keep { "keep " } else { "" };
+    format!("{keep}{}({token}, {value}){after}{count}", name(kinds, element.channel))
+}
+
+fn rule(kinds: &[Kind], index: usize, rule: &Rule) -> String {
+    let (mut pattern, mut taken) = (Vec::new(), String::new());
+    let (mut ending, mut before) = (products(kinds, &rule.products, "id"), String::new());
+    for (place, source) in rule.pattern.iter().enumerate() {
+        let mut text = element(kinds, source, &format!("t{place}"));
+        if kinds[source.channel] == Kind::Call {
+            text = format!("c{place} @ {text}");
+            match rule.style {
+                Style::Later => before = format!("self.world.later(c{place}, id);"),
+                _ => ending.push(format!("c{place}.reply(id)")),
+            }
+        }
+        pattern.push(text);
+        taken += &format!("t{place}.ids(), ");
+    }
+    pattern.extend(rule.absent.iter().map(|absent| format!("!{}", element(kinds, absent, "_"))));
+    let guard = match rule.guard {
+        None => String::new(),
+        Some(Guard { left, right }) if left == right => format!("if t{left}.value != 1"),
+        Some(Guard { left, right }) => format!("if t{left}.value < t{right}.value"),
+    };
+    let (mut attrs, block, pause) = match rule.style {
+        Style::Spawned => ("#[spawn(self.world)]".to_owned(), "async", "pause().await;"),
+        _ => (String::new(), "", ""),
+    };
+    let emit = rule.emits.map_or(String::new(), |channel| {
+        let product = product(kinds, channel, "id.emitter()");
+        format!("self.world.sending(id.emitter().child({channel}), || emit!({product}));")
+    });
+    let mut panic = "";
+    if rule.panics {
+        let mut states = rule.products.clone();
+        states.retain(|&channel| kinds[channel] == Kind::State);
+        attrs += &format!("#[on_panic({})]", products(kinds, &states, "failed()").join(" & "));
+        panic = "id.maybe_fail();";
+    }
+    format!(
+        "{attrs} {} {guard} => {block} {{
+            let id = self.world.begin({index}, vec![{taken}]);
+            {pause} {emit} self.world.end(id); {panic} {before} {}
+        }};\n",
+        pattern.join(" & "),
+        ending.join(" & "),
+    )
+}

@@ -1,0 +1,241 @@
+//! What the random definitions' bodies use, and the history that they write.
+
+use std::cell::Cell;
+use std::future::poll_fn;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::ops::Deref;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::task::{Context, Poll, Waker};
+use std::thread::{self, ThreadId};
+
+use join_calculus::{Call, Error, Executor, Job, Reply, Site};
+
+use crate::spec::Channel;
+
+pub type Args = (Token, u8);
+
+/// A definition that `render` has written.
+pub trait Subject: Site {
+    const SEED: u64;
+
+    fn make(world: World) -> Self;
+    fn msg(&self, token: Token) -> Result<(), Error<Args>>;
+    fn call(&self, token: Token) -> Call<'_, Args, Id>;
+}
+
+/// Names a molecule or a reaction. A product's follows from its reaction's.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct Id(pub u32);
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct Molecule {
+    pub channel: Channel,
+    pub id: Id,
+    pub value: u8,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash, Debug)]
+pub struct Reaction {
+    pub rule: usize,
+    /// For each element of the pattern.
+    pub taken: Vec<Vec<Id>>,
+}
+
+thread_local!(static FAILED: Cell<Id> = const { Cell::new(Id::INIT) });
+
+/// The reaction that has just panicked on this thread.
+pub fn failed() -> Id {
+    FAILED.get()
+}
+
+impl Id {
+    pub const INIT: Self = Self(0);
+
+    fn of(source: impl Hash) -> Self {
+        let mut hasher = DefaultHasher::new();
+        source.hash(&mut hasher);
+        Self(hasher.finish() as u32)
+    }
+
+    pub fn child(self, channel: Channel) -> Molecule {
+        let id = Self::of((self, channel));
+        Molecule { channel, id, value: (id.0 % 3) as u8 }
+    }
+
+    /// The parent of what the reaction emits on its way.
+    pub fn emitter(self) -> Self {
+        Self::of(self)
+    }
+
+    pub fn fails(self) -> bool {
+        self.0.is_multiple_of(3)
+    }
+
+    pub fn maybe_fail(self) {
+        if self.fails() {
+            FAILED.set(self);
+            std::panic::resume_unwind(Box::new(()));
+        }
+    }
+}
+
+impl Reaction {
+    pub fn of(rule: usize, taken: &[Vec<Molecule>]) -> Self {
+        let ids = |molecules: &Vec<Molecule>| molecules.iter().map(|m| m.id).collect();
+        Self { rule, taken: taken.iter().map(ids).collect() }
+    }
+
+    pub fn id(&self) -> Id {
+        Id::of(self)
+    }
+
+    pub fn has(&self, id: Id) -> bool {
+        self.taken.iter().any(|ids| ids.contains(&id))
+    }
+}
+
+/// A molecule's payload.
+pub struct Token {
+    molecule: Molecule,
+    _alive: Arc<()>,
+}
+
+impl Deref for Token {
+    type Target = Molecule;
+
+    fn deref(&self) -> &Molecule {
+        &self.molecule
+    }
+}
+
+/// What a pattern's variable has bound.
+pub trait Bound {
+    fn ids(&self) -> Vec<Id>;
+}
+
+impl Bound for Token {
+    fn ids(&self) -> Vec<Id> {
+        vec![self.id]
+    }
+}
+
+impl<T: Bound> Bound for &mut T {
+    fn ids(&self) -> Vec<Id> {
+        T::ids(self)
+    }
+}
+
+impl<T: Bound> Bound for Vec<T> {
+    fn ids(&self) -> Vec<Id> {
+        self.iter().flat_map(T::ids).collect()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Event {
+    /// A request or an `emit!` is about to be sent.
+    Sending(Molecule),
+    /// That send has returned, or that call has ended.
+    Sent(Id),
+    Begun { reaction: Reaction, woken: Vec<Channel> },
+    /// A body is about to end.
+    Ending(Id),
+}
+
+/// A call that a body has left to be answered.
+pub struct Later {
+    pub caller: Reply<Id>,
+    pub reaction: Id,
+}
+
+/// Says which calls have been woken and not polled.
+type Woken = Box<dyn Fn() -> Vec<Channel> + Send>;
+
+#[derive(Default)]
+pub struct Records {
+    pub history: Vec<Event>,
+    /// Who wrote each event.
+    pub threads: Vec<ThreadId>,
+    /// With this, the test runs the jobs and gives the later replies. Without, both happen at once.
+    pub woken: Option<Woken>,
+    pub jobs: Vec<Job>,
+    pub later: Vec<Later>,
+}
+
+impl Records {
+    fn note(&mut self, event: Event) {
+        self.history.push(event);
+        self.threads.push(thread::current().id());
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct World {
+    records: Arc<Mutex<Records>>,
+    alive: Arc<()>,
+}
+
+impl World {
+    pub fn records(&self) -> MutexGuard<'_, Records> {
+        self.records.lock().unwrap()
+    }
+
+    pub fn token(&self, molecule: Molecule) -> Token {
+        Token { molecule, _alive: Arc::clone(&self.alive) }
+    }
+
+    /// How many tokens have not been dropped.
+    pub fn tokens(&self) -> usize {
+        Arc::strong_count(&self.alive) - Arc::strong_count(&self.records)
+    }
+
+    pub fn sending<R>(&self, molecule: Molecule, send: impl FnOnce() -> R) -> R {
+        self.records().note(Event::Sending(molecule));
+        let result = send();
+        self.records().note(Event::Sent(molecule.id));
+        result
+    }
+
+    pub fn begin(&self, rule: usize, taken: Vec<Vec<Id>>) -> Id {
+        let (mut records, reaction) = (self.records(), Reaction { rule, taken });
+        let (id, woken) = (reaction.id(), records.woken.as_ref().map(|woken| woken()));
+        let is_racing = woken.is_none();
+        records.note(Event::Begun { reaction, woken: woken.unwrap_or_default() });
+        drop(records);
+        // It lets other threads run into this reaction, even on one core.
+        if is_racing && id.0.is_multiple_of(2) {
+            thread::yield_now();
+        }
+        id
+    }
+
+    pub fn end(&self, reaction: Id) {
+        self.records().note(Event::Ending(reaction));
+    }
+
+    pub fn later(&self, caller: Reply<Id>, reaction: Id) {
+        let mut records = self.records();
+        match records.woken {
+            Some(_) => records.later.push(Later { caller, reaction }),
+            None => caller.reply(reaction),
+        }
+    }
+}
+
+/// A job runs at once as far as its [`pause`], so that it reports its reaction in the right order.
+impl Executor for World {
+    fn spawn(&self, mut job: Job) {
+        assert!(Pin::new(&mut job).poll(&mut Context::from_waker(Waker::noop())).is_pending());
+        if self.records().woken.is_some() {
+            self.records().jobs.push(job);
+        } else {
+            job.run();
+        }
+    }
+}
+
+pub async fn pause() {
+    let mut has_paused = false;
+    poll_fn(|_| if std::mem::replace(&mut has_paused, true) { Poll::Ready(()) } else { Poll::Pending }).await;
+}
