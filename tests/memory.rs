@@ -8,7 +8,7 @@ use std::task::Poll;
 use std::time::Duration;
 
 use allocation_counter::measure;
-use join_calculus::join;
+use join_calculus::{Reply, Site, join};
 
 use crate::polling::Task;
 
@@ -89,6 +89,32 @@ fn calls_that_were_given_up_leave_nothing_behind() {
         for _ in 0..20_000 {
             drop(Task::waiting(buffer.remove()));
             assert!(buffer.remove().wait_timeout(Duration::ZERO).is_err());
+        }
+    });
+    assert!(used.bytes_max < 4_096, "{used:?}");
+}
+
+#[test]
+fn nor_do_those_that_waited_for_idle_or_for_a_later_reply() {
+    join! {
+        def Desk {
+            state Latest(Option<Reply<()>>);
+            call ask();
+            init new() => Latest(None);
+            Latest(_) & r @ ask() => Latest(Some(r));
+        }
+    }
+    let (buffer, desk) = (Buffer::new(), Desk::new());
+    let _woken = Task::waiting(buffer.remove());
+    buffer.put(1).unwrap();
+    let used = measure(|| {
+        for _ in 0..20_000 {
+            drop((
+                Task::waiting(Site::idle(&buffer)),
+                Task::waiting(desk.ask()),
+            ));
+            assert!(Site::idle(&buffer).wait_timeout(Duration::ZERO).is_err());
+            assert!(desk.ask().wait_timeout(Duration::ZERO).is_err());
         }
     });
     assert!(used.bytes_max < 4_096, "{used:?}");

@@ -2,6 +2,7 @@
 //!
 //! A site keeps its own timers, and sets an alarm here only for the next of them.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread;
@@ -18,6 +19,11 @@ static CLOCK: Mutex<Clock> = Mutex::new(Clock {
     state: State::NotStarted,
 });
 static EARLIER: Condvar = Condvar::new();
+
+std::thread_local!(static IS_IN_CHARGE: Cell<bool> = const { Cell::new(false) });
+
+/// The system has refused to start the timer thread.
+pub(crate) struct NoThread;
 
 struct Clock {
     alarms: BTreeMap<Ticket, Sleeper>,
@@ -70,7 +76,7 @@ impl Alarm {
         site: &SiteRef<D>,
         due: Option<Instant>,
         keeps_alive: bool,
-    ) {
+    ) -> Result<(), NoThread> {
         let is_good = match (self.ticket, due) {
             (None, None) => true,
             (Some(set), Some(due)) => {
@@ -80,7 +86,7 @@ impl Alarm {
         };
         // Loom has no time, and its sites must not meet a real thread.
         if is_good || LOOM {
-            return;
+            return Ok(());
         }
         let mut clock = clock();
         // `site` outlives whatever this drops, so no site is dropped under the lock.
@@ -95,8 +101,9 @@ impl Alarm {
                 _life: keeps_alive.then_some(site),
             };
             clock.alarms.insert(ticket, sleeper);
-            clock.be_up_by(ticket.due);
+            clock.be_up_by(ticket.due)?;
         }
+        Ok(())
     }
 }
 
@@ -109,23 +116,33 @@ impl Drop for Alarm {
 }
 
 impl Clock {
-    fn be_up_by(&mut self, due: Instant) {
+    fn be_up_by(&mut self, due: Instant) -> Result<(), NoThread> {
         match self.state {
-            State::NotStarted => {
-                let thread = thread::Builder::new().name("join-calculus timer".into());
-                thread
-                    .spawn(tick)
-                    .expect("the timer thread could not be started");
-            }
+            State::NotStarted => start_thread()?,
             State::Asleep(until) if until.is_none_or(|until| due < until) => EARLIER.notify_one(),
-            State::Asleep(_) | State::Awake => return,
+            State::Asleep(_) | State::Awake => return Ok(()),
         }
         self.state = State::Awake;
+        Ok(())
+    }
+}
+
+fn start_thread() -> Result<(), NoThread> {
+    let thread = thread::Builder::new().name("join-calculus timer".into());
+    thread.spawn(tick).map(drop).map_err(|_| NoThread)
+}
+
+/// For a thread that is about to sleep in a call. If it is the timer thread, the call may be
+/// waiting for a timer, so another thread takes over.
+pub(crate) fn hand_over() {
+    if IS_IN_CHARGE.get() {
+        IS_IN_CHARGE.set(start_thread().is_err());
     }
 }
 
 fn tick() {
-    loop {
+    IS_IN_CHARGE.set(true);
+    while IS_IN_CHARGE.get() {
         let sleeper = next_due();
         shielded(move || {
             if let Some(site) = sleeper.site.upgrade() {

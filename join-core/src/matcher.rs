@@ -15,7 +15,7 @@ use crate::site_ref::site_of;
 use crate::soup::{Age, Choice, Entry, Errands, Pass, Pick, Picked, Seat, Soup, Waiters};
 use crate::sync::ThreadToken;
 use crate::waiter::{Caller, Progress, Waiter};
-use crate::word::{ATTENDED, AWAITED, CLOSED, MATCHING, Word};
+use crate::word::{ARRIVED, ATTENDED, AWAITED, CLOSED, MATCHING, Word};
 
 pub(crate) struct Matcher<'s, D: Definition> {
     flag: Flag<'s, D>,
@@ -96,8 +96,15 @@ impl<'s, D: Definition> Matcher<'s, D> {
 
     #[cold]
     fn admit_all(&mut self, arrivals: &Arrivals<D>) {
-        for item in arrivals.collect(&mut self.soup().early) {
-            self.admit(item.arrival);
+        // What a thread has published and what it has queued must show in the order it did them.
+        // States only come while the flag is held, so this ends.
+        loop {
+            for item in arrivals.collect(&mut self.soup().early) {
+                self.admit(item.arrival);
+            }
+            if !self.flag.refresh() {
+                break;
+            }
         }
         // Their senders were other threads.
         self.soup().last_sender = ThreadToken::default();
@@ -280,6 +287,23 @@ impl<'s, D: Definition> Matcher<'s, D> {
         self.release()
     }
 
+    /// [`leave`](Self::leave), for a thread that is busy with a body. Callers who have queued
+    /// meanwhile count on it, so it sees to them first.
+    #[inline]
+    pub(crate) fn step_aside(mut self) -> bool {
+        loop {
+            let (handle, has_backlog) = (self.handle, self.look_ahead());
+            let unsettled = self.release();
+            if !unsettled || (has_backlog && !site_of::<D>(handle).peek().any(ARRIVED)) {
+                return unsettled;
+            }
+            let Some(again) = Self::try_new(handle) else {
+                return false;
+            };
+            self = again;
+        }
+    }
+
     /// Gives up the flag, and starts a reaction that takes these states.
     #[inline]
     pub(crate) fn start(mut self, states: u64) -> Claim<'s, D> {
@@ -288,7 +312,7 @@ impl<'s, D: Definition> Matcher<'s, D> {
         let errands = self.wind_up();
         let claim = self.flag.release_into();
         Errands::run(errands);
-        if !has_backlog {
+        if !has_backlog || claim.left.any(ARRIVED) {
             Self::nudge(self.handle, claim.left);
         }
         claim
@@ -308,7 +332,9 @@ impl<'s, D: Definition> Matcher<'s, D> {
     #[inline]
     fn wind_up(&mut self) -> Option<Errands<D>> {
         let (handle, is_poisoned) = (self.handle, self.is_poisoned());
-        self.soup().set_alarm(handle, is_poisoned);
+        if self.soup().set_alarm(handle, is_poisoned).is_err() {
+            self.flag.poison();
+        }
         self.soup().errands()
     }
 
@@ -318,7 +344,7 @@ impl<'s, D: Definition> Matcher<'s, D> {
     pub(crate) fn nudge(handle: &'s D::Handle, left: Word) {
         #[cold]
         fn nudge<D: Definition>(handle: &D::Handle) {
-            Matcher::<D>::try_new(handle).map(Matcher::leave);
+            Matcher::<D>::try_new(handle).map(Matcher::step_aside);
         }
         if left.is_unsettled() {
             nudge::<D>(handle);

@@ -11,6 +11,7 @@ use crate::raw::site::Site;
 use crate::reaction::react;
 use crate::site_ref::{SiteRef, site_of};
 use crate::sync::ThreadToken;
+use crate::table::Runs;
 
 /// How many reactions a thread runs for others before it offers the job to them.
 const SHIFT: u32 = 64;
@@ -59,14 +60,14 @@ impl<D: Definition> AnySiteRef for SiteRef<D> {
     }
 }
 
-/// Does what is due after a request or a reaction. Inside a body that is put off until the body
-/// ends or waits.
+/// Does what is due after a request or a reaction. Inside an unspawned body that is put off until
+/// the body ends or waits.
 #[inline(always)]
 pub(crate) fn settle<D: Definition>(handle: &D::Handle, unsettled: bool) {
     #[cold]
     #[inline(never)]
     fn due<D: Definition>(handle: &D::Handle, unsettled: bool) {
-        if !frames::is_nested() {
+        if may_run_bodies() {
             settle_now::<D>(handle, None);
         } else if unsettled {
             agenda::push(D::site(handle));
@@ -76,6 +77,22 @@ pub(crate) fn settle<D: Definition>(handle: &D::Handle, unsettled: bool) {
     if unsettled || agenda::is_pending() {
         due::<D>(handle, unsettled);
     }
+}
+
+/// Whether the engine is not on this thread's stack, but for a spawned body. That one may run for
+/// as long as it likes, so it must not put off the work that other threads have left to it.
+#[inline]
+pub(crate) fn may_run_bodies() -> bool {
+    #[cold]
+    fn is_in_a_job() -> bool {
+        let (mut depth, mut is_spawned) = (0, false);
+        frames::for_each(|_, rule| {
+            depth += 1;
+            is_spawned = rule.is_some_and(|rule| rule.runs != Runs::Inline);
+        });
+        depth == 1 && is_spawned
+    }
+    !frames::is_nested() || is_in_a_job()
 }
 
 /// Settles the site and then the agenda, even inside a body. `matcher` saves taking the flag.

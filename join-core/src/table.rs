@@ -224,6 +224,17 @@ impl Rule {
 }
 
 impl Table {
+    /// A table of nothing.
+    pub const EMPTY: Self = Self {
+        name: "",
+        channels: &[],
+        rules: &[],
+        state_bits: 0,
+        shared_bit: 0,
+        selects: false,
+        spawns: false,
+    };
+
     #[inline(always)]
     pub(crate) const fn address(&self, channel: usize) -> Address {
         let bit = self.channels[channel].bit;

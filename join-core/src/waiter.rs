@@ -18,6 +18,7 @@ use std::task::Waker;
 use std::time::Instant;
 
 use crate::backoff::Backoff;
+use crate::clock;
 use crate::definition::Definition;
 use crate::error::{Error, ErrorKind};
 use crate::soup::Seat;
@@ -201,6 +202,7 @@ impl<D: Definition> Waiter<D> {
                 state.sleeper = Sleeper::None;
                 return news;
             }
+            clock::hand_over();
             state.sleeper = Sleeper::Thread;
             state = match left {
                 None => (self.alarm.wait(state)).unwrap_or_else(PoisonError::into_inner),

@@ -32,6 +32,7 @@ mod contention;
 mod counts;
 mod declarations;
 mod faults;
+mod forgery;
 mod futures;
 mod guards;
 mod keys;

@@ -54,6 +54,19 @@ tests! {
         }
     }
 
+    fn a_timers_body_may_wait_for_another_timer() {
+        join! {
+            def Relay {
+                msg start(alarms: Alarms, done: mpsc::Sender<u8>);
+                init new() => ();
+                start(alarms, done).after(SHORT) => _ = done.send(alarms.patient(true).wait().unwrap());
+            }
+        }
+        let (done, heard) = mpsc::channel();
+        Relay::new().start(alarms().0, done).unwrap();
+        assert_eq!(heard.recv(), Ok(1));
+    }
+
     fn any_duration_will_do() {
         let (alarms, heard) = alarms();
         alarms.set(1, Duration::MAX).unwrap();

@@ -1,6 +1,6 @@
 //! Threads that race for the same states.
 
-use join_calculus::{ErrorKind, join};
+use join_calculus::join;
 
 use crate::support::{Buffer, Value, check, check_outcomes, spawn};
 
@@ -10,12 +10,10 @@ join! {
         call kept() -> u32;
         call moved() -> u32;
         msg add(amount: u32);
-        call fail();
         init new() => Count(Value::new(0));
         keep Count(count) & kept() => reply(count.add(1));
         Count(mut count) & moved() => { let sum = count.add(1); Count(count) & reply(sum) };
         keep Count(count) & add(amount) => _ = count.add(amount);
-        keep Count(_) & fail() => std::panic::resume_unwind(Box::new(()));
     }
 
     /// The slot is filled again by another reaction, while the one that emptied it still runs.
@@ -92,19 +90,35 @@ fn a_slot_changes_hands_during_a_body() {
     });
 }
 
+join! {
+    def Choice {
+        state Idle;
+        state Ready;
+        bag Noise;
+        bag Spare;
+        bag Chosen(bool);
+        call prepare();
+        msg choose();
+        msg hum();
+        call chosen() -> bool;
+        init new() => Idle & Spare;
+        Idle & prepare() => { loom::thread::yield_now(); emit!(Noise); Ready };
+        Ready & choose() => Chosen(true);
+        Spare & choose() => Chosen(false);
+        Noise & hum() & hum() => ();
+        Chosen(first) & chosen() => reply(first);
+    }
+}
+
+/// `Noise` gives the other thread a reason to look at the queues, where it may find `choose`.
 #[test]
-fn a_panic_leaves_nobody_waiting() {
-    check_outcomes(2, 2, || {
-        let counter = Counter::new();
-        let other = spawn(&counter, |counter| {
-            counter.kept().wait().map_err(ErrorKind::from)
-        });
-        assert_eq!(
-            counter.fail().wait().unwrap_err().kind(),
-            ErrorKind::Panicked
-        );
-        let theirs = other.join().unwrap();
-        assert!([Ok(1), Err(ErrorKind::Poisoned)].contains(&theirs));
-        u32::from(theirs.is_ok())
+fn a_queued_msg_sees_the_states_that_its_sender_has_published() {
+    check(3, || {
+        let site = Choice::new();
+        let other = spawn(&site, |site| site.hum().unwrap());
+        site.prepare().wait().unwrap();
+        site.choose().unwrap();
+        other.join().unwrap();
+        assert!(site.chosen().try_now().unwrap());
     });
 }

@@ -147,3 +147,31 @@ fn the_end_of_a_job_wakes_those_who_wait() {
         });
     }
 }
+
+join! {
+    def Chatter {
+        shelf: Arc<Shelf>;
+        state Up;
+        bag Note;
+        msg work(then: Box<dyn FnOnce() + Send>);
+        msg poke(done: loom::sync::mpsc::Sender<()>);
+        msg file();
+        init new(shelf: Arc<Shelf>) => Up;
+        #[spawn(self.shelf)]
+        work(then) => { emit!(Note); then() };
+        Note & file() => ();
+        keep Up & poke(done) => done.send(()).unwrap();
+    }
+}
+
+#[test]
+fn a_spawned_body_does_not_sit_on_what_was_queued_while_it_emitted() {
+    check(2, || {
+        let (site, (done, poked)) = (Chatter::new(Arc::default()), loom::sync::mpsc::channel());
+        site.work(Box::new(move || poked.recv().unwrap())).unwrap();
+        let job = site.shelf.0.lock().unwrap().pop().unwrap();
+        let other = spawn(&site, move |_| job.run());
+        site.poke(done).unwrap();
+        other.join().unwrap();
+    });
+}

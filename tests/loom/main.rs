@@ -10,6 +10,8 @@ mod shops;
 
 mod absence;
 mod claims;
+mod closing;
+mod faults;
 mod forms;
 mod giving_up;
 mod joins;

@@ -109,3 +109,8 @@ pub fn both<F: Future>(first: F, second: F) -> [F::Output; 2] {
     }));
     outputs.map(Option::unwrap)
 }
+
+/// Panics without a message.
+pub fn fail() -> ! {
+    std::panic::resume_unwind(Box::new(()))
+}

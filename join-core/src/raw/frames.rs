@@ -3,6 +3,7 @@
 //! - **F1.** `TOP` is null, or points to the frame of the innermost `within` that has not
 //!   returned on this thread; each frame's `outer` does the same for the one before. So a function
 //!   that reads the list returns before any frame in it, or the site that it borrows, goes away.
+//!   Like `std::thread::scope`, this counts on the stack not being switched inside a body.
 
 use std::cell::Cell;
 use std::ptr;

@@ -6,7 +6,8 @@
 //!
 //! - **Q1.** Every pointer reachable from `head` comes from `Box::into_raw`, and is reachable once.
 //! - **Q2.** A node belongs to its pusher until it is linked, and then to whoever swaps it out.
-//!   Nobody reads through `head` in between, so a reused address does no harm.
+//!   Nobody reads through `head` in between, so an address may be reused under a pusher. Its link
+//!   is then right as an address but not as a pointer, so links are exposed addresses.
 
 use std::marker::PhantomData;
 use std::ptr;
@@ -21,7 +22,7 @@ pub(crate) struct Queue<T> {
 
 struct Node<T> {
     item: T,
-    older: UnsafeCell<*mut Node<T>>,
+    older: UnsafeCell<usize>,
 }
 
 // SAFETY: by Q2 the queue only moves items between threads, and never shares one.
@@ -36,12 +37,13 @@ impl<T> Queue<T> {
     }
 
     pub(crate) fn push(&self, item: T) {
-        let older = UnsafeCell::new(ptr::null_mut());
+        let older = UnsafeCell::new(0);
         let node = Box::into_raw(Box::new(Node { item, older }));
+        node.expose_provenance();
         let mut head = self.head.load(Relaxed);
         loop {
             // SAFETY: the node is not linked yet, so by Q2 it is ours.
-            unsafe { (*node).older.with_mut(|older| *older = head) };
+            unsafe { (*node).older.with_mut(|older| *older = head.addr()) };
             // Release: pairs with the Acquire in `unlink`.
             match self.head.compare_exchange(head, node, Release, Relaxed) {
                 Ok(_) => return,
@@ -63,7 +65,7 @@ impl<T> Queue<T> {
             // SAFETY: Q1, and by Q2 the swap made the whole list ours.
             let node = unsafe { Box::from_raw(next) };
             // SAFETY: as above.
-            next = node.older.with_mut(|older| unsafe { *older });
+            next = ptr::with_exposed_provenance_mut(node.older.with_mut(|older| unsafe { *older }));
             each(node.item);
         }
     }

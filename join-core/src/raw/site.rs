@@ -1,13 +1,14 @@
 //! A site: the word, and the data that it guards. Every write to the word is in this file.
 //!
 //! - **W1.** A slot's bit is cleared only by a claim that saw it set, and is set only from the
-//!   [`Receipt`] of the reaction that owned the slot.
+//!   [`Receipt`] of the reaction that owned the slot. A site refuses another site's receipt.
 //! - **W2.** While `MATCHING` is set, one [`Flag`] exists. Only it reaches the soup, and only it
 //!   can claim, so the states that it has seen stay in the word.
-//! - **W3.** Claims and `try_lock` are Acquire; publishes and releases are Release. All writes are
+//! - **W3.** Claims, `try_lock` and `refresh` are Acquire; publishes and releases are Release. All writes are
 //!   read-modify-writes, so each Acquire follows every earlier Release.
 
 use std::mem::ManuallyDrop;
+use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::once::OnceBox;
@@ -163,7 +164,7 @@ impl<D: Definition> Site<D> {
     /// unsettled. `alerts` is the rule's, and `guess` the word that its claim left.
     #[inline(always)]
     pub(crate) fn publish(&self, receipt: Receipt, guess: Word, alerts: u64) -> bool {
-        let Receipt { states, failed, .. } = receipt;
+        let (states, failed) = (receipt.states_for(self), receipt.failed);
         let ended = (guess.0 | states).wrapping_sub(RUNNING);
         let quiet = !failed && !guess.any(states) && ended & (alerts | STALE | ATTENDED) == 0;
         if quiet && (self.word.compare_exchange(guess.0, ended, Release, Relaxed)).is_ok() {
@@ -253,18 +254,20 @@ impl<'s, D: Definition> Claim<'s, D> {
             states: states & Site::<D>::STATES,
             failed: failed || doubled,
             running: RUNNING,
+            site: ptr::from_ref(self.site).addr(),
         }
     }
 }
 
-/// The states that a reaction gives back. By W1 it must go to the site that it was claimed from;
-/// `Started::run` is the one place that passes it on.
+/// The states that a reaction gives back.
 #[must_use]
 pub(crate) struct Receipt {
     states: u64,
     failed: bool,
     /// What the reaction added to the count of those running.
     running: u64,
+    /// The address of the site that they were claimed from.
+    site: usize,
 }
 
 impl Receipt {
@@ -274,7 +277,16 @@ impl Receipt {
             states: 0,
             failed,
             running: 0,
+            site: 0,
         }
+    }
+
+    /// W1: only a hand-written `Definition` could lead a receipt to the wrong site.
+    #[inline(always)]
+    fn states_for<D: Definition>(&self, site: &Site<D>) -> u64 {
+        let is_own = self.site == ptr::from_ref(site).addr();
+        assert!(is_own || self.states == 0, "a receipt from another site");
+        self.states
     }
 }
 
@@ -311,6 +323,13 @@ impl<'s, D: Definition> Flag<'s, D> {
     #[inline(always)]
     pub(crate) fn states(&self) -> u64 {
         (self.found.0 & Site::<D>::STATES | self.gained) & !self.reserved
+    }
+
+    /// Takes note of the states published since the flag was taken. Returns whether there were any.
+    pub(crate) fn refresh(&mut self) -> bool {
+        let published = self.site.word.load(Acquire) & Site::<D>::STATES & !self.found.0;
+        self.found.0 |= published;
+        published != 0
     }
 
     /// Sets states aside for the reaction that [`release_into`](Self::release_into) starts.
@@ -351,10 +370,11 @@ impl<'s, D: Definition> Flag<'s, D> {
     /// Ends a reaction.
     #[inline(always)]
     pub(crate) fn redeem(&mut self, receipt: Receipt) {
-        if receipt.failed || self.states() & receipt.states != 0 {
+        let states = receipt.states_for(self.site);
+        if receipt.failed || self.states() & states != 0 {
             self.poison();
         }
-        self.gained |= receipt.states;
+        self.gained |= states;
         self.ended = self.ended.wrapping_add(receipt.running);
     }
 
@@ -369,7 +389,7 @@ impl<'s, D: Definition> Flag<'s, D> {
     pub(crate) fn release_into(self) -> Claim<'s, D> {
         let (site, states) = (self.site, self.reserved);
         let left = ManuallyDrop::new(self).unlock(states, RUNNING);
-        // SAFETY: `unlock` cleared `states`. Each was seen by `try_lock`, with Acquire, and has
+        // SAFETY: `unlock` cleared `states`. Each was seen with Acquire (W3), and has
         // stayed since (W2), or came in a receipt that this thread owned.
         unsafe { Claim::new(site, states, left) }
     }

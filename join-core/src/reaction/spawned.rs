@@ -66,9 +66,9 @@ impl<D: Definition> Spawned<D> {
                     body.as_mut().poll(context)
                 });
                 if matches!(polled, Ok(Poll::Pending)) {
-// What it has sent reacts while it waits.
-settle::<D>(handle, false);
-}
+                    // What it has sent reacts while it waits.
+                    settle::<D>(handle, false);
+                }
                 polled.map_or_else(|panic| Poll::Ready(Err(panic)), |polled| polled.map(Ok))
             })
             .await

@@ -21,7 +21,7 @@ use crate::matcher::Matcher;
 use crate::raw::frames;
 use crate::raw::port::Port;
 use crate::reaction::{Reaction, Started};
-use crate::settle::{settle, settle_now};
+use crate::settle::{may_run_bodies, settle, settle_now};
 use crate::site_ref::{SiteRef, site_of};
 use crate::sync::ThreadToken;
 use crate::table::Rule;
@@ -155,9 +155,9 @@ fn add<D: Definition>(mut matcher: Matcher<'_, D>, channel: usize, molecule: D::
     let handle = matcher.handle;
     matcher.soup().add(D::TABLE.address(channel), molecule);
     matcher.soup().last_sender = ThreadToken::current();
-    if !frames::is_nested() {
+    if may_run_bodies() {
         settle_now::<D>(handle, Some(matcher));
-    } else if matcher.leave() {
+    } else if matcher.step_aside() {
         crate::agenda::push(D::site(handle));
     }
 }

@@ -21,6 +21,7 @@ use self::offers::Offers;
 use self::select::Selection;
 use self::store::Store;
 use crate::arrivals::Ticketed;
+use crate::clock::NoThread;
 use crate::definition::{Definition, mismatch};
 use crate::executor::Surroundings;
 use crate::roster::Roster;
@@ -177,12 +178,17 @@ impl<D: Definition> Soup<D> {
 
     /// Has the clock come back for the next timer.
     #[inline(always)]
-    pub(crate) fn set_alarm(&mut self, handle: &D::Handle, is_poisoned: bool) {
+    pub(crate) fn set_alarm(
+        &mut self,
+        handle: &D::Handle,
+        is_poisoned: bool,
+    ) -> Result<(), NoThread> {
         if const { D::TABLE.selects }
             && let Some(selection) = &mut self.selection
         {
-            selection.set_alarm::<D>(handle, is_poisoned);
+            return selection.set_alarm::<D>(handle, is_poisoned);
         }
+        Ok(())
     }
 
     /// Whether `channel` is a state that is there twice.

@@ -51,6 +51,7 @@ pub mod documented {
 
             /// A rule.
             keep Shut(Secret(code), _) & open(guess, ()) => reply((guess == *code).then_some(guess));
+            #[on_panic(replace(Secret(0)))]
             change(code) => replace(Secret(code));
             #[allow(clippy::let_and_return)]
             Shut(_, contents) & replace(secret) => Shut({ let same = secret; same }, contents);

@@ -12,8 +12,14 @@ pub struct Soup {
 
 impl Soup {
     pub fn new(definition: &Definition) -> Self {
-        let molecules = definition.init.iter().map(|&channel| Id::INIT.child(channel));
-        Self { molecules: molecules.collect(), running: Vec::new() }
+        let molecules = definition
+            .init
+            .iter()
+            .map(|&channel| Id::INIT.child(channel));
+        Self {
+            molecules: molecules.collect(),
+            running: Vec::new(),
+        }
     }
 
     pub fn add(&mut self, molecule: Molecule) {
@@ -22,11 +28,16 @@ impl Soup {
 
     /// Returns whether it was there.
     pub fn remove(&mut self, id: Id) -> bool {
-        self.molecules.extract_if(.., |molecule| molecule.id == id).count() == 1
+        self.molecules
+            .extract_if(.., |molecule| molecule.id == id)
+            .count()
+            == 1
     }
 
     pub fn calls(&self, definition: &Definition) -> Vec<Molecule> {
-        self.free().filter(|m| definition.kinds[m.channel] == Kind::Call).collect()
+        self.free()
+            .filter(|m| definition.kinds[m.channel] == Kind::Call)
+            .collect()
     }
 
     pub fn len(&self) -> usize {
@@ -39,8 +50,13 @@ impl Soup {
     }
 
     pub fn begin(&mut self, definition: &Definition, reaction: &Reaction) {
-        for (element, ids) in definition.rules[reaction.rule].pattern.iter().zip(&reaction.taken) {
-            self.molecules.retain(|m| element.keep || !ids.contains(&m.id));
+        for (element, ids) in definition.rules[reaction.rule]
+            .pattern
+            .iter()
+            .zip(&reaction.taken)
+        {
+            self.molecules
+                .retain(|m| element.keep || !ids.contains(&m.id));
         }
         self.running.push(reaction.clone());
     }
@@ -64,12 +80,17 @@ impl Soup {
             let mut ways = vec![Vec::<Vec<Molecule>>::new()];
             for element in &rule.pattern {
                 let extend = |way: Vec<Vec<Molecule>>| -> Vec<_> {
-                    let unused = self.free().filter(|m| m.channel == element.channel && !way.concat().contains(m));
+                    let unused = self
+                        .free()
+                        .filter(|m| m.channel == element.channel && !way.concat().contains(m));
                     let picks: Vec<_> = match element.count {
                         None => unused.map(|molecule| vec![molecule]).collect(),
                         Some(_) => vec![Vec::new()],
                     };
-                    picks.into_iter().map(|pick| [&way[..], &[pick]].concat()).collect()
+                    picks
+                        .into_iter()
+                        .map(|pick| [&way[..], &[pick]].concat())
+                        .collect()
                 };
                 ways = ways.into_iter().flat_map(extend).collect();
             }
@@ -81,26 +102,48 @@ impl Soup {
         }
         let age = |id: &Id| self.molecules.iter().position(|m| m.id == *id).unwrap();
         let is_request = |&age: &usize| definition.kinds[self.molecules[age].channel].is_request();
-        let oldest_request = |r: &Reaction| r.taken.iter().flatten().map(age).filter(is_request).min();
+        let oldest_request =
+            |r: &Reaction| r.taken.iter().flatten().map(age).filter(is_request).min();
         // A rule whose requests are optional takes them if it can.
-        let requested: Vec<_> = all.iter().filter_map(|r| oldest_request(r).and(Some(r.rule))).collect();
+        let requested: Vec<_> = all
+            .iter()
+            .filter_map(|r| oldest_request(r).and(Some(r.rule)))
+            .collect();
         all.retain(|r| oldest_request(r).is_some() || !requested.contains(&r.rule));
         all.sort_by_cached_key(|reaction| {
             // The elements without a count choose first, so a count is as old as its channel's oldest.
-            let elements = || definition.rules[reaction.rule].pattern.iter().zip(&reaction.taken);
+            let elements = || {
+                definition.rules[reaction.rule]
+                    .pattern
+                    .iter()
+                    .zip(&reaction.taken)
+            };
             let partners = elements().map(|(element, ids)| {
                 let alike = elements().filter(|(other, _)| other.channel == element.channel);
                 let ages = alike.flat_map(|(_, ids)| ids).map(age);
-                if element.count.is_some() { ages.min().unwrap_or(usize::MAX) } else { age(&ids[0]) }
+                if element.count.is_some() {
+                    ages.min().unwrap_or(usize::MAX)
+                } else {
+                    age(&ids[0])
+                }
             });
-            (oldest_request(reaction), reaction.rule, partners.collect::<Vec<_>>())
+            (
+                oldest_request(reaction),
+                reaction.rule,
+                partners.collect::<Vec<_>>(),
+            )
         });
         all.dedup();
         all
     }
 
     /// Fills the counted elements of `way`, if it satisfies the rule with these values for its keys.
-    fn complete(&self, rule: &Rule, mut way: Vec<Vec<Molecule>>, keys: [u8; 2]) -> Option<Vec<Vec<Molecule>>> {
+    fn complete(
+        &self,
+        rule: &Rule,
+        mut way: Vec<Vec<Molecule>>,
+        keys: [u8; 2],
+    ) -> Option<Vec<Vec<Molecule>>> {
         let fits = |element: &Element, molecule: &Molecule| {
             molecule.channel == element.channel
                 && element.after != Some(Delay::Endless)
@@ -117,15 +160,24 @@ impl Soup {
                 Some(Count::Within(range)) => range.clone(),
                 Some(Count::First) => way[0][0].value.into()..=way[0][0].value.into(),
             };
-            let unused = self.free().filter(|m| fits(element, m) && !way.concat().contains(m));
+            let unused = self
+                .free()
+                .filter(|m| fits(element, m) && !way.concat().contains(m));
             way[place] = unused.take(*range.end()).collect();
             range.contains(&way[place].len()).then_some(())?;
         }
         let passes = rule.guard.is_none_or(|guard| {
             let (left, right) = (way[guard.left][0].value, way[guard.right][0].value);
-            if guard.left == guard.right { left != 1 } else { left < right }
+            if guard.left == guard.right {
+                left != 1
+            } else {
+                left < right
+            }
         });
-        let is_inhibited = rule.absent.iter().any(|absent| self.free().any(|m| fits(absent, &m)));
+        let is_inhibited = rule
+            .absent
+            .iter()
+            .any(|absent| self.free().any(|m| fits(absent, &m)));
         (passes && !is_inhibited).then_some(way)
     }
 
@@ -136,9 +188,13 @@ impl Soup {
         let competes = |a: &Rule, b: &Rule| a.pattern.iter().any(|e| b.takes(e.channel));
         let may_be_passed_over = |other: &Reaction| {
             let rule = &rules[other.rule];
-            let is_fallback = rules[..other.rule].iter().any(|earlier| rule.is_within(earlier));
+            let is_fallback = rules[..other.rule]
+                .iter()
+                .any(|earlier| rule.is_within(earlier));
             let is_unsure = !woken.is_empty() || self.inline(definition).next().is_some();
-            let mut theirs = rules.iter().filter(|rule| woken.iter().any(|&call| rule.takes(call)));
+            let mut theirs = rules
+                .iter()
+                .filter(|rule| woken.iter().any(|&call| rule.takes(call)));
             (is_unsure && (rule.absent.is_some() || is_fallback))
                 || theirs.any(|theirs| competes(theirs, rule))
         };
@@ -149,7 +205,10 @@ impl Soup {
     }
 
     fn inline<'d>(&self, definition: &'d Definition) -> impl Iterator<Item = &'d Rule> {
-        let rules = self.running.iter().map(|reaction| &definition.rules[reaction.rule]);
+        let rules = self
+            .running
+            .iter()
+            .map(|reaction| &definition.rules[reaction.rule]);
         rules.filter(|rule| rule.style != Style::Spawned)
     }
 
@@ -167,9 +226,17 @@ impl Soup {
             self.free().filter(|m| m.channel == channel).count() >= earlier.demand(channel)
         };
         let may_yet_react = |earlier: &Rule| {
-            rule.pattern.iter().all(|e| e.count.is_none() && rule.demand(e.channel) <= earlier.demand(e.channel))
-                && earlier.pattern.iter().any(|e| e.least() > 0 && !rule.takes(e.channel) && is_coming(e.channel))
-                && earlier.pattern.iter().all(|e| is_coming(e.channel) || is_stocked(earlier, e.channel))
+            rule.pattern
+                .iter()
+                .all(|e| e.count.is_none() && rule.demand(e.channel) <= earlier.demand(e.channel))
+                && earlier
+                    .pattern
+                    .iter()
+                    .any(|e| e.least() > 0 && !rule.takes(e.channel) && is_coming(e.channel))
+                && earlier
+                    .pattern
+                    .iter()
+                    .all(|e| is_coming(e.channel) || is_stocked(earlier, e.channel))
         };
         rule.absent.iter().any(|absent| is_coming(absent.channel))
             || definition.rules[..index].iter().any(may_yet_react)

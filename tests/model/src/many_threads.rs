@@ -45,40 +45,82 @@ fn race<S: Subject>(definition: &Definition, seed: u64) -> usize {
         let mut random = Rng::with_seed(seed * u64::from(THREADS) + u64::from(thread));
         start.wait();
         let ids = (1..=REQUESTS).map(|number| Id(thread * 100 + number));
-        ids.map(|id| request(definition, &site, &world, id, &mut random)).collect()
+        ids.map(|id| request(definition, &site, &world, id, &mut random))
+            .collect()
     };
     let fates: Vec<_> = thread::scope(|scope| {
-        let threads: Vec<_> = (0..THREADS).map(|n| scope.spawn(move || client(n))).collect();
-        threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
+        let threads: Vec<_> = (0..THREADS)
+            .map(|n| scope.spawn(move || client(n)))
+            .collect();
+        threads
+            .into_iter()
+            .flat_map(|thread| thread.join().unwrap())
+            .collect()
     });
     Site::idle(&site).wait().unwrap();
-    let Records { history, threads, .. } = std::mem::take(&mut *world.records());
+    let Records {
+        history, threads, ..
+    } = std::mem::take(&mut *world.records());
     let actions = actions(definition, &history, &threads, &fates);
-    let mut search = Search { definition, actions: &actions, seen: HashSet::new() };
+    let mut search = Search {
+        definition,
+        actions: &actions,
+        seen: HashSet::new(),
+    };
     let is_allowed = search.finishes(&Soup::new(definition), &mut vec![false; actions.len()]);
-    assert!(is_allowed, "run {seed} has no allowed order: {}", show(&actions));
-    history.iter().filter(|event| matches!(event, Event::Ending(_))).count()
+    assert!(
+        is_allowed,
+        "run {seed} has no allowed order: {}",
+        show(&actions)
+    );
+    history
+        .iter()
+        .filter(|event| matches!(event, Event::Ending(_)))
+        .count()
 }
 
 fn show(actions: &[Action]) -> String {
-    actions.iter().map(|action| format!("\n{action:?}")).collect()
+    actions
+        .iter()
+        .map(|action| format!("\n{action:?}"))
+        .collect()
 }
 
-fn request<S: Subject>(definition: &Definition, site: &S, world: &World, id: Id, random: &mut Rng) -> Fate {
+fn request<S: Subject>(
+    definition: &Definition,
+    site: &S,
+    world: &World,
+    id: Id,
+    random: &mut Rng,
+) -> Fate {
     if random.u8(0..60) == 0 {
         Site::close(site);
     }
-    let (channel, value) = (random.choice(definition.requests()).unwrap(), random.u8(0..3));
+    let (channel, value) = (
+        random.choice(definition.requests()).unwrap(),
+        random.u8(0..3),
+    );
     let molecule = Molecule { channel, id, value };
-    let (token, patience) = (world.token(molecule), Duration::from_micros(random.u64(0..300)));
+    let (token, patience) = (
+        world.token(molecule),
+        Duration::from_micros(random.u64(0..300)),
+    );
     let result = world.sending(molecule, || match definition.kinds[channel] {
         Kind::Msg => site.msg(token).map(|()| None),
         _ if random.u8(0..5) == 0 => site.call(token).try_now().map(Some),
         _ => site.call(token).wait_timeout(patience).map(Some),
     });
     match result {
-        Ok(reply) => Fate { id, result: Ok(reply), is_handed_back: false },
-        Err(error) => Fate { id, result: Err(error.kind()), is_handed_back: error.into_args().is_some() },
+        Ok(reply) => Fate {
+            id,
+            result: Ok(reply),
+            is_handed_back: false,
+        },
+        Err(error) => Fate {
+            id,
+            result: Err(error.kind()),
+            is_handed_back: error.into_args().is_some(),
+        },
     }
 }
 
@@ -98,15 +140,32 @@ enum Effect {
     End(Reaction),
 }
 
-fn actions(definition: &Definition, history: &[Event], threads: &[ThreadId], fates: &[Fate]) -> Vec<Action> {
-    let sent = |id| history.iter().position(|e| matches!(e, Event::Sent(sent) if *sent == id));
+fn actions(
+    definition: &Definition,
+    history: &[Event],
+    threads: &[ThreadId],
+    fates: &[Fate],
+) -> Vec<Action> {
+    let sent = |id| {
+        history
+            .iter()
+            .position(|e| matches!(e, Event::Sent(sent) if *sent == id))
+    };
     let mut actions = Vec::new();
-    let mut add = |after, before, effect| actions.push(Action { after, before, effect });
+    let mut add = |after, before, effect| {
+        actions.push(Action {
+            after,
+            before,
+            effect,
+        })
+    };
     for (time, event) in history.iter().enumerate() {
         match event {
             &Event::Sending(molecule) => {
                 let (id, end) = (molecule.id, sent(molecule.id).unwrap());
-                let is_handed_back = fates.iter().any(|fate| fate.id == id && fate.is_handed_back);
+                let is_handed_back = fates
+                    .iter()
+                    .any(|fate| fate.id == id && fate.is_handed_back);
                 if !is_handed_back || definition.kinds[molecule.channel] == Kind::Call {
                     add(time, end, Effect::Add(molecule));
                     is_handed_back.then(|| add(time, end, Effect::Withdraw(id)));
@@ -114,11 +173,17 @@ fn actions(definition: &Definition, history: &[Event], threads: &[ThreadId], fat
             }
             Event::Begun { reaction, .. } => {
                 let (rule, id) = (&definition.rules[reaction.rule], reaction.id());
-                let ending = history.iter().position(|e| matches!(e, Event::Ending(e) if *e == id));
+                let ending = history
+                    .iter()
+                    .position(|e| matches!(e, Event::Ending(e) if *e == id));
                 // A reaction starts and ends between the neighbouring events of its own thread.
-                let (ending, is_own) = (ending.unwrap(), |&other: &usize| threads[other] == threads[time]);
+                let (ending, is_own) = (ending.unwrap(), |&other: &usize| {
+                    threads[other] == threads[time]
+                });
                 let started = (0..time).rfind(is_own).unwrap_or(0);
-                let mut answered = (ending + 1..history.len()).find(is_own).unwrap_or(usize::MAX);
+                let mut answered = (ending + 1..history.len())
+                    .find(is_own)
+                    .unwrap_or(usize::MAX);
                 for fate in fates.iter().filter(|fate| reaction.has(fate.id)) {
                     match fate.result {
                         Ok(None) => continue,
@@ -156,15 +221,18 @@ impl Search<'_> {
             return soup.reactions(self.definition).is_empty();
         };
         self.seen.insert((soup.clone(), done.clone()))
-            && left.into_iter().filter(|&index| actions[index].after <= horizon).any(|index| {
-                let Some(next) = self.apply(soup.clone(), &actions[index].effect) else {
-                    return false;
-                };
-                done[index] = true;
-                let finishes = self.finishes(&next, done);
-                done[index] = false;
-                finishes
-            })
+            && left
+                .into_iter()
+                .filter(|&index| actions[index].after <= horizon)
+                .any(|index| {
+                    let Some(next) = self.apply(soup.clone(), &actions[index].effect) else {
+                        return false;
+                    };
+                    done[index] = true;
+                    let finishes = self.finishes(&next, done);
+                    done[index] = false;
+                    finishes
+                })
     }
 
     fn apply(&self, mut soup: Soup, effect: &Effect) -> Option<Soup> {
@@ -176,7 +244,8 @@ impl Search<'_> {
                 let calls = soup.calls(self.definition).into_iter();
                 let others = calls.filter(|call| !reaction.has(call.id));
                 let woken: Vec<_> = others.map(|call| call.channel).collect();
-                soup.allows(self.definition, reaction, &woken).then_some(())?;
+                soup.allows(self.definition, reaction, &woken)
+                    .then_some(())?;
                 soup.begin(self.definition, reaction);
             }
             Effect::End(reaction) => {

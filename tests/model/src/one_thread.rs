@@ -22,7 +22,10 @@ pub fn check<S: Subject>() {
         within_deadline(move || {
             let definition = random::definition(S::SEED);
             let runs = (0..40).map(|run| Run::<S>::play(&definition, batch * 40 + run));
-            assert!(runs.sum::<usize>() > 400, "too few reactions to tell anything");
+            assert!(
+                runs.sum::<usize>() > 400,
+                "too few reactions to tell anything"
+            );
         });
     }
 }
@@ -123,7 +126,10 @@ impl<S: Subject> Run<'_, S> {
     fn send(&mut self, id: Id) {
         let requests = self.definition.requests();
         // The first channels are those of the random rules, and get most of the traffic.
-        let choice = self.random.usize(0..requests.len()).min(self.random.usize(0..requests.len() + 2));
+        let choice = self
+            .random
+            .usize(0..requests.len())
+            .min(self.random.usize(0..requests.len() + 2));
         let (channel, value) = (requests[choice], self.random.u8(0..3));
         let molecule = Molecule { channel, id, value };
         let token = self.world.token(molecule);
@@ -142,7 +148,10 @@ impl<S: Subject> Run<'_, S> {
         } else {
             let task = Task::new(self.site.call(token));
             self.wakers.lock().unwrap().push((channel, task.wakes()));
-            self.waiting.push(Waiting { call: molecule, task });
+            self.waiting.push(Waiting {
+                call: molecule,
+                task,
+            });
             self.poll(self.waiting.len() - 1);
         }
     }
@@ -150,8 +159,17 @@ impl<S: Subject> Run<'_, S> {
     fn try_now(&mut self, call: Molecule, token: crate::world::Token) {
         self.log.push("  by try_now".into());
         let is_calm = woken(&self.wakers).is_empty();
-        let can_react = self.soup.reactions(self.definition).iter().any(|r| r.has(call.id));
-        match self.site.call(token).try_now().map_err(|error| (error.kind(), error.into_args())) {
+        let can_react = self
+            .soup
+            .reactions(self.definition)
+            .iter()
+            .any(|r| r.has(call.id));
+        match self
+            .site
+            .call(token)
+            .try_now()
+            .map_err(|error| (error.kind(), error.into_args()))
+        {
             Err((ErrorKind::WouldBlock, Some(_))) => {
                 assert!(self.soup.remove(call.id) && !(is_calm && can_react));
                 self.replay();
@@ -162,7 +180,10 @@ impl<S: Subject> Run<'_, S> {
             }
             result => {
                 self.replay();
-                assert_eq!(self.outcomes.get(&call.id), Some(&result.map_err(|(kind, _)| kind)));
+                assert_eq!(
+                    self.outcomes.get(&call.id),
+                    Some(&result.map_err(|(kind, _)| kind))
+                );
             }
         }
     }
@@ -173,7 +194,10 @@ impl<S: Subject> Run<'_, S> {
         let polled = self.waiting[index].task.poll();
         self.replay();
         if let Poll::Ready(result) = polled {
-            assert_eq!(self.outcomes.get(&id), Some(&result.map_err(|error| error.kind())));
+            assert_eq!(
+                self.outcomes.get(&id),
+                Some(&result.map_err(|error| error.kind()))
+            );
             self.forget(index);
         }
     }
@@ -210,10 +234,20 @@ impl<S: Subject> Run<'_, S> {
     fn answer_later(&mut self) {
         // The engine may not have seen yet that a closed site is idle.
         let later = self.world.records().later.pop_if(|_| !self.is_closed);
-        let Some(Later { caller, reaction }) = later else { return };
-        let outcome = if self.random.bool() { Ok(reaction) } else { Err(ErrorKind::Unanswered) };
-        outcome.into_iter().zip([caller]).for_each(|(id, caller)| caller.reply(id));
-        self.outcomes.insert(self.deferred.remove(&reaction).unwrap(), outcome);
+        let Some(Later { caller, reaction }) = later else {
+            return;
+        };
+        let outcome = if self.random.bool() {
+            Ok(reaction)
+        } else {
+            Err(ErrorKind::Unanswered)
+        };
+        outcome
+            .into_iter()
+            .zip([caller])
+            .for_each(|(id, caller)| caller.reply(id));
+        self.outcomes
+            .insert(self.deferred.remove(&reaction).unwrap(), outcome);
     }
 
     /// Polls until no future is woken, and checks that nothing is left undone. Returns whether it
@@ -224,10 +258,20 @@ impl<S: Subject> Run<'_, S> {
             self.poll(index);
             has_polled = true;
         }
-        assert_eq!(self.soup.reactions(self.definition), [], "a rule can react and does not");
+        assert_eq!(
+            self.soup.reactions(self.definition),
+            [],
+            "a rule can react and does not"
+        );
         let is_over = |waiting: &Waiting<'_>| self.outcomes.contains_key(&waiting.call.id);
-        assert!(!self.waiting.iter().any(is_over), "a call has ended and is not woken");
-        assert_eq!(Site::idle(self.site).try_now().is_ok(), self.soup.running.is_empty());
+        assert!(
+            !self.waiting.iter().any(is_over),
+            "a call has ended and is not woken"
+        );
+        assert_eq!(
+            Site::idle(self.site).try_now().is_ok(),
+            self.soup.running.is_empty()
+        );
         self.outrun.clear();
         has_polled
     }
@@ -243,13 +287,23 @@ impl<S: Subject> Run<'_, S> {
                 Event::Sent(_) => {}
                 Event::Begun { reaction, woken } => {
                     self.outrun.extend(woken);
-let is_allowed = self.soup.allows(self.definition, &reaction, &self.outrun);
-                    assert!(is_allowed, "expected {:?}", self.soup.reactions(self.definition));
+                    let is_allowed = self.soup.allows(self.definition, &reaction, &self.outrun);
+                    assert!(
+                        is_allowed,
+                        "expected {:?}",
+                        self.soup.reactions(self.definition)
+                    );
                     self.soup.begin(self.definition, &reaction);
                     self.reactions += 1;
                 }
                 Event::Ending(id) => {
-                    let ended = self.soup.running.iter().find(|r| r.id() == id).unwrap().clone();
+                    let ended = self
+                        .soup
+                        .running
+                        .iter()
+                        .find(|r| r.id() == id)
+                        .unwrap()
+                        .clone();
                     self.end(&ended);
                     self.close_if_idle();
                 }
@@ -264,7 +318,9 @@ let is_allowed = self.soup.allows(self.definition, &reaction, &self.outrun);
         let calls = elements.filter(|(e, _)| self.definition.kinds[e.channel] == Kind::Call);
         for &call in calls.flat_map(|(_, ids)| ids) {
             match rule.style {
-                _ if rule.panics && id.fails() => _ = self.outcomes.insert(call, Err(ErrorKind::Panicked)),
+                _ if rule.panics && id.fails() => {
+                    _ = self.outcomes.insert(call, Err(ErrorKind::Panicked))
+                }
                 Style::Later => _ = self.deferred.insert(id, call),
                 _ => _ = self.outcomes.insert(call, Ok(id)),
             }
@@ -272,8 +328,15 @@ let is_allowed = self.soup.allows(self.definition, &reaction, &self.outrun);
     }
 
     fn close_if_idle(&mut self) {
-        if self.is_closed && self.soup.running.is_empty() && self.soup.reactions(self.definition).is_empty() {
-            let calls = self.soup.calls(self.definition).into_iter().map(|call| call.id);
+        if self.is_closed
+            && self.soup.running.is_empty()
+            && self.soup.reactions(self.definition).is_empty()
+        {
+            let calls = self
+                .soup
+                .calls(self.definition)
+                .into_iter()
+                .map(|call| call.id);
             for call in calls.chain(self.deferred.drain().map(|(_, call)| call)) {
                 self.soup.remove(call);
                 self.outcomes.insert(call, Err(ErrorKind::Closed));
@@ -284,5 +347,9 @@ let is_allowed = self.soup.allows(self.definition, &reaction, &self.outrun);
 
 fn woken(wakers: &Wakers) -> Vec<Channel> {
     let wakers = wakers.lock().unwrap();
-    wakers.iter().filter(|(_, wakes)| wakes.any()).map(|&(channel, _)| channel).collect()
+    wakers
+        .iter()
+        .filter(|(_, wakes)| wakes.any())
+        .map(|&(channel, _)| channel)
+        .collect()
 }

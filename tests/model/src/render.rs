@@ -5,7 +5,9 @@ use crate::spec::{Channel, Count, Definition, Delay, Element, Guard, Kind, Rule,
 
 /// A module for each seed, with its definition and its tests.
 pub fn all(seeds: impl Iterator<Item = u64>) -> String {
-    seeds.map(|seed| module(seed, &random::definition(seed))).collect()
+    seeds
+        .map(|seed| module(seed, &random::definition(seed)))
+        .collect()
 }
 
 fn module(seed: u64, definition: &Definition) -> String {
@@ -19,10 +21,14 @@ fn module(seed: u64, definition: &Definition) -> String {
     };
     let declarations: String = (0..kinds.len()).map(declare).collect();
     let rules = definition.rules.iter().enumerate();
-    let rules: String = rules.map(|(index, source)| rule(kinds, index, source)).collect();
+    let rules: String = rules
+        .map(|(index, source)| rule(kinds, index, source))
+        .collect();
     let arms = |kind| -> String {
         let channels = requests.iter().filter(|&&channel| kinds[channel] == kind);
-        channels.map(|c| format!("{c} => self.{}(token, value),\n", name(kinds, *c))).collect()
+        channels
+            .map(|c| format!("{c} => self.{}(token, value),\n", name(kinds, *c)))
+            .collect()
     };
     let (msgs, calls) = (arms(Kind::Msg), arms(Kind::Call));
     let init = products(kinds, &definition.init, "Id::INIT").join(" & ");
@@ -68,11 +74,17 @@ fn name(kinds: &[Kind], channel: Channel) -> String {
 
 fn product(kinds: &[Kind], channel: Channel, parent: &str) -> String {
     let molecule = format!("{parent}.child({channel})");
-    format!("{}(self.world.token({molecule}), {molecule}.value)", name(kinds, channel))
+    format!(
+        "{}(self.world.token({molecule}), {molecule}.value)",
+        name(kinds, channel)
+    )
 }
 
 fn products(kinds: &[Kind], channels: &[Channel], parent: &str) -> Vec<String> {
-    channels.iter().map(|&channel| product(kinds, channel, parent)).collect()
+    channels
+        .iter()
+        .map(|&channel| product(kinds, channel, parent))
+        .collect()
 }
 
 fn element(kinds: &[Kind], element: &Element, token: &str) -> String {
@@ -93,7 +105,10 @@ fn element(kinds: &[Kind], element: &Element, token: &str) -> String {
         Some(Count::First) => " * (t0.value as usize)".to_owned(),
     };
     let keep = if element.keep { "keep " } else { "" };
-    format!("{keep}{}({token}, {value}){after}{count}", name(kinds, element.channel))
+    format!(
+        "{keep}{}({token}, {value}){after}{count}",
+        name(kinds, element.channel)
+    )
 }
 
 fn rule(kinds: &[Kind], index: usize, rule: &Rule) -> String {
@@ -111,7 +126,11 @@ fn rule(kinds: &[Kind], index: usize, rule: &Rule) -> String {
         pattern.push(text);
         taken += &format!("t{place}.ids(), ");
     }
-    pattern.extend(rule.absent.iter().map(|absent| format!("!{}", element(kinds, absent, "_"))));
+    pattern.extend(
+        rule.absent
+            .iter()
+            .map(|absent| format!("!{}", element(kinds, absent, "_"))),
+    );
     let guard = match rule.guard {
         None => String::new(),
         Some(Guard { left, right }) if left == right => format!("if t{left}.value != 1"),
@@ -129,7 +148,10 @@ fn rule(kinds: &[Kind], index: usize, rule: &Rule) -> String {
     if rule.panics {
         let mut states = rule.products.clone();
         states.retain(|&channel| kinds[channel] == Kind::State);
-        attrs += &format!("#[on_panic({})]", products(kinds, &states, "failed()").join(" & "));
+        attrs += &format!(
+            "#[on_panic({})]",
+            products(kinds, &states, "failed()").join(" & ")
+        );
         panic = "id.maybe_fail();";
     }
     format!(

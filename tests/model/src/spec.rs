@@ -84,7 +84,10 @@ impl Kind {
 
 impl Element {
     pub fn of(channel: Channel) -> Self {
-        Self { channel, ..Self::default() }
+        Self {
+            channel,
+            ..Self::default()
+        }
     }
 
     pub fn least(&self) -> usize {
@@ -103,12 +106,18 @@ impl Rule {
 
     /// How many molecules of `channel` it needs at the least.
     pub fn demand(&self, channel: Channel) -> usize {
-        self.pattern.iter().filter(|e| e.channel == channel).map(Element::least).sum()
+        self.pattern
+            .iter()
+            .filter(|e| e.channel == channel)
+            .map(Element::least)
+            .sum()
     }
 
     /// Whether `other` names every channel that this does.
     pub fn is_within(&self, other: &Self) -> bool {
-        self.pattern.iter().all(|e| e.least() == 0 || other.takes(e.channel))
+        self.pattern
+            .iter()
+            .all(|e| e.least() == 0 || other.takes(e.channel))
     }
 }
 
@@ -116,6 +125,9 @@ impl Definition {
     /// The requests that some rule takes. The others are not declared.
     pub fn requests(&self) -> Vec<Channel> {
         let is_taken = |&channel: &Channel| self.rules.iter().any(|rule| rule.takes(channel));
-        (0..self.kinds.len()).filter(|&c| self.kinds[c].is_request()).filter(is_taken).collect()
+        (0..self.kinds.len())
+            .filter(|&c| self.kinds[c].is_request())
+            .filter(is_taken)
+            .collect()
     }
 }

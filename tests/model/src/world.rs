@@ -60,7 +60,11 @@ impl Id {
 
     pub fn child(self, channel: Channel) -> Molecule {
         let id = Self::of((self, channel));
-        Molecule { channel, id, value: (id.0 % 3) as u8 }
+        Molecule {
+            channel,
+            id,
+            value: (id.0 % 3) as u8,
+        }
     }
 
     /// The parent of what the reaction emits on its way.
@@ -83,7 +87,10 @@ impl Id {
 impl Reaction {
     pub fn of(rule: usize, taken: &[Vec<Molecule>]) -> Self {
         let ids = |molecules: &Vec<Molecule>| molecules.iter().map(|m| m.id).collect();
-        Self { rule, taken: taken.iter().map(ids).collect() }
+        Self {
+            rule,
+            taken: taken.iter().map(ids).collect(),
+        }
     }
 
     pub fn id(&self) -> Id {
@@ -138,7 +145,10 @@ pub enum Event {
     Sending(Molecule),
     /// That send has returned, or that call has ended.
     Sent(Id),
-    Begun { reaction: Reaction, woken: Vec<Channel> },
+    Begun {
+        reaction: Reaction,
+        woken: Vec<Channel>,
+    },
     /// A body is about to end.
     Ending(Id),
 }
@@ -182,7 +192,10 @@ impl World {
     }
 
     pub fn token(&self, molecule: Molecule) -> Token {
-        Token { molecule, _alive: Arc::clone(&self.alive) }
+        Token {
+            molecule,
+            _alive: Arc::clone(&self.alive),
+        }
     }
 
     /// How many tokens have not been dropped.
@@ -201,7 +214,10 @@ impl World {
         let (mut records, reaction) = (self.records(), Reaction { rule, taken });
         let (id, woken) = (reaction.id(), records.woken.as_ref().map(|woken| woken()));
         let is_racing = woken.is_none();
-        records.note(Event::Begun { reaction, woken: woken.unwrap_or_default() });
+        records.note(Event::Begun {
+            reaction,
+            woken: woken.unwrap_or_default(),
+        });
         drop(records);
         // It lets other threads run into this reaction, even on one core.
         if is_racing && id.0.is_multiple_of(2) {
@@ -226,7 +242,11 @@ impl World {
 /// A job runs at once as far as its [`pause`], so that it reports its reaction in the right order.
 impl Executor for World {
     fn spawn(&self, mut job: Job) {
-        assert!(Pin::new(&mut job).poll(&mut Context::from_waker(Waker::noop())).is_pending());
+        assert!(
+            Pin::new(&mut job)
+                .poll(&mut Context::from_waker(Waker::noop()))
+                .is_pending()
+        );
         if self.records().woken.is_some() {
             self.records().jobs.push(job);
         } else {
@@ -237,5 +257,12 @@ impl Executor for World {
 
 pub async fn pause() {
     let mut has_paused = false;
-    poll_fn(|_| if std::mem::replace(&mut has_paused, true) { Poll::Ready(()) } else { Poll::Pending }).await;
+    poll_fn(|_| {
+        if std::mem::replace(&mut has_paused, true) {
+            Poll::Ready(())
+        } else {
+            Poll::Pending
+        }
+    })
+    .await;
 }

@@ -15,7 +15,7 @@ use self::search::Found;
 use self::selector::{Seed, Selector};
 use self::timers::Timers;
 use super::{Age, Pick, Stock};
-use crate::clock::Alarm;
+use crate::clock::{Alarm, NoThread};
 use crate::definition::Definition;
 use crate::query::Topic;
 use crate::table::PartOf;
@@ -164,9 +164,13 @@ impl Selection {
     }
 
     /// Has the clock come back for the next timer.
-    pub(super) fn set_alarm<D: Definition>(&mut self, handle: &D::Handle, is_poisoned: bool) {
+    pub(super) fn set_alarm<D: Definition>(
+        &mut self,
+        handle: &D::Handle,
+        is_poisoned: bool,
+    ) -> Result<(), NoThread> {
         let due = self.timers.next_due().filter(|_| !is_poisoned);
         self.alarm
-            .set(D::site(handle), due, self.timers.holds_a_msg());
+            .set(D::site(handle), due, self.timers.holds_a_msg())
     }
 }
