@@ -3,10 +3,26 @@
 # runtimes ship with the stable toolchain for x86-64 Linux.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-
 export RUSTC_BOOTSTRAP=1
-for sanitizer in ${1:-address thread}; do
-    RUSTFLAGS="-Zsanitizer=$sanitizer -Cunsafe-allow-abi-mismatch=sanitizer" \
-        CARGO_TARGET_DIR="target/$sanitizer" \
-        cargo test --release --target x86_64-unknown-linux-gnu --test stress
+
+# stress SANITIZER [RUSTC FLAGS]
+stress() {
+    RUSTFLAGS="-Zsanitizer=$1 -Cunsafe-allow-abi-mismatch=sanitizer ${2:-}" CARGO_TARGET_DIR="target/$1" \
+        cargo test --release --target x86_64-unknown-linux-gnu --test stress -- --test-threads 1
+}
+
+# The name that the linker knows a function of the standard library by.
+symbol() {
+    nm "$(rustc --print target-libdir)"/libstd-*.rlib 2>/dev/null | grep -E " T .*futex.*$1\$" | cut -d' ' -f3
+}
+
+stress address
+
+lock=$(symbol Mutex14lock_contended) wait=$(symbol Condvar4wait) timed=$(symbol Condvar12wait_timeout)
+mkdir -p target/thread
+cc -O2 -fPIC -c tests/tsan_shim.c -o target/thread/shim.o -DLOCK="\"$lock\"" -DWAIT="\"$wait\"" -DTIMED="\"$timed\""
+flags="-Clink-arg=$PWD/target/thread/shim.o"
+for name in "$lock" "$wait" "$timed" __tsan_atomic64_fetch_sub __tsan_atomic_thread_fence; do
+    flags+=" -Clink-arg=-Wl,--wrap=$name"
 done
+stress thread "$flags"

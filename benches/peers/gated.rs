@@ -1,65 +1,44 @@
 //! A state-gated call: add to a counter, and get its new value.
 
 use std::hint::black_box;
-use std::sync::Arc;
-use std::time::Duration;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use join_calculus::join;
-use tokio::sync::{mpsc, oneshot};
 
-use crate::harness::{Load, Peer, Workload, on_tasks, on_threads, runtime};
+use crate::harness::{Load, Workload, quantile};
+use crate::workers::on_threads;
 
 join! {
-    def Counter {
+    pub def Counter {
         state Count(u64);
-        call add(amount: u64) -> u64;
-        init new() => Count(0);
+        pub call add(amount: u64) -> u64;
+        pub init new() => Count(0);
         Count(count) & add(amount) => Count(count + amount) & reply(count + amount);
     }
 }
 
 pub fn workloads() -> Vec<Workload> {
-    let blocking = [(1, 1.25), (2, 1.5), (8, 1.5)].map(|(workers, target)| Workload {
-        name: "gated call",
-        workers,
-        target,
-        ours,
-        peers: &[
-            Peer {
-                name: "parking_lot Mutex",
-                run: parking_lot_mutex,
-            },
-            Peer {
-                name: "std Mutex",
-                run: std_mutex,
-            },
-        ],
-    });
-    let against_mutex = [1, 8].map(|workers| Workload {
-        name: "async gated call, against a lock",
-        workers,
-        target: 0.5,
-        ours: ours_async,
-        peers: &[Peer {
-            name: "tokio Mutex",
-            run: tokio_mutex,
-        }],
-    });
-    let against_actor = [1, 8].map(|workers| Workload {
-        name: "async gated call, against an actor",
-        workers,
-        target: 0.1,
-        ours: ours_async,
-        peers: &[Peer {
-            name: "mpsc + oneshot",
-            run: actor,
-        }],
-    });
-    blocking
-        .into_iter()
-        .chain(against_mutex)
-        .chain(against_actor)
-        .collect()
+    let with_locks = |name| {
+        Workload::new(name, ours)
+            .peer("parking_lot Mutex", parking_lot_mutex)
+            .peer("std Mutex", std_mutex)
+    };
+    let tail = Workload::new("gated call, 99.9th percentile", ours_tail)
+        .peer("parking_lot Mutex", parking_lot_tail);
+    let junction = Workload::new("gated call, against another join library", ours)
+        .peer("rusty_junctions", junction);
+    [
+        with_locks("gated call").target(1.25).on(&[1]),
+        with_locks("gated call").target(1.5).on(&[2, 8]),
+        with_locks("one core: gated call")
+            .on_one_core()
+            .target(1.5)
+            .on(&[8]),
+        tail.fixed(400_000).target(2.0).on(&[8]),
+        junction.target(0.001).on(&[1]),
+    ]
+    .concat()
 }
 
 fn count(load: Load, add: impl Fn(u64) -> u64 + Sync) -> Duration {
@@ -72,7 +51,7 @@ fn count(load: Load, add: impl Fn(u64) -> u64 + Sync) -> Duration {
     time
 }
 
-fn bump(count: &mut u64, amount: u64) -> u64 {
+pub fn bump(count: &mut u64, amount: u64) -> u64 {
     *count += amount;
     *count
 }
@@ -88,73 +67,50 @@ fn parking_lot_mutex(load: Load) -> Duration {
 }
 
 fn std_mutex(load: Load) -> Duration {
-    let counter = Arc::new(std::sync::Mutex::new(0));
+    let counter = Arc::new(Mutex::new(0));
     count(load, |amount| bump(&mut counter.lock().unwrap(), amount))
 }
 
-trait AsyncCounter: Clone + Send + Sync + 'static {
-    fn bump(&self, amount: u64) -> impl Future<Output = u64> + Send;
-}
-
-fn count_async<C: AsyncCounter>(load: Load, make: fn() -> C) -> Duration {
-    runtime(load).block_on(async {
-        let counter = make();
-        let work = || {
-            let counter = counter.clone();
-            async move {
-                for _ in 0..load.share() {
-                    black_box(counter.bump(black_box(1)).await);
-                }
-            }
-        };
-        let time = on_tasks(load, work).await;
-        assert_eq!(counter.bump(0).await, load.operations);
-        time
-    })
-}
-
-impl AsyncCounter for Counter {
-    async fn bump(&self, amount: u64) -> u64 {
-        self.add(amount).await.unwrap()
-    }
-}
-
-fn ours_async(load: Load) -> Duration {
-    count_async(load, Counter::new)
-}
-
-impl AsyncCounter for Arc<tokio::sync::Mutex<u64>> {
-    async fn bump(&self, amount: u64) -> u64 {
-        bump(&mut *self.lock().await, amount)
-    }
-}
-
-fn tokio_mutex(load: Load) -> Duration {
-    count_async(load, || Arc::new(tokio::sync::Mutex::new(0)))
-}
-
-struct Add {
-    amount: u64,
-    reply: oneshot::Sender<u64>,
-}
-
-impl AsyncCounter for mpsc::UnboundedSender<Add> {
-    async fn bump(&self, amount: u64) -> u64 {
-        let (reply, answer) = oneshot::channel();
-        self.send(Add { amount, reply }).unwrap();
-        answer.await.unwrap()
-    }
-}
-
-fn actor(load: Load) -> Duration {
-    count_async(load, || {
-        let (sender, mut mailbox) = mpsc::unbounded_channel();
-        tokio::spawn(async move {
-            let mut count = 0;
-            while let Some(Add { amount, reply }) = mailbox.recv().await {
-                reply.send(bump(&mut count, amount)).unwrap();
-            }
+fn junction(load: Load) -> Duration {
+    let junction = rusty_junctions::Junction::new();
+    let (count, add) = (
+        junction.send_channel::<u64>(),
+        junction.bidir_channel::<u64, u64>(),
+    );
+    let again = count.clone();
+    junction
+        .when(&count)
+        .and_bidir(&add)
+        .then_do(move |count, amount| {
+            again.send(count + amount).unwrap();
+            count + amount
         });
-        sender
-    })
+    count.send(0).unwrap();
+    self::count(load, |amount| add.send_recv(amount).unwrap())
+}
+
+/// The time that all but one call in a thousand take at most. It includes reading the clock.
+fn tail(load: Load, add: impl Fn(u64) -> u64 + Sync) -> Duration {
+    let waits = Mutex::new(Vec::new());
+    on_threads(load, |_| {
+        let timed = |_| {
+            let start = Instant::now();
+            black_box(add(1));
+            start.elapsed().as_secs_f64()
+        };
+        let own: Vec<_> = (0..load.share()).map(timed).collect();
+        waits.lock().unwrap().extend(own);
+    });
+    assert_eq!(add(0), load.operations);
+    Duration::from_secs_f64(quantile(&waits.into_inner().unwrap(), 0.999))
+}
+
+fn ours_tail(load: Load) -> Duration {
+    let counter = Counter::new();
+    tail(load, |amount| counter.add(amount).wait().unwrap())
+}
+
+fn parking_lot_tail(load: Load) -> Duration {
+    let counter = Arc::new(parking_lot::Mutex::new(0));
+    tail(load, |amount| bump(&mut counter.lock(), amount))
 }

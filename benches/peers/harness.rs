@@ -1,11 +1,13 @@
 //! Times contenders in turns, so that a noisy machine slows them alike.
 
-use std::sync::Barrier;
-use std::thread;
-use std::time::{Duration, Instant};
+use std::process::Command;
+use std::time::Duration;
 
 /// How long one contender should run in one round.
 const TURN: Duration = Duration::from_millis(30);
+
+/// Tells a copy of this program to keep to one core.
+const PINNED: &str = "--one-core";
 
 /// Does `operations` operations on `workers` threads or tasks, checks the result, and returns the
 /// time that they took. `operations` is a multiple of twice `workers`.
@@ -24,43 +26,64 @@ impl Load {
     }
 }
 
-pub struct Peer {
-    pub name: &'static str,
-    pub run: Run,
+#[derive(Clone, Copy)]
+struct Contender {
+    name: &'static str,
+    run: Run,
 }
 
+#[derive(Clone)]
 pub struct Workload {
-    pub name: &'static str,
-    pub workers: usize,
+    name: &'static str,
+    workers: usize,
     /// The ratio of our time to the fastest peer's that we aim for.
-    pub target: f64,
-    pub ours: Run,
-    pub peers: &'static [Peer],
-}
-
-pub fn run(workloads: impl Iterator<Item = Workload>) {
-    let arguments: Vec<_> = std::env::args().skip(1).collect();
-    let is_timed = arguments.iter().any(|argument| argument == "--bench");
-    let filter = arguments.iter().find(|argument| !argument.starts_with('-'));
-    if is_timed {
-        println!(
-            "| workload | workers | ns | fastest peer | its ns | ratio | quartiles | target |"
-        );
-        println!("|---|---|---|---|---|---|---|---|");
-    }
-    for workload in workloads.filter(|w| filter.is_none_or(|word| w.name.contains(word))) {
-        if is_timed {
-            workload.measure();
-        } else {
-            workload.runs().for_each(|run| _ = run(workload.load(200)));
-            println!("{} on {}: ok", workload.name, workload.workers);
-        }
-    }
+    target: Option<f64>,
+    /// Ours comes first.
+    contenders: Vec<Contender>,
+    /// If set, a run does this many operations and returns its figure, not their total time.
+    fixed: Option<u64>,
+    is_pinned: bool,
 }
 
 impl Workload {
-    fn runs(&self) -> impl Iterator<Item = Run> {
-        std::iter::once(self.ours).chain(self.peers.iter().map(|peer| peer.run))
+    pub fn new(name: &'static str, run: Run) -> Self {
+        Self {
+            name,
+            workers: 1,
+            target: None,
+            contenders: vec![Contender { name: "ours", run }],
+            fixed: None,
+            is_pinned: false,
+        }
+    }
+
+    pub fn peer(mut self, name: &'static str, run: Run) -> Self {
+        self.contenders.push(Contender { name, run });
+        self
+    }
+
+    pub fn target(mut self, ratio: f64) -> Self {
+        self.target = Some(ratio);
+        self
+    }
+
+    pub fn fixed(mut self, operations: u64) -> Self {
+        self.fixed = Some(operations);
+        self
+    }
+
+    pub fn on_one_core(mut self) -> Self {
+        self.is_pinned = true;
+        self
+    }
+
+    /// One row for each of these numbers of workers.
+    pub fn on(&self, workers: &[usize]) -> Vec<Self> {
+        let row = |&workers| Self {
+            workers,
+            ..self.clone()
+        };
+        workers.iter().map(row).collect()
     }
 
     fn load(&self, at_least: u64) -> Load {
@@ -72,32 +95,48 @@ impl Workload {
 
     /// A load that keeps `run` busy for about a turn.
     fn calibrate(&self, run: Run) -> Load {
-        let mut load = self.load(100);
-        while run(load).min(run(load)) < TURN * 2 / 3 {
+        let mut load = self.load(self.fixed.unwrap_or(100));
+        while self.fixed.is_none() && run(load).min(run(load)) < TURN * 2 / 3 {
             load = self.load(load.operations * 2);
         }
         load
     }
 
+    fn check(&self) {
+        for contender in &self.contenders {
+            (contender.run)(self.load(200));
+        }
+        println!("{} on {}: ok", self.name, self.workers);
+    }
+
     fn measure(&self) {
         // Hand-overs between threads vary far more from round to round.
-        let rounds = if self.workers == 1 { 15 } else { 31 };
-        let contenders: Vec<_> = self.runs().map(|run| (run, self.calibrate(run))).collect();
-        let mut nanos = vec![Vec::new(); contenders.len()];
+        let rounds = if self.workers == 1 { 15 } else { 41 };
+        let loads: Vec<_> = self
+            .contenders
+            .iter()
+            .map(|c| self.calibrate(c.run))
+            .collect();
+        let mut nanos = vec![Vec::new(); loads.len()];
         for round in 0..rounds {
-            for turn in 0..contenders.len() {
-                let contender = (round + turn) % contenders.len();
-                let (run, load) = contenders[contender];
-                nanos[contender].push(run(load).as_secs_f64() * 1e9 / load.operations as f64);
+            for turn in 0..loads.len() {
+                let contender = (round + turn) % loads.len();
+                let time = (self.contenders[contender].run)(loads[contender]);
+                let operations = self.fixed.map_or(loads[contender].operations, |_| 1);
+                nanos[contender].push(time.as_secs_f64() * 1e9 / operations as f64);
             }
         }
-        let (ours, peers) = (&nanos[0], nanos[1..].iter().zip(self.peers));
+        let (ours, peers) = (&nanos[0], nanos.iter().zip(&self.contenders).skip(1));
         let fastest = peers.min_by(|(a, _), (b, _)| quantile(a, 0.5).total_cmp(&quantile(b, 0.5)));
         let (theirs, peer) = fastest.expect("every workload has a peer");
         let ratios: Vec<_> = ours.iter().zip(theirs).map(|(a, b)| a / b).collect();
         let ratio = quantile(&ratios, 0.5);
+        let digits = if ratio < 0.01 { 5 } else { 2 };
+        let target = self.target.map_or("none".into(), |target| {
+            format!("{target}{}", if ratio > target { ", missed" } else { "" })
+        });
         println!(
-            "| {} | {} | {:.1} | {} | {:.1} | {ratio:.2} | {:.2} to {:.2} | {}{} |",
+            "| {} | {} | {:.1} | {} | {:.1} | {ratio:.digits$} | {:.digits$} to {:.digits$} | {target} |",
             self.name,
             self.workers,
             quantile(ours, 0.5),
@@ -105,55 +144,46 @@ impl Workload {
             quantile(theirs, 0.5),
             quantile(&ratios, 0.25),
             quantile(&ratios, 0.75),
-            self.target,
-            if ratio > self.target { ", missed" } else { "" },
         );
     }
 }
 
-fn quantile(samples: &[f64], fraction: f64) -> f64 {
+pub fn run(workloads: Vec<Workload>) {
+    let arguments: Vec<_> = std::env::args().skip(1).collect();
+    let has = |flag: &str| arguments.iter().any(|argument| argument == flag);
+    let filter = arguments.iter().find(|argument| !argument.starts_with('-'));
+    let chosen = workloads.iter().filter(|workload| {
+        let name = format!("{} on {}", workload.name, workload.workers);
+        filter.is_none_or(|word| name.contains(word))
+    });
+    if !has("--bench") {
+        return chosen.for_each(Workload::check);
+    }
+    let (pinned, free): (Vec<_>, Vec<_>) = chosen.partition(|workload| workload.is_pinned);
+    if has(PINNED) {
+        // On Linux, the threads that it starts keep to that core too.
+        assert!(core_affinity::set_for_current(
+            core_affinity::get_core_ids().unwrap()[0]
+        ));
+        return pinned.into_iter().for_each(Workload::measure);
+    }
+    println!("| workload | workers | ns | fastest peer | its ns | ratio | quartiles | target |");
+    println!("|---|---|---|---|---|---|---|---|");
+    free.into_iter().for_each(Workload::measure);
+    if !pinned.is_empty() && cfg!(target_os = "linux") {
+        let mut copy = Command::new(std::env::current_exe().unwrap());
+        assert!(
+            copy.args(&arguments)
+                .arg(PINNED)
+                .status()
+                .unwrap()
+                .success()
+        );
+    }
+}
+
+pub fn quantile(samples: &[f64], fraction: f64) -> f64 {
     let mut sorted = samples.to_vec();
     sorted.sort_by(f64::total_cmp);
     sorted[((sorted.len() - 1) as f64 * fraction).round() as usize]
-}
-
-/// Runs `work` with each worker's number on a thread of its own, and times them from the first
-/// start to the last end.
-pub fn on_threads(load: Load, work: impl Fn(usize) + Sync) -> Duration {
-    let ready = Barrier::new(load.workers);
-    let timed = |worker| {
-        ready.wait();
-        let start = Instant::now();
-        work(worker);
-        start..Instant::now()
-    };
-    let spans: Vec<_> = thread::scope(|scope| {
-        let spawn = |worker| scope.spawn(move || timed(worker));
-        let threads: Vec<_> = (0..load.workers).map(spawn).collect();
-        threads.into_iter().map(|t| t.join().unwrap()).collect()
-    });
-    let (starts, ends) = (spans.iter().map(|s| s.start), spans.iter().map(|s| s.end));
-    ends.max().unwrap() - starts.min().unwrap()
-}
-
-/// A runtime for that many tasks. One task gets one thread, which is the best case for an actor.
-pub fn runtime(load: Load) -> tokio::runtime::Runtime {
-    let mut builder = match load.workers {
-        1 => tokio::runtime::Builder::new_current_thread(),
-        _ => tokio::runtime::Builder::new_multi_thread(),
-    };
-    builder.build().unwrap()
-}
-
-/// Runs `work` for each worker as a task of its own, and times them all.
-pub async fn on_tasks<F>(load: Load, work: impl Fn() -> F) -> Duration
-where
-    F: Future<Output = ()> + Send + 'static,
-{
-    let start = Instant::now();
-    let tasks: Vec<_> = (0..load.workers).map(|_| tokio::spawn(work())).collect();
-    for task in tasks {
-        task.await.unwrap();
-    }
-    start.elapsed()
 }

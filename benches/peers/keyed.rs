@@ -8,8 +8,9 @@ use std::time::Duration;
 use join_calculus::join;
 use parking_lot::Mutex;
 
-use crate::harness::{Load, Peer, Workload, on_threads};
+use crate::harness::{Load, Workload};
 use crate::pair::{TOTAL, paired};
+use crate::workers::on_threads;
 
 join! {
     def Ledger {
@@ -64,12 +65,19 @@ impl Joiner for Map {
     }
 }
 
+/// Which orders are paid first.
+#[derive(Clone, Copy)]
+enum Order {
+    Oldest,
+    Scattered,
+}
+
 /// A joiner that is filled once, and stays as full from round to round.
 struct Backlog<J> {
     joiner: J,
     waiting: u64,
-    /// The oldest order that is unpaid.
-    oldest: AtomicU64,
+    /// How many orders have been paid.
+    paid: AtomicU64,
 }
 
 impl<J: Joiner> Backlog<J> {
@@ -82,20 +90,31 @@ impl<J: Joiner> Backlog<J> {
         };
         let joiner = J::make();
         (0..waiting).for_each(|id| joiner.ordered(id, 1));
-        let oldest = AtomicU64::new(0);
+        let paid = AtomicU64::new(0);
         Self {
             joiner,
             waiting,
-            oldest,
+            paid,
         }
     }
 
+    /// Each lap pays every order that waited when it began.
+    fn id(&self, turn: u64, order: Order) -> u64 {
+        const PRIMES: [u64; 2] = [618_041, 414_217];
+        let (lap, place) = match order {
+            Order::Oldest => return turn,
+            Order::Scattered => (turn / self.waiting, turn % self.waiting),
+        };
+        lap * self.waiting + place * PRIMES[lap as usize % 2] % self.waiting
+    }
+
     /// Pays old orders, and places as many new ones.
-    fn drive(&self, load: Load) -> Duration {
+    fn drive(&self, load: Load, order: Order) -> Duration {
         let (pairs, total) = (load.operations / 2, AtomicU64::new(0));
-        let oldest = self.oldest.fetch_add(pairs, Relaxed);
+        let first = self.paid.fetch_add(pairs, Relaxed);
         let time = on_threads(load, |worker| {
-            for id in (oldest..oldest + pairs).skip(worker).step_by(load.workers) {
+            for turn in (first..first + pairs).skip(worker).step_by(load.workers) {
+                let id = self.id(turn, order);
                 self.joiner.ordered(id + self.waiting, 1);
                 self.joiner.paid(id, 2);
             }
@@ -107,27 +126,31 @@ impl<J: Joiner> Backlog<J> {
 }
 
 macro_rules! with_backlog {
-    ($name:literal, $waiting:literal) => {{
+    ($name:literal, $waiting:literal, $order:expr) => {{
         static OURS: LazyLock<Backlog<Ledger>> = LazyLock::new(|| Backlog::new($waiting));
         static MAP: LazyLock<Backlog<Map>> = LazyLock::new(|| Backlog::new($waiting));
-        [1, 2].map(|workers| Workload {
-            name: $name,
-            workers,
-            target: 2.0,
-            ours: |load| OURS.drive(load),
-            peers: &[Peer {
-                name: "Mutex + HashMap",
-                run: |load| MAP.drive(load),
-            }],
-        })
+        let ours = Workload::new($name, |load| OURS.drive(load, $order));
+        ours.peer("Mutex + HashMap", |load| MAP.drive(load, $order))
+            .target(2.0)
     }};
 }
 
 pub fn workloads() -> Vec<Workload> {
-    let sizes = [
-        with_backlog!("join by key, 1,000 waiting", 1_000),
-        with_backlog!("join by key, 100,000 waiting", 100_000),
-        with_backlog!("join by key, 1,000,000 waiting", 1_000_000),
-    ];
-    sizes.into_iter().flatten().collect()
+    [
+        with_backlog!("join by key, 1,000 waiting", 1_000, Order::Oldest).on(&[1, 2]),
+        with_backlog!("join by key, 1,000,000 waiting", 1_000_000, Order::Oldest).on(&[1, 2]),
+        with_backlog!(
+            "join by key, 1,000 waiting, in any order",
+            1_000,
+            Order::Scattered
+        )
+        .on(&[1, 2]),
+        with_backlog!(
+            "join by key, 1,000,000 waiting, in any order",
+            1_000_000,
+            Order::Scattered
+        )
+        .on(&[1, 2]),
+    ]
+    .concat()
 }

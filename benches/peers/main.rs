@@ -1,20 +1,37 @@
 //! Each workload beside its peers.
 //!
-//! `cargo bench` runs them all, and `cargo bench --bench peers -- WORD` those with `WORD` in their
-//! name. `cargo test --bench peers` runs each once, briefly, for its result.
+//! `cargo bench -p join-benches` runs them all, and with `--bench peers -- WORD` those with `WORD`
+//! in their name. `cargo test -p join-benches --benches` runs each once, briefly, for its result.
 
-mod buffer;
+#[path = "../../examples/bookshop/shops/mod.rs"]
+#[allow(dead_code, reason = "one of the shops is measured")]
+mod shops;
+
+mod awaited;
+mod barrier;
+mod bookshop;
+mod channels;
 mod gated;
 mod harness;
 mod keyed;
 mod pair;
+mod philosophers;
+mod scaling;
+mod semaphore;
+mod workers;
 
 fn main() {
     let workloads = [
         gated::workloads(),
-        buffer::workloads(),
+        awaited::workloads(),
+        channels::workloads(),
+        semaphore::workloads(),
+        barrier::workloads(),
+        philosophers::workloads(),
         pair::workloads(),
         keyed::workloads(),
+        bookshop::workloads(),
+        scaling::workloads(),
     ];
-    harness::run(workloads.into_iter().flatten());
+    harness::run(workloads.concat());
 }

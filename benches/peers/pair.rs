@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use join_calculus::join;
 
-use crate::harness::{Load, Peer, Workload, on_threads};
+use crate::harness::{Load, Workload};
+use crate::workers::on_threads;
 
 thread_local!(pub static TOTAL: Cell<u64> = const { Cell::new(0) });
 
@@ -27,23 +28,10 @@ join! {
 }
 
 pub fn workloads() -> Vec<Workload> {
-    let workload = |workers| Workload {
-        name: "join of two msgs",
-        workers,
-        target: 2.0,
-        ours,
-        peers: &[
-            Peer {
-                name: "parking_lot Mutex",
-                run: parking_lot_mutex,
-            },
-            Peer {
-                name: "std Mutex",
-                run: std_mutex,
-            },
-        ],
-    };
-    [1, 2, 8].map(workload).into()
+    let pairs = Workload::new("join of two msgs", ours)
+        .peer("parking_lot Mutex", parking_lot_mutex)
+        .peer("std Mutex", std_mutex);
+    pairs.target(2.0).on(&[1, 2, 8])
 }
 
 #[derive(Clone, Copy)]

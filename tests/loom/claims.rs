@@ -122,3 +122,27 @@ fn a_queued_msg_sees_the_states_that_its_sender_has_published() {
         assert!(site.chosen().try_now().unwrap());
     });
 }
+
+/// The matcher may learn of `Ready` after it has taken the flag.
+#[test]
+fn a_state_published_under_the_flag_comes_with_its_value() {
+    join! {
+        def Late {
+            state Idle;
+            state Ready(Value);
+            bag Noise;
+            call prepare();
+            msg fetch();
+            init new() => Idle;
+            Idle & prepare() => { loom::thread::yield_now(); emit!(Noise); Ready(Value::new(1)) };
+            Ready(value) & Noise & fetch() => { assert_eq!(value.get(), 1); Idle };
+        }
+    }
+    check(3, || {
+        let site = Late::new();
+        let other = spawn(&site, |site| site.fetch().unwrap());
+        site.prepare().wait().unwrap();
+        other.join().unwrap();
+        site.prepare().try_now().unwrap();
+    });
+}

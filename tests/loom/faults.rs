@@ -1,6 +1,9 @@
 //! Panics, and states that appear twice.
 
+use std::sync::Arc;
+
 use join_calculus::{ErrorKind, Site, join};
+use loom::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use crate::support::{Value, check, check_outcomes, fail, spawn};
 
@@ -22,10 +25,11 @@ join! {
 
     def Slot {
         state Full(Value);
-        view Key { msg fill(self, value: Value); }
+        view Key { msg fill(self, value: Value); msg fill_late(self, stage: Arc<AtomicU32>); }
         call take() -> u32;
         init new() -> (Slot, Key) => reply((self.clone(), Key));
         Key.fill(value) => Full(value);
+        Key.fill_late(stage) => { stage.store(1, Relaxed); reach(&stage, 2); Full(Value::new(2)) };
         Full(value) & take() => reply(value.get());
         _.drop() => ();
     }
@@ -90,18 +94,26 @@ fn a_state_that_two_threads_make_poisons_the_site() {
     });
 }
 
-/// The second `fill` may start before the `take` does, so only the slot itself orders them.
+/// The second `fill` starts before the `take` does, so only the slot itself orders them.
 #[test]
 fn a_slot_is_refilled_only_once_it_is_empty() {
-    check_outcomes(3, 2, || {
+    check(2, || {
         let (slot, key) = Slot::new();
         key.fill(Value::new(1)).unwrap();
-        let other = spawn(&slot, |slot| slot.forge().fill(Value::new(2)).unwrap());
-        let first = slot.take().wait().map_err(ErrorKind::from);
+        let stage = Arc::new(AtomicU32::new(0));
+        let theirs = Arc::clone(&stage);
+        let other = spawn(&slot, |slot| slot.forge().fill_late(theirs).unwrap());
+        reach(&stage, 1);
+        assert_eq!(slot.take().wait().unwrap(), 1);
+        stage.store(2, Relaxed);
         other.join().unwrap();
-        let second = slot.take().wait().map_err(ErrorKind::from);
-        assert!([Ok(1), Err(ErrorKind::Poisoned)].contains(&first));
-        assert!([Ok(2), Err(ErrorKind::Poisoned)].contains(&second));
-        u32::from(second.is_ok())
+        assert_eq!(slot.take().wait().unwrap(), 2);
     });
+}
+
+/// Waits in a way that orders nothing.
+fn reach(stage: &AtomicU32, wanted: u32) {
+    while stage.load(Relaxed) != wanted {
+        loom::thread::yield_now();
+    }
 }
