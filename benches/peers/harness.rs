@@ -3,7 +3,6 @@
 use std::process::Command;
 use std::time::Duration;
 
-/// How long one contender should run in one round.
 const TURN: Duration = Duration::from_millis(30);
 
 /// Tells a copy of this program to keep to one core.
@@ -43,6 +42,8 @@ pub struct Workload {
     /// If set, a run does this many operations and returns its figure, not their total time.
     fixed: Option<u64>,
     is_pinned: bool,
+    /// How long one contender runs in one round.
+    turn: Duration,
 }
 
 impl Workload {
@@ -54,6 +55,7 @@ impl Workload {
             contenders: vec![Contender { name: "ours", run }],
             fixed: None,
             is_pinned: false,
+            turn: TURN,
         }
     }
 
@@ -69,6 +71,12 @@ impl Workload {
 
     pub fn fixed(mut self, operations: u64) -> Self {
         self.fixed = Some(operations);
+        self
+    }
+
+    /// A hypervisor may take a tenth of a second to give a second thread a core of its own.
+    pub fn long(mut self) -> Self {
+        self.turn = TURN * 12;
         self
     }
 
@@ -96,7 +104,7 @@ impl Workload {
     /// A load that keeps `run` busy for about a turn.
     fn calibrate(&self, run: Run) -> Load {
         let mut load = self.load(self.fixed.unwrap_or(100));
-        while self.fixed.is_none() && run(load).min(run(load)) < TURN * 2 / 3 {
+        while self.fixed.is_none() && run(load).min(run(load)) < self.turn * 2 / 3 {
             load = self.load(load.operations * 2);
         }
         load
@@ -111,7 +119,11 @@ impl Workload {
 
     fn measure(&self) {
         // Hand-overs between threads vary far more from round to round.
-        let rounds = if self.workers == 1 { 15 } else { 41 };
+        let rounds = if self.workers == 1 || self.turn > TURN {
+            15
+        } else {
+            41
+        };
         let loads: Vec<_> = self
             .contenders
             .iter()

@@ -61,9 +61,11 @@ pub fn workloads() -> Vec<Workload> {
         })
         .on(&[1]),
         Workload::new("a site for each thread", sites)
+            .long()
             .peer("one thread", |load| sites(alone(load)))
             .on(&[2]),
         Workload::new("a state for each thread, 1 µs in each body", states)
+            .long()
             .peer("one thread", |load| states(alone(load)))
             .on(&[2]),
     ]

@@ -15,7 +15,7 @@ use crate::site_ref::site_of;
 use crate::soup::{Age, Choice, Entry, Errands, Pass, Pick, Picked, Seat, Soup, Waiters};
 use crate::sync::ThreadToken;
 use crate::waiter::{Caller, Progress, Waiter};
-use crate::word::{ARRIVED, ATTENDED, AWAITED, CLOSED, MATCHING, Word};
+use crate::word::{ARRIVED, ATTENDED, AWAITED, CLOSED, MATCHING, STALE, Word};
 
 pub(crate) struct Matcher<'s, D: Definition> {
     flag: Flag<'s, D>,
@@ -42,10 +42,21 @@ impl<'s, D: Definition> Matcher<'s, D> {
         }
     }
 
+    /// For a flag that was taken while nothing was on the queues.
+    #[inline(always)]
+    pub(crate) fn holding(handle: &'s D::Handle, flag: Flag<'s, D>) -> Self {
+        Self { flag, handle }
+    }
+
     /// Takes the flag, unless another thread holds it for more than a moment.
     #[inline]
     pub(crate) fn soon(handle: &'s D::Handle) -> Option<Self> {
-        let mut backoff = Backoff::brief();
+        Self::within(handle, &mut Backoff::brief())
+    }
+
+    /// Takes the flag, unless another thread holds it until `backoff` has run out.
+    #[inline]
+    pub(crate) fn within(handle: &'s D::Handle, backoff: &mut Backoff) -> Option<Self> {
         loop {
             let matcher = Self::try_new(handle);
             if matcher.is_some() || !backoff.pause() {
@@ -122,7 +133,7 @@ impl<'s, D: Definition> Matcher<'s, D> {
     }
 
     /// Ends a reaction: all its products appear at once.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn complete(&mut self, completion: Completion<D>) {
         self.flag.redeem(completion.receipt);
         self.soup().note_end(completion.rule);
@@ -182,10 +193,13 @@ impl<'s, D: Definition> Matcher<'s, D> {
         let is_call = |pick: &Pick| D::TABLE.channels[pick.channel].kind.is_call();
         let mut waiters = Waiters::new();
         for pick in picks.iter().filter(|pick| is_call(pick)) {
-            waiters.extend(soup.waiter(pick.channel, pick.age).cloned());
+            if let Some(waiter) = soup.waiter(pick.channel, pick.age) {
+                waiters.push(Arc::clone(waiter));
+            }
         }
         // Only the matcher ever holds two of these locks, so their order does not matter.
-        let mut locked: SmallVec<[_; 2]> = waiters.iter().map(|waiter| waiter.lock()).collect();
+        let mut locked = SmallVec::<[_; 2]>::new();
+        waiters.iter().for_each(|waiter| locked.push(waiter.lock()));
         if let Some(gone) = locked.iter().position(|state| !state.is_waiting()) {
             drop(locked);
             soup.unseat(&waiters[gone]);
@@ -281,10 +295,20 @@ impl<'s, D: Definition> Matcher<'s, D> {
     }
 
     /// Gives up the flag without running a body. Returns whether the site is unsettled.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn leave(mut self) -> bool {
         self.look_ahead();
         self.release()
+    }
+
+    /// [`leave`](Self::leave), when all that the matcher has done is end a reaction with `alerts`.
+    #[inline(always)]
+    pub(crate) fn leave_after(mut self, alerts: u64) -> bool {
+        let present = self.flag.states() | self.soup().occupied() | MATCHING;
+        if present & alerts != 0 || self.flag.found().any(STALE | ATTENDED) {
+            return self.leave();
+        }
+        self.flag.release().is_unsettled()
     }
 
     /// [`leave`](Self::leave), for a thread that is busy with a body. Callers who have queued
@@ -316,6 +340,23 @@ impl<'s, D: Definition> Matcher<'s, D> {
             Self::nudge(self.handle, claim.left);
         }
         claim
+    }
+
+    /// Starts a reaction that takes these states, and ends under the flag.
+    #[inline]
+    pub(crate) fn start_brief(mut self, states: u64) -> (Claim<'s, D>, Option<Flag<'s, D>>) {
+        (self.flag.claim(states), Some(self.flag))
+    }
+
+    /// Whether some rule has all the bits that it needs, given one more molecule of `channel`.
+    #[inline]
+    pub(crate) fn may_take(&mut self, channel: usize) -> bool {
+        let channel = &D::TABLE.channels[channel];
+        let present = self.flag.states() | self.soup().occupied() | channel.bit;
+        channel
+            .rules
+            .iter()
+            .any(|&rule| D::TABLE.rules[rule].needs & !present == 0)
     }
 
     /// Wakes the callers who can go on, and marks the site if a reaction is left to run.

@@ -31,6 +31,17 @@ pub(crate) struct Findings {
     pub(crate) bounds: RangeInclusive<usize>,
 }
 
+impl Findings {
+    #[inline(always)]
+    pub(crate) fn new() -> Self {
+        Self {
+            hashes: SmallVec::new(),
+            delay: None,
+            bounds: 0..=0,
+        }
+    }
+}
+
 /// A question, and the molecules that it is about.
 pub struct Query<'q, D: Definition> {
     /// What is asked.

@@ -142,7 +142,7 @@ fn work<'h, D: Definition>(handle: &'h D::Handle, mut matcher: Option<Matcher<'h
 /// would hold the one thread that runs their reactions for ever.
 #[cold]
 fn is_relieved<D: Definition>(site: &SiteRef<D>) -> bool {
-    let mut backoff = Backoff::before_sleep();
+    let mut backoff = Backoff::brief();
     while site.is_unsettled() {
         if !backoff.pause() {
             return false;

@@ -58,6 +58,8 @@ pub struct Channel {
     pub bit: u64,
     /// Whether the matcher must see them come and go.
     pub watched: bool,
+    /// Whether their rules want nothing that a woken call may come for.
+    pub is_apart: bool,
     /// The rules that take or keep them, from top to bottom.
     pub rules: &'static [usize],
     /// The parts of forms that look at them.
@@ -79,8 +81,15 @@ pub struct Rule {
     pub needs: u64,
     /// The states in the word that it takes or keeps.
     pub claims: u64,
+    /// The bits of all that it may take, with [`Rule::UNTOLD`] for those that have none to themselves.
+    pub uses: u64,
     /// The stored molecules that it takes or keeps, in the order of the pattern.
     pub takes: &'static [Take],
+    /// Which of those is a solo call, if one is.
+    pub solo: Option<usize>,
+    /// Whether a call that goes ahead of it overtakes only a call. If the rule is just a msg and
+    /// that call, going ahead means taking the msg, which is not to overtake it.
+    pub may_be_overtaken: bool,
     /// What it asks of their values, number and age, if anything.
     pub form: Option<&'static Form>,
     /// Where its body runs.
@@ -91,9 +100,11 @@ pub struct Rule {
     pub delivers: bool,
     /// Whether it has `#[on_panic]`.
     pub recovers: bool,
+    /// Whether its body only moves values, so that any thread may run it, even under the flag.
+    pub is_brief: bool,
     /// Whether it may put anything in the soup when it ends.
     pub stores: bool,
-    /// If none of these bits is set once it has ended, its states have enabled no rule.
+    /// If none of these bits is set once it has ended, its products have enabled no rule.
     pub alerts: u64,
     /// The watched channels that it keeps or may emit.
     pub promises: &'static [usize],
@@ -176,6 +187,20 @@ pub struct PartOf {
     pub part: usize,
 }
 
+/// A form of two parts with one key, as one of them sees it.
+#[derive(Clone, Copy)]
+pub(crate) struct Pair {
+    pub(crate) rule: usize,
+    /// Its own part, and the one that is not the key's source.
+    pub(crate) own: usize,
+    pub(crate) compared: usize,
+    pub(crate) has_guard: bool,
+    /// The other part's channel, and what that is.
+    pub(crate) channel: usize,
+    pub(crate) is_request: bool,
+    pub(crate) is_timed: bool,
+}
+
 /// An earlier rule that needs all of a fallback's molecules, and more.
 pub struct Preferred {
     /// Which rule.
@@ -185,16 +210,23 @@ pub struct Preferred {
 }
 
 impl Rule {
+    /// Stands for the channels that the word cannot tell apart. The macro knows it too.
+    pub const UNTOLD: u64 = 1 << 63;
+
     /// A rule that holds nothing and gives nothing.
     pub const EMPTY: Self = Self {
         needs: 0,
         claims: 0,
+        uses: 0,
         takes: &[],
+        solo: None,
+        may_be_overtaken: false,
         form: None,
         runs: Runs::Inline,
         detaches: false,
         delivers: false,
         recovers: false,
+        is_brief: false,
         stores: false,
         alerts: 0,
         promises: &[],
@@ -210,13 +242,22 @@ impl Rule {
             .map(|part| part.channel)
     }
 
+    #[inline]
+    pub(crate) fn solo_take(&self) -> Option<&'static Take> {
+        self.takes.get(self.solo?)
+    }
+
     /// Whether the two rules take from the same channel.
+    #[inline]
     pub(crate) fn competes_with(&self, other: &Self) -> bool {
-        self.claims & other.claims != 0
-            || other.takes.iter().any(|take| self.demand(take.channel) > 0)
+        match self.uses & other.uses {
+            Self::UNTOLD => other.takes.iter().any(|take| self.demand(take.channel) > 0),
+            both => both != 0,
+        }
     }
 
     /// How many stored molecules of `channel` the rule takes.
+    #[inline]
     pub(crate) fn demand(&self, channel: usize) -> usize {
         let takes = self.takes.iter();
         takes.filter(|take| take.channel == channel).count()
@@ -239,6 +280,22 @@ impl Table {
     pub(crate) const fn address(&self, channel: usize) -> Address {
         let bit = self.channels[channel].bit;
         Address { channel, bit }
+    }
+
+    /// The rule number `place` of a channel whose rules are all pairs.
+    pub(crate) const fn pair(&self, channel: usize, place: usize) -> Pair {
+        let PartOf { rule, part: own } = self.channels[channel].parts[place];
+        let form = self.rules[rule].form.unwrap();
+        let channel = form.parts[1 - own].channel;
+        Pair {
+            rule,
+            own,
+            compared: form.parts[0].is_source as usize,
+            has_guard: form.has_guard,
+            channel,
+            is_request: self.channels[channel].kind.is_request(),
+            is_timed: self.channels[channel].is_timed,
+        }
     }
 
     /// Whether some rule has all the bits that it needs among `present`.

@@ -186,9 +186,8 @@ impl<D: Definition> Waiter<D> {
     }
 
     /// Blocks until there is news, or `deadline` has passed.
-    pub(crate) fn sleep(&self, deadline: Option<Instant>) -> News<D> {
+    pub(crate) fn sleep(&self, deadline: Option<Instant>, mut backoff: Backoff) -> News<D> {
         let left = || deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-        let mut backoff = Backoff::before_sleep();
         while !self.stirred.load(Relaxed) && left().is_none_or(|left| !left.is_zero()) {
             if !backoff.pause() {
                 break;
@@ -242,7 +241,7 @@ impl<D: Definition> Waiter<D> {
     /// The verdict of a call that it is too late to withdraw.
     pub(crate) fn collect(&self) -> Verdict<D> {
         loop {
-            if let News::Done(verdict) = self.sleep(None) {
+            if let News::Done(verdict) = self.sleep(None, Backoff::before_sleep()) {
                 return verdict;
             }
         }

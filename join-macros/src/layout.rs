@@ -8,8 +8,12 @@ use crate::model::{Definition, Element, Kind, MoleculeId, Preferred, Rule};
 const WORD_BITS: usize = 40;
 /// How many of those the stored channels get at least, if they need them.
 const CHANNEL_BITS: usize = 8;
+/// The engine's bit for the channels that the word cannot tell apart.
+const UNTOLD: u64 = 1 << 63;
 /// How many stored molecules the fast path can take.
 const DIRECT_INPUTS: usize = 4;
+/// How many rules it can look up by key.
+const PAIRED_RULES: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Home {
@@ -29,13 +33,18 @@ pub(crate) struct Channel {
     pub(crate) is_watched: bool,
     /// Whether a rule looks at its molecules.
     pub(crate) is_inspected: bool,
+    /// Whether it is a call that is the only one in each of its rules, and answered by their bodies.
+    is_solo: bool,
 }
 
 /// A rule, as seen by one of its requests.
 pub(crate) struct Route {
     pub(crate) rule: usize,
     pub(crate) partners: u64,
+    /// Whether the word alone can say that it reacts, and with what.
     pub(crate) direct: bool,
+    /// Whether it may react at all without the matcher's search.
+    pub(crate) is_plain: bool,
     pub(crate) joins_requests: bool,
 }
 
@@ -46,6 +55,8 @@ pub(crate) struct Layout<'d> {
     pub(crate) preferred: Vec<Vec<Preferred>>,
     pub(crate) state_bits: u64,
     pub(crate) shared_bit: u64,
+    /// What the rules of solo calls use.
+    offered: u64,
 }
 
 impl<'d> Layout<'d> {
@@ -61,7 +72,12 @@ impl<'d> Layout<'d> {
             .copied()
             .collect();
         let (mut inspected, mut spawned) = (BTreeSet::new(), BTreeSet::new());
+        let mut joint = BTreeSet::new();
         for rule in &definition.rules {
+            let calls: Vec<_> = definition.calls(rule).collect();
+            if !matches!(calls[..], [only] if only.count.is_none()) || rule.detaches() {
+                joint.extend(calls.iter().map(|call| call.molecule));
+            }
             watched.extend(rule.absent.iter().map(|element| element.molecule));
             inspected.extend(
                 rule.parts()
@@ -83,6 +99,7 @@ impl<'d> Layout<'d> {
                 bit: 0,
                 is_watched: watched.contains(&id),
                 is_inspected: inspected.contains(&id),
+                is_solo: molecules[id].kind == Kind::Call && !joint.contains(&id),
             })
             .collect();
 
@@ -104,13 +121,21 @@ impl<'d> Layout<'d> {
             channels[id].bit = 1 << index.min(WORD_BITS - 1);
         }
         let is_crowded = states.len() + stored.len() > WORD_BITS;
-        Self {
+        let mut layout = Self {
+            offered: 0,
             definition,
             channels,
             preferred,
             state_bits: (1 << states.len()) - 1,
             shared_bit: u64::from(is_crowded) << (WORD_BITS - 1),
-        }
+        };
+        let solo = definition.rules.iter().filter(|rule| {
+            definition
+                .calls(rule)
+                .any(|call| layout.is_solo(call.molecule))
+        });
+        layout.offered = solo.fold(0, |offered, rule| offered | layout.uses(rule));
+        layout
     }
 
     pub(crate) fn is_stored(&self, molecule: MoleculeId) -> bool {
@@ -119,6 +144,29 @@ impl<'d> Layout<'d> {
 
     pub(crate) fn bits(&self, molecules: impl IntoIterator<Item = MoleculeId>) -> u64 {
         (molecules.into_iter()).fold(0, |bits, id| bits | self.channels[id].bit)
+    }
+
+    /// The bits of all that a rule may take.
+    pub(crate) fn uses(&self, rule: &Rule) -> u64 {
+        let bits = rule.pattern.iter().map(|e| self.channels[e.molecule].bit);
+        let told = |bit| {
+            if bit == 0 || bit == self.shared_bit {
+                UNTOLD
+            } else {
+                bit
+            }
+        };
+        bits.map(told).fold(0, |uses, bit| uses | bit)
+    }
+
+    /// Whether the rules of `molecule` use nothing that the rule of a solo call does.
+    pub(crate) fn is_apart(&self, molecule: MoleculeId) -> bool {
+        let mut rules = self
+            .definition
+            .rules
+            .iter()
+            .filter(|rule| rule.takes(molecule));
+        rules.all(|rule| self.uses(rule) & self.offered == 0)
     }
 
     pub(crate) fn needs(&self, rule: &Rule) -> u64 {
@@ -130,13 +178,8 @@ impl<'d> Layout<'d> {
         )
     }
 
-    /// Whether a call is the only one in each rule that takes it, and is answered by its body.
-    pub(crate) fn is_solo(&self, call: MoleculeId) -> bool {
-        let mut rules = self.definition.rules.iter().filter(|rule| rule.takes(call));
-        rules.all(|rule| {
-            let calls: Vec<_> = self.definition.calls(rule).collect();
-            matches!(calls[..], [only] if only.count.is_none()) && !rule.detaches()
-        })
+    pub(crate) fn is_solo(&self, molecule: MoleculeId) -> bool {
+        self.channels[molecule].is_solo
     }
 
     /// The watched molecules among those that a reaction keeps or may emit.
@@ -144,9 +187,17 @@ impl<'d> Layout<'d> {
         given.filter(|&id| self.channels[id].is_watched).collect()
     }
 
-    /// For each rule that needs one of the states `given`, a bit that it needs and that is
-    /// unlikely to be set. While none of them is set, publishing those states enables nothing.
-    pub(crate) fn alerts(&self, given: u64) -> u64 {
+    /// For each rule that needs one of the `products`, a bit that it needs and that is unlikely to
+    /// be set. While none of them is set, those products enable nothing. Every bit, if the word
+    /// cannot tell.
+    pub(crate) fn alerts(&self, products: impl Iterator<Item = MoleculeId>) -> u64 {
+        let mut given = 0;
+        for channel in products.map(|id| &self.channels[id]) {
+            if channel.bit == 0 || channel.is_watched || channel.is_inspected {
+                return u64::MAX;
+            }
+            given |= channel.bit;
+        }
         let alert = |rule: &Rule| {
             let elements = rule.pattern.iter();
             let unlikeliest = elements
@@ -161,9 +212,34 @@ impl<'d> Layout<'d> {
                 });
             self.bits(unlikeliest.map(|element| element.molecule))
         };
-        let affected = (self.definition.rules.iter())
-            .filter(|rule| self.needs(rule) & given & self.state_bits != 0);
+        let affected = (self.definition.rules.iter()).filter(|rule| self.needs(rule) & given != 0);
         affected.fold(0, |alerts, rule| alerts | alert(rule))
+    }
+
+    /// Whether every rule of a request joins it to one other stored molecule, by one key.
+    pub(crate) fn is_paired(&self, request: MoleculeId) -> bool {
+        let is_pair = |rule: &Rule| {
+            let stored: Vec<_> = rule
+                .pattern
+                .iter()
+                .filter(|e| self.is_stored(e.molecule))
+                .collect();
+            matches!(stored[..], [first, second] if first.molecule != second.molecule)
+                && stored
+                    .iter()
+                    .all(|e| e.count.is_none() && e.after.is_none())
+                && rule.keys.len() == 1
+                && rule.absent.is_empty()
+                && rule.recovery.is_none()
+        };
+        let mut rules = self
+            .definition
+            .rules
+            .iter()
+            .filter(|rule| rule.takes(request));
+        !self.channels[request].is_watched
+            && (1..=PAIRED_RULES).contains(&rules.clone().count())
+            && rules.all(is_pair)
     }
 
     pub(crate) fn routes(&self, request: MoleculeId) -> Vec<Route> {
@@ -183,30 +259,35 @@ impl<'d> Layout<'d> {
         let is_told = |element: &Element| {
             let channel = &self.channels[element.molecule];
             matches!(self.definition.kind(element), Kind::Bag | Kind::Msg)
-                && !(element.keep
-                    || channel.is_watched
-                    || channel.is_inspected
-                    || channel.bit == self.shared_bit)
+                && !(channel.is_inspected || channel.bit == self.shared_bit)
                 && stored
                     .iter()
                     .filter(|e| e.molecule == element.molecule)
                     .count()
                     == 1
         };
+        let is_free = |element: &Element| {
+            self.definition.kind(element) != Kind::Call
+                && !element.keep
+                && !self.channels[element.molecule].is_watched
+        };
+        let is_plain = !(rule.detaches() || rule.delivers())
+            && stored.iter().all(|element| is_free(element))
+            && self.preferred[index].is_empty()
+            && self.promises(rule.kept().chain(rule.gives())).is_empty();
         Some(Route {
             rule: index,
+            is_plain,
             partners: self.bits(
                 partners
                     .iter()
                     .filter(|e| e.least() > 0)
                     .map(|e| e.molecule),
             ),
-            direct: stored.len() < DIRECT_INPUTS
-                && !(rule.has_form() || rule.detaches())
-                && !rule.delivers()
-                && stored.iter().all(|element| is_told(element))
-                && self.preferred[index].is_empty()
-                && self.promises(rule.kept().chain(rule.gives())).is_empty(),
+            direct: is_plain
+                && stored.len() < DIRECT_INPUTS
+                && !rule.has_form()
+                && stored.iter().all(|element| is_told(element)),
             joins_requests: partners
                 .iter()
                 .any(|e| self.definition.kind(e).is_request()),

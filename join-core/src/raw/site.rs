@@ -129,6 +129,7 @@ impl<D: Definition> Site<D> {
             site: self,
             slow,
             found: seen,
+            spent: 0,
             gained: 0,
             reserved: 0,
             ended: 0,
@@ -296,6 +297,8 @@ pub(crate) struct Flag<'s, D: Definition> {
     slow: &'s Slow<D>,
     /// The word just before the flag was taken.
     found: Word,
+    /// States of the word that have been claimed under the flag.
+    spent: u64,
     /// States from receipts.
     gained: u64,
     /// States that are about to be claimed.
@@ -322,7 +325,7 @@ impl<'s, D: Definition> Flag<'s, D> {
     /// The states that the holder may claim.
     #[inline(always)]
     pub(crate) fn states(&self) -> u64 {
-        (self.found.0 & Site::<D>::STATES | self.gained) & !self.reserved
+        (self.found.0 & Site::<D>::STATES & !self.spent | self.gained) & !self.reserved
     }
 
     /// Takes note of the states published since the flag was taken. Returns whether there were any.
@@ -330,6 +333,18 @@ impl<'s, D: Definition> Flag<'s, D> {
         let published = self.site.word.load(Acquire) & Site::<D>::STATES & !self.found.0;
         self.found.0 |= published;
         published != 0
+    }
+
+    /// Starts a reaction that is to be redeemed before the flag is given up.
+    #[inline(always)]
+    pub(crate) fn claim(&mut self, states: u64) -> Claim<'s, D> {
+        assert!(states & !self.states() == 0, "a claim on an absent state");
+        self.spent |= states & !self.gained;
+        self.gained &= !states;
+        self.ended = self.ended.wrapping_sub(RUNNING);
+        // SAFETY: each state was seen with Acquire (W3), or came in a receipt that this thread
+        // owned. It is as good as cleared: nobody else can claim it (W2) before `unlock` does that.
+        unsafe { Claim::new(self.site, states, self.found) }
     }
 
     /// Sets states aside for the reaction that [`release_into`](Self::release_into) starts.
@@ -399,9 +414,10 @@ impl<'s, D: Definition> Flag<'s, D> {
         let summary = self.soup().summary() & Site::<D>::SUMMARY;
         let mut seen = self.found.0 & !STALE | MATCHING;
         loop {
-            let mut next = (seen | self.gained) & !(claimed | MATCHING | Site::<D>::SUMMARY);
+            let unspent = seen & !self.spent;
+            let mut next = (unspent | self.gained) & !(claimed | MATCHING | Site::<D>::SUMMARY);
             next |= summary | self.raised;
-            if seen & self.gained != 0 {
+            if unspent & self.gained != 0 {
                 next |= POISONED | CHANGED;
             }
             next = next.wrapping_add(started).wrapping_sub(self.ended);
@@ -416,9 +432,15 @@ impl<'s, D: Definition> Flag<'s, D> {
 impl<D: Definition> Drop for Flag<'_, D> {
     /// Only a panic in the engine gets here. Poisoning turns later requests away, where keeping
     /// the flag would leave them waiting.
-    #[cold]
+    #[inline(always)]
     fn drop(&mut self) {
-        self.poison();
-        self.unlock(0, 0);
+        #[cold]
+        #[inline(never)]
+        fn abandon<D: Definition>(mut flag: ManuallyDrop<Flag<'_, D>>) {
+            flag.poison();
+            flag.unlock(0, 0);
+        }
+        // A copy, because a flag whose address is taken cannot live in registers.
+        abandon(ManuallyDrop::new(Self { ..*self }));
     }
 }

@@ -43,7 +43,9 @@ pub(super) type Answers<D> = SmallVec<[Option<<D as Definition>::Answer>; 2]>;
 
 impl<D: Definition> Calls<D> {
     pub(super) fn blank_answers(&self) -> Answers<D> {
-        self.callers.iter().map(|_| None).collect()
+        let mut answers = Answers::<D>::new();
+        self.callers.iter().for_each(|_| answers.push(None));
+        answers
     }
 
     /// Tells the callers, once the products are in the soup. Returns the matcher's own verdict.
@@ -92,19 +94,26 @@ pub(crate) fn react<D: Definition>(matcher: Matcher<'_, D>, mut taken: Taken<D>)
     // A closed site gives up on its `Reply`s when it is idle, which must not be before this
     // reaction has answered some and left its calls to others.
     let hold = (rule.detaches || rule.delivers).then(|| site_of::<D>(handle).hold());
+    let (claim, flag) = if rule.is_brief {
+        matcher.start_brief(rule.claims)
+    } else {
+        (matcher.start(rule.claims), None)
+    };
     let started = Started {
         handle,
         rule,
         stores: rule.stores,
-        alerts: rule.alerts,
+        // The matcher has yet to look at what the reaction leaves.
+        alerts: if rule.is_brief { u64::MAX } else { rule.alerts },
         recovery: rule.recovers.then_some(taken.rule),
-        claim: matcher.start(rule.claims),
+        claim,
         inputs: &mut taken.inputs,
         picks: &taken.picks,
         answers: &mut answers,
         calls: Some(&mut taken.calls),
     };
-    let Ended { unsettled, panic } = started.run(|reaction| D::react(handle, taken.rule, reaction));
+    let Ended { unsettled, panic } =
+        started.run(flag, |reaction| D::react(handle, taken.rule, reaction));
     let own = taken
         .calls
         .answer(answers, panic.is_some().then_some(ErrorKind::Panicked));

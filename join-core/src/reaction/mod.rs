@@ -11,10 +11,11 @@ use smallvec::SmallVec;
 
 pub(crate) use self::matched::{Calls, Reacted, Taken, react};
 use crate::arrivals::Arrival;
+use crate::backoff::Backoff;
 use crate::definition::{Definition, mismatch};
 use crate::matcher::Matcher;
 use crate::raw::frames;
-use crate::raw::site::{Claim, Receipt};
+use crate::raw::site::{Claim, Flag, Receipt};
 use crate::raw::slots::{Access, At};
 use crate::reply::{Delivery, Reply};
 use crate::site_ref::{SiteRef, site_of};
@@ -178,9 +179,13 @@ pub(crate) struct Ended {
 
 impl<D: Definition> Started<'_, D> {
     /// Runs `body` and publishes what it produced. A panic poisons the site, unless the rule
-    /// recovers.
+    /// recovers. With `flag`, the claim was made under it.
     #[inline(always)]
-    pub(crate) fn run(mut self, body: impl FnOnce(Reaction<'_, D>)) -> Ended {
+    pub(crate) fn run(
+        mut self,
+        flag: Option<Flag<'_, D>>,
+        body: impl FnOnce(Reaction<'_, D>),
+    ) -> Ended {
         let (site, rule, left) = (self.claim.site(), self.rule, self.claim.left);
         let mut products = Products::new();
         let panic = self.attempt(&mut products, body);
@@ -200,7 +205,13 @@ impl<D: Definition> Started<'_, D> {
         if !self.stores {
             // It is empty, and this way the optimiser need not prove that.
             std::mem::forget(products);
-            let unsettled = site.publish(receipt, left, self.alerts);
+            let unsettled = match flag {
+                None => site.publish(receipt, left, self.alerts),
+                Some(mut flag) => {
+                    flag.redeem(receipt);
+                    Matcher::holding(self.handle, flag).leave_after(self.alerts)
+                }
+            };
             return Ended { unsettled, panic };
         }
         put_back(self.picks, self.inputs, &mut products);
@@ -209,7 +220,14 @@ impl<D: Definition> Started<'_, D> {
             receipt,
             products,
         };
-        let unsettled = finish(self.handle, completion);
+        let unsettled = match flag {
+            None => finish(self.handle, completion),
+            Some(flag) => {
+                let mut matcher = Matcher::holding(self.handle, flag);
+                matcher.complete(completion);
+                matcher.leave_after(self.alerts)
+            }
+        };
         Ended { unsettled, panic }
     }
 
@@ -281,10 +299,12 @@ fn put_back<D: Definition>(
 
 /// Ends a reaction that has something for the soup. Returns whether the site is unsettled.
 fn finish<D: Definition>(handle: &D::Handle, completion: Completion<D>) -> bool {
-    match Matcher::soon(handle) {
+    let matcher = Matcher::within(handle, &mut Backoff::before_queueing());
+    match matcher {
         Some(mut matcher) => {
+            let alerts = completion.rule.alerts;
             matcher.complete(completion);
-            matcher.leave()
+            matcher.leave_after(alerts)
         }
         None => Matcher::enqueue(
             site_of::<D>(handle),

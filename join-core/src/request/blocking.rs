@@ -1,5 +1,6 @@
 //! A thread's call that the fast path did not take: spin, then queue, then sleep.
 
+use std::mem;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -28,7 +29,7 @@ pub(super) fn wait<D: Request<C>, const C: usize>(
 ) -> Replied<D, C> {
     let deadline = patience.deadline();
     let is_nested = frames::is_nested();
-    if let Some(kind) = nested::refusal::<D>(handle, C) {
+    if let Some(kind) = nested::refusal::<D>(handle, C, miss) {
         return Err(Error::refused(kind, args));
     }
     // A call that needs another call has to be in the soup for that one to find it.
@@ -53,7 +54,7 @@ pub(super) fn wait<D: Request<C>, const C: usize>(
     };
     typed::<D, C>(match enter::<D>(handle, C, D::pack(args), caller) {
         Entered::Done(verdict) => verdict,
-        Entered::Waiting(waiter) => sleep(handle, &waiter, deadline),
+        Entered::Waiting(waiter) => sleep(handle, &waiter, deadline, backoff),
     })
 }
 
@@ -61,12 +62,16 @@ fn sleep<D: Definition>(
     handle: &D::Handle,
     waiter: &Arc<Waiter<D>>,
     deadline: Option<Instant>,
+    mut backoff: Backoff,
 ) -> Verdict<D> {
     if let Some(verdict) = nested::catch_up(waiter, deadline) {
         return verdict;
     }
     loop {
-        match waiter.sleep(deadline) {
+        match waiter.sleep(
+            deadline,
+            mem::replace(&mut backoff, Backoff::before_sleep()),
+        ) {
             News::Done(verdict) => return verdict,
             News::Woken => revisit(handle, waiter),
             News::Nothing => {}
@@ -93,6 +98,9 @@ pub(super) fn try_now<D: Request<C>, const C: usize>(
     miss: Miss,
     args: D::Args,
 ) -> Replied<D, C> {
+    if miss == Miss::Panicked {
+        return Err(Error::refused(ErrorKind::Panicked, args));
+    }
     if miss == Miss::Lacking && !agenda::is_pending() {
         return Err(Error::refused(ErrorKind::WouldBlock, args));
     }

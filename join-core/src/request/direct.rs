@@ -3,11 +3,13 @@
 //! While the word is settled, no rule can react without the new request. So its own rules' masks
 //! say whether it reacts, and by which rule. If it does it is never queued: one exchange claims
 //! the states, the body runs on the sender's stack, and one more publishes the products. Partners
-//! that are stored cost two more, to take and give up the matching flag.
+//! or products that are stored cost one more, since they take the matching flag, unless the body
+//! is brief and runs under it.
 //!
 //! Everything here is inlined into the method. The table is read only in `const` items, because
 //! the optimiser cannot see into a table that another codegen unit holds.
 
+use super::pairing::Probe;
 use crate::definition::Request;
 use crate::matcher::Matcher;
 use crate::raw::site::{Claim, Flag, Site};
@@ -45,6 +47,8 @@ pub enum Miss {
     Lacking,
     /// It takes the matcher to decide.
     Undecided,
+    /// A guard or a key has panicked over it, and the site is poisoned.
+    Panicked,
 }
 
 /// Tries the fast path.
@@ -56,7 +60,13 @@ pub(crate) fn attempt<D: Request<C>, const C: usize>(
     let site = site_of::<D>(handle);
     let seen = site.peek();
     // Only a call may overtake one that has been woken.
-    let offered = if Attempt::<D, C>::IS_CALL { 0 } else { OFFERED };
+    let offered = const {
+        match &D::TABLE.channels[C] {
+            channel if channel.is_apart => 0,
+            channel if channel.kind.is_call() => GATED,
+            _ => GATED | OFFERED,
+        }
+    };
     let closed = const {
         if D::TABLE.channels[C].is_closable {
             CLOSED
@@ -64,7 +74,7 @@ pub(crate) fn attempt<D: Request<C>, const C: usize>(
             0
         }
     };
-    if seen.any(MATCHING | STALE | GATED | POISONED | offered | closed) {
+    if seen.any(MATCHING | STALE | POISONED | offered | closed) {
         return barred(seen, args);
     }
     D::direct(Attempt {
@@ -114,11 +124,20 @@ impl<'h, D: Request<C>, const C: usize> Attempt<'h, D, C> {
         body: impl FnOnce(&D::Handle, Reaction<'_, D>),
     ) -> Outcome<D::Args, D::Reply> {
         let claims = const { D::TABLE.rules[R].claims };
-        if const { D::TABLE.rules[R].takes.len() == 1 } {
+        if const {
+            let rule = &D::TABLE.rules[R];
+            rule.takes.len() == 1 && !(rule.is_brief && rule.stores)
+        } {
             let Some(claim) = self.site.try_claim(self.seen, claims) else {
                 return Outcome::Missed(Miss::Contended, self.args);
             };
-            return Self::run::<R>(self.handle, claim, &mut [Some(D::pack(self.args))], body);
+            return Self::run::<R>(
+                self.handle,
+                claim,
+                None,
+                &mut [Some(D::pack(self.args))],
+                body,
+            );
         }
         let Some(mut flag) = self.site.try_lock(self.seen) else {
             return Outcome::Missed(Miss::Contended, self.args);
@@ -130,10 +149,37 @@ impl<'h, D: Request<C>, const C: usize> Attempt<'h, D, C> {
             Self::input::<R, 2>(&mut flag, &mut args),
             Self::input::<R, 3>(&mut flag, &mut args),
         ];
+        Self::conclude::<R>(self.handle, flag, &mut inputs, body)
+    }
+
+    /// Reacts by rule `R`, whose stored molecules have been taken under `flag`.
+    #[inline(always)]
+    pub(super) fn conclude<const R: usize>(
+        handle: &D::Handle,
+        mut flag: Flag<'_, D>,
+        inputs: &mut [Option<D::Molecule>],
+        body: impl FnOnce(&D::Handle, Reaction<'_, D>),
+    ) -> Outcome<D::Args, D::Reply> {
+        let claims = const { D::TABLE.rules[R].claims };
+        if const { D::TABLE.rules[R].is_brief } {
+            return Self::run::<R>(handle, flag.claim(claims), Some(flag), inputs, body);
+        }
         flag.reserve(claims);
         let claim = flag.release_into();
-        Matcher::<D>::nudge(self.handle, claim.left);
-        Self::run::<R>(self.handle, claim, &mut inputs, body)
+        Matcher::<D>::nudge(handle, claim.left);
+        Self::run::<R>(handle, claim, None, inputs, body)
+    }
+
+    /// Takes the flag to look partners up by key, if the word had all the states in `gates`.
+    #[inline(always)]
+    pub fn probe(self, gates: u64) -> Result<Probe<'h, D, C>, Outcome<D::Args, D::Reply>> {
+        if !self.has(gates) || self.seen.any(OFFERED) {
+            return Err(self.undecided());
+        }
+        match self.site.try_lock(self.seen) {
+            Some(flag) => Ok(Probe::new(self.handle, flag, self.args)),
+            None => Err(Outcome::Missed(Miss::Contended, self.args)),
+        }
     }
 
     /// The stored molecule number `PLACE` of rule `R`.
@@ -153,9 +199,10 @@ impl<'h, D: Request<C>, const C: usize> Attempt<'h, D, C> {
     }
 
     #[inline(always)]
-    fn run<const R: usize>(
+    pub(super) fn run<const R: usize>(
         handle: &D::Handle,
         claim: Claim<'_, D>,
+        flag: Option<Flag<'_, D>>,
         inputs: &mut [Option<D::Molecule>],
         body: impl FnOnce(&D::Handle, Reaction<'_, D>),
     ) -> Outcome<D::Args, D::Reply> {
@@ -179,6 +226,7 @@ impl<'h, D: Request<C>, const C: usize> Attempt<'h, D, C> {
             answers: &mut answers,
         };
         let Ended { unsettled, panic } = started.run(
+            flag,
             #[inline(always)]
             |reaction| body(handle, reaction),
         );

@@ -10,7 +10,7 @@ use crate::matcher::Matcher;
 use crate::reaction::{Reacted, Taken, react};
 use crate::settle::{settle, settle_now};
 use crate::site_ref::site_of;
-use crate::soup::{Age, Entry, Pass, Pick, Seat, Soup};
+use crate::soup::{Age, Entry, Pass, Pick, Seat};
 use crate::sync::ThreadToken;
 use crate::table::Kind;
 use crate::waiter::{Caller, Verdict, Waiter};
@@ -132,6 +132,10 @@ fn first_turn<'s, D: Definition>(
     }
     let age = matcher.soup().new_age(channel);
     matcher.soup().last_sender = ThreadToken::current();
+    // A key that panics must do so now, while its caller can still be told.
+    if !matcher.may_take(channel) && D::TABLE.channels[channel].parts.is_empty() {
+        return Err(Declined { matcher, age, args });
+    }
     let seat = |matcher: &mut Matcher<'_, D>| {
         matcher.soup().insert(channel, age, Entry::Value(args));
     };
@@ -222,7 +226,7 @@ fn has_elders<D: Definition>(
         let theirs = &D::TABLE.rules[elder.rule];
         let mut own = D::TABLE.channels[channel].rules.iter();
         let competes = own.any(|&rule| D::TABLE.rules[rule].competes_with(theirs));
-        if !nested::is_deep() || (competes && !Soup::<D>::may_be_overtaken(theirs)) {
+        if !nested::is_deep() || (competes && !theirs.may_be_overtaken) {
             return true;
         }
         pass.skip(elder.rule);

@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use super::direct::Miss;
 use super::nested;
+use crate::backoff::Backoff;
 use crate::call::{Patience, Pending, Start, Target, Unsent};
 use crate::definition::Definition;
 use crate::error::{Error, ErrorKind};
@@ -48,7 +49,7 @@ impl<'s, D: Definition> Idler<'s, D> {
     }
 
     fn wait(self, deadline: Option<Instant>, otherwise: ErrorKind) -> Idled {
-        match self.waiter.sleep(deadline) {
+        match self.waiter.sleep(deadline, Backoff::before_sleep()) {
             News::Done(verdict) => typed::<D>(verdict),
             News::Nothing | News::Woken => Err(failed(otherwise)),
         }

@@ -7,6 +7,7 @@ pub(crate) mod direct;
 mod enter;
 mod idle;
 mod nested;
+pub(crate) mod pairing;
 mod polling;
 
 use self::direct::{Miss, Outcome, attempt, reattempt};
@@ -15,7 +16,7 @@ use crate::arrivals::Arrival;
 use crate::backoff::Backoff;
 use crate::call::{Call, Patience, Start, Target, Unsent};
 use crate::definition::{Definition, Request, mismatch};
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::executor::Surroundings;
 use crate::matcher::Matcher;
 use crate::raw::frames;
@@ -23,7 +24,7 @@ use crate::raw::port::Port;
 use crate::reaction::{Reaction, Started};
 use crate::settle::{may_run_bodies, settle, settle_now};
 use crate::site_ref::{SiteRef, site_of};
-use crate::sync::ThreadToken;
+use crate::sync::{ThreadToken, shielded};
 use crate::table::Rule;
 use crate::waiter::Verdict;
 
@@ -58,7 +59,7 @@ pub fn init<D: Definition, R>(
         answers: &mut [],
     };
     let mut reply = None;
-    let ended = started.run(|reaction| reply = Some(body(&handle, reaction)));
+    let ended = started.run(None, |reaction| reply = Some(body(&handle, reaction)));
     settle::<D>(&handle, ended.unsettled);
     if let Some(panic) = ended.panic {
         std::panic::resume_unwind(panic);
@@ -89,17 +90,20 @@ fn send_slowly<D: Request<C>, const C: usize>(
     mut miss: Miss,
     mut args: D::Args,
 ) -> Result<(), Error<D::Args>> {
-    let mut backoff = Backoff::brief();
+    let mut backoff = Backoff::before_queueing();
     while miss == Miss::Contended && backoff.pause() {
         match reattempt::<D, C>(handle, args) {
             Outcome::Missed(again, back) => (miss, args) = (again, back),
             Outcome::Replied(_) | Outcome::Taken => return Ok(()),
         }
     }
-    let matcher = match miss {
-        Miss::Contended => Matcher::<D>::try_new(handle),
-        Miss::Lacking | Miss::Undecided => Matcher::soon(handle),
-    };
+    if miss == Miss::Panicked {
+        // It was accepted, and is lost with the site.
+        shielded(|| drop(args));
+        return Ok(());
+    }
+    let matcher = Matcher::<D>::within(handle, &mut backoff);
+    drop(backoff);
     let Some(mut matcher) = matcher else {
         let arrival = |args| Arrival::Molecule {
             channel: C,
@@ -142,7 +146,8 @@ fn enqueue_request<D: Definition, A>(
 
 /// `emit!`: adds a bag or msg from inside a body.
 pub fn emit<D: Definition>(handle: &D::Handle, channel: usize, molecule: D::Molecule) {
-    match Matcher::<D>::soon(handle) {
+    let matcher = Matcher::<D>::within(handle, &mut Backoff::before_queueing());
+    match matcher {
         Some(matcher) => add(matcher, channel, molecule),
         None => {
             let arrival = Arrival::Molecule { channel, molecule };
@@ -221,6 +226,7 @@ fn answered<A, R>(outcome: Outcome<A, R>) -> Result<Result<R, Error<A>>, (Miss, 
     match outcome {
         Outcome::Replied(reply) => Ok(Ok(reply)),
         Outcome::Taken => Ok(Err(Error::panicked())),
+        Outcome::Missed(Miss::Panicked, args) => Ok(Err(Error::refused(ErrorKind::Panicked, args))),
         Outcome::Missed(miss, args) => Err((miss, args)),
     }
 }

@@ -4,6 +4,8 @@ use std::time::{Duration, Instant};
 
 use smallvec::SmallVec;
 
+use super::direct::Miss;
+use crate::backoff::Backoff;
 use crate::definition::Definition;
 use crate::error::ErrorKind;
 use crate::raw::frames;
@@ -38,7 +40,14 @@ pub(super) fn running<D: Definition>(site: &SiteRef<D>) -> SmallVec<[&'static Ru
 
 /// Why a call on `channel` that has to wait must fail at once, if it must.
 #[inline]
-pub(super) fn refusal<D: Definition>(handle: &D::Handle, channel: usize) -> Option<ErrorKind> {
+pub(super) fn refusal<D: Definition>(
+    handle: &D::Handle,
+    channel: usize,
+    miss: Miss,
+) -> Option<ErrorKind> {
+    if miss == Miss::Panicked {
+        return Some(ErrorKind::Panicked);
+    }
     let is_deadlock = || frames::is_nested() && is_deadlock::<D>(handle, channel);
     (site_of::<D>(handle).peek())
         .refusal(D::TABLE.channels[channel].is_closable)
@@ -88,7 +97,7 @@ pub(super) fn catch_up<D: Definition>(
         let depth = depth();
         let grace = Instant::now() + Duration::from_millis(depth.into());
         let until = deadline.map_or(grace, |deadline| deadline.min(grace));
-        if let News::Done(verdict) = waiter.sleep(Some(until)) {
+        if let News::Done(verdict) = waiter.sleep(Some(until), Backoff::before_sleep()) {
             return Some(verdict);
         }
     }

@@ -46,7 +46,7 @@ fn first_poll<D: Request<C>, const C: usize>(
     mut miss: Miss,
     mut args: D::Args,
 ) -> Result<Replied<D, C>, Arc<Waiter<D>>> {
-    if let Some(kind) = nested::refusal::<D>(handle, C) {
+    if let Some(kind) = nested::refusal::<D>(handle, C, miss) {
         return Ok(Err(Error::refused(kind, args)));
     }
     // Spinning holds up the runtime's other tasks, so it is only for a thread that is on the site

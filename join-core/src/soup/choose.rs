@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::offers::Ruling;
 use super::{Age, Pick, Picks, Soup};
-use crate::definition::Definition;
+use crate::definition::{Definition, mismatch};
 use crate::error::ErrorKind;
 use crate::table::{Kind, Preferred, Role, Rule, Take};
 
@@ -74,13 +74,13 @@ impl<D: Definition> Soup<D> {
             if choice.rank >= Some(limit) {
                 return None;
             }
-            let solo = Self::solo_take(&D::TABLE.rules[choice.rule]);
+            let solo = D::TABLE.rules[choice.rule].solo_take();
             if !self.offers.is_empty() {
                 match self.judge(choice, false) {
                     Ruling::Free => {}
                     Ruling::Held => {
                         pass.held.push(choice.rule);
-                        pass.msg_is_held |= !Self::may_be_overtaken(&D::TABLE.rules[choice.rule]);
+                        pass.msg_is_held |= !D::TABLE.rules[choice.rule].may_be_overtaken;
                         continue;
                     }
                     Ruling::Lapsed(made) => {
@@ -102,13 +102,6 @@ impl<D: Definition> Soup<D> {
     /// Whether a solo call may go ahead of the calls that `pass` found waiting.
     pub(crate) fn allows_overtaking(&self, pass: &Pass<'_, D>) -> bool {
         !pass.msg_is_held && !self.has_offered_a_msg()
-    }
-
-    /// Whether a call that goes ahead of this rule overtakes only a call. If the rule is just a msg
-    /// and that call, going ahead means taking the msg, which is not to overtake it.
-    pub(crate) fn may_be_overtaken(rule: &Rule) -> bool {
-        let has_msg = rule.takes.iter().any(|take| Self::kind(take) == Kind::Msg);
-        Self::solo_take(rule).is_some() && (!has_msg || (rule.claims == 0 && rule.takes.len() == 2))
     }
 
     /// The reaction that takes the matcher's own solo call, ahead of other waiting calls. `pass`
@@ -174,7 +167,7 @@ impl<D: Definition> Soup<D> {
         let selected = self.selected(index, own.is_some())?;
         let (mut rank, mut is_empty) = (None, rule.claims == 0);
         for take in rule.takes {
-            let oldest = match (take.part, Self::kind(take)) {
+            let oldest = match (Self::part(take), Self::kind(take)) {
                 (Some(part), _) => selected[part].first().copied(),
                 (None, Kind::SoloCall) if call.is_some() => call,
                 (None, _) => self.channels[take.channel].store.oldest(),
@@ -186,6 +179,9 @@ impl<D: Definition> Soup<D> {
         }
         // Counts that all come to zero take nothing, and that is no reaction.
         let choice = (!is_empty).then_some(Choice { rank, rule: index })?;
+        if rule.preferred.is_empty() && !(const { D::TABLE.selects } && rule.form.is_some()) {
+            return Some(choice);
+        }
         if rule
             .preferred
             .iter()
@@ -253,17 +249,22 @@ impl<D: Definition> Soup<D> {
         let (mut picks, mut counts) = (Picks::new(), SmallVec::new());
         for take @ &Take { channel, .. } in rule.takes {
             let pick = |age| Pick { channel, age };
-            match (take.part.zip(rule.form).zip(selected), Self::kind(take)) {
+            match (
+                Self::part(take).zip(rule.form).zip(selected),
+                Self::kind(take),
+            ) {
                 (Some(((part, form), selected)), _) => {
-                    picks.extend(selected[part].iter().copied().map(pick));
+                    selected[part].iter().for_each(|&age| picks.push(pick(age)));
                     if form.parts[part].role != Role::One {
                         counts.insert(0, selected[part].len());
                     }
                 }
-                (None, Kind::SoloCall) if call.is_some() => picks.extend(call.map(pick)),
+                (None, Kind::SoloCall) if call.is_some() => {
+                    picks.push(pick(call.unwrap_or(Age::NEVER)))
+                }
                 (None, _) => {
-                    let mut ages = self.channels[channel].store.ages_from(Age::FIRST);
-                    picks.extend(ages.nth(take.needed - 1).map(pick));
+                    let age = self.channels[channel].store.nth(take.needed - 1);
+                    picks.push(pick(age.unwrap_or_else(|| mismatch())));
                 }
             }
         }
@@ -275,7 +276,7 @@ impl<D: Definition> Soup<D> {
     }
 
     fn first_pick(&self, rule: usize, take: &Take) -> Option<Pick> {
-        let age = match take.part {
+        let age = match Self::part(take) {
             Some(part) => *self.selected(rule, false)?[part].first()?,
             None => self.channels[take.channel].store.oldest()?,
         };
@@ -287,7 +288,9 @@ impl<D: Definition> Soup<D> {
     #[inline]
     fn selected(&self, rule: usize, is_own: bool) -> Option<&[SmallVec<[Age; 1]>]> {
         match (D::TABLE.rules[rule].form, &self.selection) {
-            (Some(_), Some(selection)) => Some(&selection.selected(rule, is_own)?.ages),
+            (Some(_), Some(selection)) if const { D::TABLE.selects } => {
+                Some(&selection.selected(rule, is_own)?.ages)
+            }
             _ => Some(&[]),
         }
     }
@@ -295,8 +298,13 @@ impl<D: Definition> Soup<D> {
     /// The part of the rule's form that `call` must fill.
     #[inline]
     fn own_part(rule: &Rule, call: Option<Age>) -> Option<(usize, Age)> {
-        let call = call?;
-        Some((Self::solo_take(rule)?.part?, call))
+        let call = call.filter(|_| const { D::TABLE.selects })?;
+        Some((rule.solo_take()?.part?, call))
+    }
+
+    #[inline]
+    fn part(take: &Take) -> Option<usize> {
+        take.part.filter(|_| const { D::TABLE.selects })
     }
 
     #[inline]
@@ -312,12 +320,5 @@ impl<D: Definition> Soup<D> {
     #[inline]
     pub(super) fn kind(take: &Take) -> Kind {
         D::TABLE.channels[take.channel].kind
-    }
-
-    #[inline]
-    pub(super) fn solo_take(rule: &Rule) -> Option<&'static Take> {
-        rule.takes
-            .iter()
-            .find(|take| Self::kind(take) == Kind::SoloCall)
     }
 }

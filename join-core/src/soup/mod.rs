@@ -15,6 +15,7 @@ use smallvec::SmallVec;
 
 pub(crate) use choose::{Choice, Pass, Picked};
 pub(crate) use seats::Seat;
+pub(crate) use select::Lookup;
 pub(crate) use store::Age;
 
 use self::offers::Offers;
@@ -119,6 +120,12 @@ impl<D: Definition> Soup<D> {
     #[inline(always)]
     pub(crate) fn summary(&self) -> u64 {
         self.occupied & !self.offers.muted | self.offers.flags
+    }
+
+    /// The bits of the channels that are not empty.
+    #[inline(always)]
+    pub(crate) fn occupied(&self) -> u64 {
+        self.occupied
     }
 
     #[inline(always)]
@@ -237,12 +244,19 @@ impl<D: Definition> Soup<D> {
 
     /// The store of a channel that is about to get an entry.
     #[inline(always)]
-    fn filling(&mut self, Address { channel, bit }: Address, age: Age) -> &mut Store<Entry<D>> {
+    fn filling(&mut self, to: Address, age: Age) -> &mut Store<Entry<D>> {
         if const { D::TABLE.selects }
             && let Some(selection) = &mut self.selection
         {
+            let channel = to.channel;
             selection.note_arrival::<D>(Pick { channel, age });
         }
+        self.unnoticed(to)
+    }
+
+    /// The same, for an entry that the caller will index.
+    #[inline(always)]
+    fn unnoticed(&mut self, Address { channel, bit }: Address) -> &mut Store<Entry<D>> {
         let store = &mut self.channels[channel].store;
         if Self::is_shared(bit) && store.is_empty() {
             self.sharing += 1;

@@ -9,14 +9,14 @@
 //! - A future may never be polled, so its offer *lapses* when a request that arrived later wants
 //!   the molecules.
 //! - A future that has lost its turn once gets a *firm* offer, which is not overtaken and does not
-//!   lapse. A thread that keeps losing has its rule run for it.
+//!   lapse. A thread that keeps losing has its rule run for it, as has one whose rule is brief.
 
-use smallvec::SmallVec;
+use std::ptr;
 
 use super::{Age, Choice, Pick, Seat, Soup};
 use crate::definition::Definition;
 use crate::sync::{LOOM, ThreadToken};
-use crate::table::Rule;
+use crate::table::{Rule, Take};
 use crate::waiter::Caller;
 use crate::word::{GATED, OFFERED};
 
@@ -96,37 +96,51 @@ impl<D: Definition> Soup<D> {
                 && (offer.firm || !firm_only)
                 && offer.rule.competes_with(rule)
         };
-        let ahead: SmallVec<[&Offer; BATCH]> =
-            self.offers.open.iter().filter(|o| in_the_way(o)).collect();
-        if ahead.is_empty() || self.has_enough(rule, &ahead) {
+        let ahead = self.offers.open.iter().filter(|offer| in_the_way(offer));
+        if self.has_enough(rule, ahead) {
             return Ruling::Free;
         }
-        drop(ahead);
         let requests = rule.takes.iter().filter(|t| Self::kind(t).is_request());
         let youngest = requests.filter_map(|take| self.channels[take.channel].store.youngest());
         let youngest = youngest.max().unwrap_or(Age::FIRST);
-        let lapses = |offer: &mut Offer| in_the_way(offer) && offer.lapses_for(youngest);
-        let lapsed = self
-            .offers
-            .open
-            .extract_if(.., lapses)
-            .map(|offer| offer.made);
-        lapsed.max().map_or(Ruling::Held, Ruling::Lapsed)
+        let mut lapsed = None;
+        self.offers.open.retain(|offer| {
+            let lapses = offer.lapses_for(youngest) && in_the_way(offer);
+            lapsed = lapsed.max(lapses.then_some(offer.made));
+            !lapses
+        });
+        lapsed.map_or(Ruling::Held, Ruling::Lapsed)
     }
 
-    /// Whether a solo call's rule can be served as well as all the offers `ahead` of it.
-    fn has_enough(&self, rule: &Rule, ahead: &[&Offer]) -> bool {
-        let suffices = |channel: usize, needed: usize| {
-            let others = ahead.iter().filter(|offer| offer.channel != channel);
-            let reserved: usize = others.map(|offer| offer.rule.demand(channel)).sum();
-            self.channels[channel].store.len() >= reserved + needed
+    /// Whether a rule can be served as well as all the offers `ahead` of it. If there are any, only
+    /// a solo call's can.
+    #[inline]
+    fn has_enough<'o>(&self, rule: &Rule, ahead: impl Iterator<Item = &'o Offer> + Clone) -> bool {
+        let (mut count, mut are_alike) = (0, true);
+        for offer in ahead.clone() {
+            // Counting says nothing about the very molecules that a firm offer's form has selected.
+            if offer.rule.claims & rule.claims != 0 || (offer.firm && offer.rule.form.is_some()) {
+                return false;
+            }
+            count += 1;
+            are_alike &= ptr::eq(offer.rule, rule);
+        }
+        let Some(solo) = rule.solo_take().filter(|_| (1..BATCH).contains(&count)) else {
+            return count == 0;
         };
-        // Counting says nothing about the very molecules that a firm offer's form has selected.
-        Self::solo_take(rule).is_some()
-            && (ahead.iter()).all(|offer| !offer.firm || offer.rule.form.is_none())
-            && ahead.len() < BATCH
-            && (ahead.iter()).all(|offer| offer.rule.claims & rule.claims == 0)
-            && (rule.takes.iter()).all(|take| suffices(take.channel, take.needed))
+        rule.takes.iter().all(
+            |&Take {
+                 channel, needed, ..
+             }| {
+                let reserved = if are_alike {
+                    usize::from(channel != solo.channel) * count * rule.demand(channel)
+                } else {
+                    let others = ahead.clone().filter(|offer| offer.channel != channel);
+                    others.map(|offer| offer.rule.demand(channel)).sum()
+                };
+                self.channels[channel].store.len() >= reserved + needed
+            },
+        )
     }
 
     /// Wakes a solo call to run `choice`. Returns false if the rule must be run
@@ -146,7 +160,11 @@ impl<D: Definition> Soup<D> {
                 self.vacate(channel, &mut state);
                 return true;
             }
-            Caller::Thread if state.losses < THREAD_LOSSES => None,
+            Caller::Thread
+                if state.losses < THREAD_LOSSES && !D::TABLE.rules[choice.rule].is_brief =>
+            {
+                None
+            }
             Caller::Task(thread) => Some(thread),
             Caller::Thread | Caller::Served | Caller::Nested(_) => return false,
         };
@@ -177,7 +195,7 @@ impl<D: Definition> Soup<D> {
         self.offers
             .open
             .iter()
-            .any(|offer| !Self::may_be_overtaken(offer.rule))
+            .any(|offer| !offer.rule.may_be_overtaken)
     }
 
     /// Works out what the word should say about the offers, once nothing more can react.

@@ -1,6 +1,6 @@
 //! The molecules of one channel, oldest first.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::cmp::Ordering::{Equal, Greater, Less};
 use std::collections::VecDeque;
 
@@ -24,7 +24,20 @@ pub(crate) struct Store<T> {
     gaps: usize,
     /// Where the last search ended. One match looks the same item up several times.
     latest: Cell<usize>,
+    /// Where some ages are, or were. They only guide a search, which is what makes them.
+    marks: RefCell<VecDeque<Mark>>,
+    /// How many places have left by the front.
+    popped: u64,
 }
+
+#[derive(Clone, Copy)]
+struct Mark {
+    age: Age,
+    /// Counted with those that have left.
+    place: u64,
+}
+
+const MARK_EVERY: usize = 64;
 
 /// Up to here a gap is closed at once. Searches start at the front, and would otherwise cross the
 /// same gaps again and again behind a few molecules that never match.
@@ -44,6 +57,8 @@ impl<T> Store<T> {
             places: VecDeque::new(),
             gaps: 0,
             latest: Cell::new(0),
+            marks: RefCell::default(),
+            popped: 0,
         }
     }
 
@@ -67,6 +82,15 @@ impl<T> Store<T> {
         self.places.back().map(|place| place.age)
     }
 
+    /// The age of the item that has `older` before it.
+    #[inline]
+    pub(crate) fn nth(&self, older: usize) -> Option<Age> {
+        match older {
+            0 => self.oldest(),
+            _ => self.ages_from(Age::FIRST).nth(older),
+        }
+    }
+
     /// The ages of the items that are no older than `first`, oldest first.
     #[inline]
     pub(crate) fn ages_from(&self, first: Age) -> impl Iterator<Item = Age> {
@@ -78,8 +102,21 @@ impl<T> Store<T> {
         filled.map(|place| place.age)
     }
 
+    #[inline]
     pub(crate) fn get(&self, age: Age) -> Option<&T> {
         self.places[self.find(age).ok()?].item.as_ref()
+    }
+
+    /// Where the last search ended.
+    #[inline]
+    pub(crate) fn latest(&self) -> usize {
+        self.latest.get()
+    }
+
+    /// Has the next search try that place first.
+    #[inline]
+    pub(crate) fn suggest(&self, place: usize) {
+        self.latest.set(place);
     }
 
     /// Adds an item that is younger than all the others.
@@ -95,6 +132,10 @@ impl<T> Store<T> {
         if self.youngest() < Some(age) {
             return self.push(age, item);
         }
+        self.insert_older(age, item);
+    }
+
+    fn insert_older(&mut self, age: Age, item: T) {
         let item = Some(item);
         match self.find(age) {
             Ok(gap) => {
@@ -109,19 +150,30 @@ impl<T> Store<T> {
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<T> {
         let item = self.places.pop_front()?.item;
+        self.popped += 1;
         self.tidy();
         item
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn remove(&mut self, age: Age) -> Option<T> {
         if self.oldest() == Some(age) {
             return self.pop();
+        }
+        self.remove_younger(age)
+    }
+
+    fn remove_younger(&mut self, age: Age) -> Option<T> {
+        if self.youngest() == Some(age) {
+            let item = self.places.pop_back()?.item;
+            self.tidy();
+            return item;
         }
         let index = self.find(age).ok()?;
         let item = self.places[index].item.take()?;
         if index < NEAR_FRONT {
             self.places.remove(index);
+            self.popped += 1;
         } else {
             self.gaps += 1;
         }
@@ -129,32 +181,63 @@ impl<T> Store<T> {
         Some(item)
     }
 
-    #[inline]
+    #[inline(always)]
     fn find(&self, age: Age) -> Result<usize, usize> {
-        let (Some(oldest), Some(youngest)) = (self.oldest(), self.youngest()) else {
-            return Err(0);
+        let is_at = |index| {
+            self.places
+                .get(index)
+                .is_some_and(|place: &Place<T>| place.age == age)
         };
-        let last = self.places.len() - 1;
-        match (age.cmp(&oldest), age.cmp(&youngest)) {
-            (Less, _) => Err(0),
-            (Equal, _) => Ok(0),
-            (_, Equal) => Ok(last),
-            (_, Greater) => Err(last + 1),
-            _ => self.find_between(
-                age,
-                (age.0 - oldest.0) as f64 / (youngest.0 - oldest.0) as f64,
-            ),
+        if is_at(0) {
+            Ok(0)
+        } else if is_at(self.latest.get()) {
+            Ok(self.latest.get())
+        } else {
+            self.search(age)
         }
     }
 
-    /// Ages are spread about evenly, so the search starts that `fraction` of the way along and
-    /// widens from there. In a long queue that saves most of a binary search's cache misses.
-    fn find_between(&self, age: Age, fraction: f64) -> Result<usize, usize> {
-        let (at, last) = (|index: usize| self.places[index].age, self.places.len() - 1);
-        if self.latest.get() <= last && at(self.latest.get()) == age {
-            return Ok(self.latest.get());
+    /// Where `age` is likely to be. In a long queue, a good guess saves a search's cache misses.
+    fn guess(&self, age: Age) -> usize {
+        let (last, mut marks) = (self.places.len() - 1, self.marks.borrow_mut());
+        let mark = |index: usize| Mark {
+            age: self.places[index].age,
+            place: self.popped + index as u64,
+        };
+        let (mut low, mut high) = (mark(0), mark(last));
+        if last > 64 * MARK_EVERY {
+            while marks.front().is_some_and(|mark| mark.age <= low.age) {
+                marks.pop_front();
+            }
+            let next = marks
+                .back()
+                .map_or(0, |mark| mark.place.saturating_sub(self.popped) as usize)
+                + MARK_EVERY;
+            marks.extend((next..last).step_by(MARK_EVERY).map(mark));
+            let after = marks.partition_point(|mark| mark.age <= age);
+            low = after.checked_sub(1).map_or(low, |before| marks[before]);
+            high = marks.get(after).map_or(high, |&mark| mark);
         }
-        let guess = (fraction * last as f64) as usize;
+        let fraction = age.0.wrapping_sub(low.age.0) as i64 as f32
+            / high.age.0.wrapping_sub(low.age.0) as i64 as f32;
+        let place = low
+            .place
+            .saturating_add((fraction * high.place.saturating_sub(low.place) as f32) as u64);
+        (place.saturating_sub(self.popped) as usize).min(last)
+    }
+
+    /// Starts at a guess, and widens from there.
+    fn search(&self, age: Age) -> Result<usize, usize> {
+        let (Some(oldest), Some(youngest)) = (self.oldest(), self.youngest()) else {
+            return Err(0);
+        };
+        let (at, last) = (|index: usize| self.places[index].age, self.places.len() - 1);
+        let guess = match (age.cmp(&oldest), age.cmp(&youngest)) {
+            (Less, _) => return Err(0),
+            (_, Equal) => return Ok(last),
+            (_, Greater) => return Err(last + 1),
+            _ => self.guess(age),
+        };
         let (mut low, mut high, mut step) = (guess, guess, 1);
         while at(low) > age {
             (high, low, step) = (low, low.saturating_sub(step), step * 2);
@@ -176,9 +259,15 @@ impl<T> Store<T> {
 
     #[inline(always)]
     fn tidy(&mut self) {
-        if self.gaps > 0 || self.is_roomy() {
+        if (self.gaps > 0 && self.has_loose_gaps()) || self.is_roomy() {
             self.compact();
         }
+    }
+
+    #[inline]
+    fn has_loose_gaps(&self) -> bool {
+        let is_gap = |end: Option<&Place<T>>| end.is_some_and(|place| place.item.is_none());
+        self.gaps > self.len() || is_gap(self.places.front()) || is_gap(self.places.back())
     }
 
     #[inline(always)]
@@ -191,6 +280,7 @@ impl<T> Store<T> {
         let is_gap = |place: &Place<T>| place.item.is_none();
         while self.places.front().is_some_and(is_gap) {
             self.places.pop_front();
+            self.popped += 1;
             self.gaps -= 1;
         }
         while self.places.back().is_some_and(is_gap) {
@@ -200,8 +290,10 @@ impl<T> Store<T> {
         if self.gaps > self.len() {
             self.places.retain(|place| !is_gap(place));
             self.gaps = 0;
+            self.marks.get_mut().clear();
         }
         if self.is_roomy() {
+            self.marks.take();
             (self.places).shrink_to(Self::SPARE.max(self.places.len() * 2));
         }
     }

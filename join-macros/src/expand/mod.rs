@@ -4,6 +4,7 @@
 //! `const _`, under names that start with `__join`, and reaches the engine as `__join`.
 
 mod body;
+mod direct;
 mod handle;
 mod inputs;
 mod query;

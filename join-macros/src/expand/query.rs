@@ -122,11 +122,13 @@ impl Context<'_> {
         let (marker, method, receiver) = (&self.marker, query_method(index), &rule.body.receiver);
         let (arms, levels) = (unify_self(arms, receiver.span()), rule.attrs.iter());
         let levels = levels.filter(|attr| super::is_lint_level(attr));
+        let inline = super::inline_always();
         Some(quote! {
             #[allow(irrefutable_let_patterns, unused_parens, unused_variables, clippy::toplevel_ref_arg)]
             // An upper-case name that is not in scope must not become a variable.
             #[deny(non_snake_case)]
             #(#levels)*
+            #inline
             fn #method(&#receiver, __join_query: &mut __join::Query<'_, #marker>) -> ::core::primitive::bool {
                 match __join_query.topic {
                     #arms

@@ -11,9 +11,6 @@ use super::{Context, inline_always, number};
 use crate::layout::Home;
 use crate::model::{Kind, Molecule, MoleculeId, Rule};
 
-/// How many later rules the fast path will test before it takes an earlier one.
-const RIVALS: usize = 8;
-
 /// Names for the values of a molecule.
 pub(super) fn value_names(prefix: &str, count: usize) -> Vec<Ident> {
     let name = |index| format_ident!("__join_{prefix}_{index}");
@@ -159,8 +156,14 @@ impl Context<'_> {
                 let (method, index) = (method(index), number(index));
                 quote!(#index => __join_handle.#method(__join_input),)
             });
+            // A key's lookup asks with constants.
+            let inline = if name.to_string() == "query" {
+                inline_always()
+            } else {
+                quote!(#[inline])
+            };
             quote! {
-                #[inline]
+                #inline
                 fn #name<#borrow>(
                     __join_handle: &#borrow #handle,
                     __join_rule: ::core::primitive::usize,
@@ -250,34 +253,6 @@ impl Context<'_> {
             }
             #deref
         }
-    }
-
-    /// The fast path's choice of a rule for request `id`.
-    fn direct(&self, id: MoleculeId) -> TokenStream {
-        let (handle, routes) = (&self.handle, self.layout.routes(id));
-        let tests = routes.iter().enumerate().map(|(place, route)| {
-            // A later rule goes first if it has an older request.
-            let rivals = routes[place + 1..]
-                .iter()
-                .filter(|later| later.joins_requests);
-            let rivals: Vec<_> = rivals.map(|rival| rival.partners).collect();
-            let (method, index) = (rule_method(route.rule), number(route.rule));
-            let react = (route.direct && rivals.len() <= RIVALS).then(|| {
-                quote! {
-                    if true #(&& !__join_attempt.has(#rivals))* {
-                        return __join_attempt.react::<#index>(<#handle>::#method);
-                    }
-                }
-            });
-            let partners = route.partners;
-            quote! {
-                if __join_attempt.has(#partners) {
-                    #react
-                    return __join_attempt.undecided();
-                }
-            }
-        });
-        quote!(#(#tests)* __join_attempt.lacking())
     }
 
     fn request(&self, id: MoleculeId, molecule: &Molecule) -> TokenStream {

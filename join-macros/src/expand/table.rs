@@ -53,7 +53,9 @@ impl Context<'_> {
         let channel = &self.layout.channels[id];
         let (bit, watched) = (channel.bit, channel.is_watched || channel.is_inspected);
         let is_closable = self.definition.molecules[id].sender == Sender::Handle;
+        let is_apart = self.layout.is_apart(id);
         quote!(__join::Channel {
+            is_apart: #is_apart,
             is_closable: #is_closable,
             kind: __join::Kind::#kind,
             bit: #bit,
@@ -72,6 +74,15 @@ impl Context<'_> {
             .iter()
             .enumerate()
             .filter(|(_, e)| self.layout.is_stored(e.molecule));
+        let solo = stored
+            .clone()
+            .position(|(_, e)| self.layout.is_solo(e.molecule));
+        let has_msg = rule
+            .pattern
+            .iter()
+            .any(|e| self.definition.kind(e) == Kind::Msg);
+        let may_be_overtaken = solo.is_some() && (!has_msg || rule.pattern.len() == 2);
+        let (solo, uses) = (option(solo), self.layout.uses(rule));
         let takes = stored.map(|(place, element)| {
             let channel = element.molecule;
             let so_far = rule.pattern[..=place]
@@ -92,6 +103,7 @@ impl Context<'_> {
         };
         let (form, detaches) = (option(rule.has_form().then(|| form(rule))), rule.detaches());
         let (delivers, recovers) = (rule.delivers(), rule.recovery.is_some());
+        let is_brief = rule.is_brief();
         let effects = self.effects(
             &rule.kept().collect::<Vec<_>>(),
             &rule.bodies().collect::<Vec<_>>(),
@@ -100,12 +112,16 @@ impl Context<'_> {
         quote!(__join::Rule {
             needs: #needs,
             claims: #claims,
+            uses: #uses,
             takes: &[#(#takes),*],
+            solo: #solo,
+            may_be_overtaken: #may_be_overtaken,
             form: #form,
             runs: __join::Runs::#runs,
             detaches: #detaches,
             delivers: #delivers,
             recovers: #recovers,
+            is_brief: #is_brief,
             preferred: &[#(#preferred),*],
             #effects
         })
@@ -127,7 +143,11 @@ impl Context<'_> {
         let mut promises = self.layout.promises(given().chain(emitted));
         promises.retain(|_| !is_spawned);
         let stores = !promises.is_empty() || given().any(|id| self.layout.is_stored(id));
-        let alerts = self.layout.alerts(self.layout.bits(given()));
+        let alerts = if promises.is_empty() {
+            self.layout.alerts(given())
+        } else {
+            u64::MAX
+        };
         let promises = promises.into_iter().map(number);
         quote!(stores: #stores, alerts: #alerts, promises: &[#(#promises),*],)
     }

@@ -17,6 +17,8 @@ pub(crate) struct Rule {
     pub(crate) guard: Option<Expr>,
     pub(crate) executor: Option<Expr>,
     pub(crate) is_async: bool,
+    /// Whether the body does no more than hand the pattern's values on.
+    pub(crate) only_moves: bool,
     pub(crate) body: Body,
     /// The products of `#[on_panic]`. Its endings include what the body may have emitted first.
     pub(crate) recovery: Option<Body>,
@@ -186,6 +188,16 @@ impl Rule {
                 .is_none_or(|element| channels.contains(&element.molecule))
         };
         (0..self.elements().count()).filter(is_part).collect()
+    }
+
+    /// Whether a reaction runs none of the user's code, not even to drop a second copy of a key.
+    pub(crate) fn is_brief(&self) -> bool {
+        let repeats = |e: &Element| e.variables.iter().any(|name| e.repeats(name));
+        self.only_moves
+            && self.keys.is_empty()
+            && !self.pattern.iter().any(repeats)
+            && !self.detaches()
+            && !self.delivers()
     }
 
     /// Whether a reply may come after the thread that matched the rule has moved on.

@@ -1,6 +1,7 @@
 //! From [`ast`] to [`model`](crate::model): names are looked up, and bodies are taken apart.
 
 mod body;
+mod brief;
 mod declare;
 mod form;
 mod pattern;

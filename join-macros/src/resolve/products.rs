@@ -97,7 +97,7 @@ fn ident(expr: &Expr) -> Option<&Ident> {
 }
 
 /// The operands of a chain of `&`, from left to right.
-fn operands(mut expr: &Expr) -> Vec<&Expr> {
+pub(super) fn operands(mut expr: &Expr) -> Vec<&Expr> {
     let mut reversed = Vec::new();
     while let Expr::Binary(binary) = ungrouped(expr)
         && matches!(binary.op, BinOp::BitAnd(_))

@@ -48,11 +48,13 @@ impl Index {
         self.members.get(age)
     }
 
+    #[inline]
     pub(super) fn all(&self) -> Candidates<'_> {
         Candidates::All(&self.members)
     }
 
     /// The members whose key number `key` has that hash.
+    #[inline]
     pub(super) fn group(&self, key: usize, hash: u64) -> Candidates<'_> {
         let group = self.tables[key].find(hash, |group| group.hash == hash);
         match group.map(|group| &group.ages) {
@@ -64,32 +66,64 @@ impl Index {
 
     pub(super) fn insert(&mut self, age: Age, hashes: Hashes) {
         for (table, &hash) in self.tables.iter_mut().zip(&hashes) {
-            match table.entry(hash, |group| group.hash == hash, |group| group.hash) {
-                Entry::Occupied(entry) => entry.into_mut().ages.insert(age),
-                Entry::Vacant(entry) => {
-                    let ages = Ages::One(age);
-                    entry.insert(Group { hash, ages });
-                }
-            }
+            enrol(table, hash, age);
         }
         self.members.insert(age, hashes);
+    }
+
+    /// Adds the youngest member of an index with one key.
+    #[inline(always)]
+    pub(super) fn push(&mut self, age: Age, hash: u64) {
+        enrol(&mut self.tables[0], hash, age);
+        self.members
+            .push(age, Hashes::from_buf_and_len([hash, 0], 1));
     }
 
     pub(super) fn remove(&mut self, age: Age) -> Option<Hashes> {
         let hashes = self.members.remove(age)?;
         for (table, &hash) in self.tables.iter_mut().zip(&hashes) {
-            if let Ok(mut entry) = table.find_entry(hash, |group| group.hash == hash)
-                && !entry.get_mut().ages.remove(age)
-            {
-                entry.remove();
-            }
-            // Counted in buckets, since `capacity` leaves out those that have been deleted from.
-            if table.num_buckets() > SPARE.max(table.len() * 8) {
-                table.shrink_to(table.len() * 2, |group| group.hash);
-            }
+            strike(table, hash, age);
         }
         Some(hashes)
     }
+
+    /// Removes a member of an index with one key. `hint` is where it was in its channel's store.
+    #[inline(always)]
+    pub(super) fn remove_keyed(&mut self, age: Age, hint: usize) {
+        self.members.suggest(hint);
+        if let Some(hashes) = self.members.remove(age) {
+            strike(&mut self.tables[0], hashes[0], age);
+        }
+    }
+}
+
+#[inline(always)]
+fn enrol(table: &mut HashTable<Group>, hash: u64, age: Age) {
+    match table.entry(hash, |group| group.hash == hash, |group| group.hash) {
+        Entry::Occupied(entry) => entry.into_mut().ages.insert(age),
+        Entry::Vacant(entry) => {
+            let ages = Ages::One(age);
+            entry.insert(Group { hash, ages });
+        }
+    }
+}
+
+#[inline(always)]
+fn strike(table: &mut HashTable<Group>, hash: u64, age: Age) {
+    if let Ok(mut entry) = table.find_entry(hash, |group| group.hash == hash)
+        && !entry.get_mut().ages.remove(age)
+    {
+        entry.remove();
+    }
+    // Counted in buckets, since `capacity` leaves out those that have been deleted from.
+    if table.num_buckets() > SPARE.max(table.len() * 8) {
+        shrink(table);
+    }
+}
+
+#[cold]
+fn shrink(table: &mut HashTable<Group>) {
+    table.shrink_to(table.len() * 2, |group| group.hash);
 }
 
 impl Ages {
@@ -106,19 +140,26 @@ impl Ages {
     }
 
     /// Removes a member, and returns whether any is left.
+    #[inline(always)]
     fn remove(&mut self, age: Age) -> bool {
-        let Self::Many(ages) = self else {
-            return false;
-        };
+        let is_many = matches!(self, Self::Many(_));
+        if is_many {
+            self.thin(age);
+        }
+        is_many
+    }
+
+    fn thin(&mut self, age: Age) {
+        let Self::Many(ages) = self else { return };
         ages.remove(age);
         if let (1, Some(last)) = (ages.len(), ages.oldest()) {
             *self = Self::One(last);
         }
-        true
     }
 }
 
 impl<'i> Candidates<'i> {
+    #[inline]
     pub(super) fn len(self) -> usize {
         match self {
             Self::All(members) => members.len(),
@@ -141,6 +182,7 @@ impl<'i> Candidates<'i> {
         })
     }
 
+    #[inline]
     pub(super) fn oldest(self) -> Option<Age> {
         match self {
             Self::All(members) => members.oldest(),

@@ -3,6 +3,7 @@
 
 mod index;
 mod oracle;
+mod pairs;
 mod search;
 mod selector;
 mod timers;
@@ -11,6 +12,7 @@ use std::hash::RandomState;
 
 use self::oracle::Oracle;
 pub(super) use self::oracle::Suspects;
+pub(crate) use self::pairs::Lookup;
 use self::search::Found;
 use self::selector::{Seed, Selector};
 use self::timers::Timers;

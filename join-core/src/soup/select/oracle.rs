@@ -92,11 +92,7 @@ impl<'a, D: Definition> Oracle<'a, D> {
                 None => None,
             });
         }
-        let mut findings = Findings {
-            hashes: SmallVec::new(),
-            delay: None,
-            bounds: 0..=0,
-        };
+        let mut findings = Findings::new();
         let mut query = Query {
             topic,
             subject: molecules.pop().flatten(),

@@ -134,11 +134,26 @@ impl Selector {
         if self.form.parts[part].role == Role::Absent && !hashes.is_empty() {
             self.sow(Seed::of(part, age, &hashes));
         }
+        self.note_removal();
+    }
+
+    #[inline(always)]
+    fn note_removal(&mut self) {
         self.is_stale = true;
+        if self.fresh.len() + self.fruitful.len() <= 64 {
+            return;
+        }
         let members: usize = self.indexes.iter().map(|index| index.all().len()).sum();
         if self.fresh.len() + self.fruitful.len() > 2 * members * self.indexes.len() + 64 {
             self.weed();
         }
+    }
+
+    /// [`remove`](Self::remove), in a rule with one key and no `!`.
+    #[inline(always)]
+    pub(super) fn remove_partner(&mut self, part: usize, age: Age, hint: usize) {
+        self.indexes[part].remove_keyed(age, hint);
+        self.note_removal();
     }
 
     fn sow(&mut self, seed: Seed) {
