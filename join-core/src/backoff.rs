@@ -97,7 +97,7 @@ impl Backoff {
     /// times as much, and the holder has most likely been preempted.
     #[inline]
     pub(crate) fn before_queueing() -> Self {
-        Self::new(4..7, 3, Last::Nap, Some(Next::Queue))
+        Self::new(5..8, 3, Last::Nap, Some(Next::Queue))
     }
 
     /// For one who must not be held up. It never yields, so its length does not depend on other
@@ -184,10 +184,10 @@ impl Backoff {
         lingers
     }
 
-    /// Goes to the longer pauses. When threads contend for one word, each look at it slows the
-    /// thread that is making progress.
-    pub(crate) fn keep_away(&mut self) {
-        self.rounds.start = self.rounds.start.max(self.rounds.end.saturating_sub(1));
+    /// Leaves out the longer spins. When threads contend for one state, a few quick tries keep the
+    /// worst wait short, and then a yield lets the other thread get on undisturbed.
+    pub(crate) fn spin_less(&mut self) {
+        self.rounds.end = self.rounds.end.min(3);
     }
 }
 

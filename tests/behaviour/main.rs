@@ -40,6 +40,7 @@ mod later;
 mod negation;
 mod nesting;
 mod order;
+mod pairs;
 mod protocols;
 mod recovery;
 mod spawning;

@@ -76,3 +76,43 @@ fn one_threads_msgs_keep_their_order_across_queues() {
         assert_eq!(journal.read().try_now().unwrap(), [1, 2, 3]);
     });
 }
+
+join! {
+    /// Its rules run under the flag, or find their partners without a search.
+    def Depot {
+        state Open;
+        bag Stock(Value);
+        msg order(id: u8, value: Value);
+        call collect(id: u8) -> u32;
+        msg supply(value: Value);
+        call take() -> Value;
+        init new() => Open;
+        order(id, value) & collect(id) => reply(value.get());
+        Open & supply(value) => Open & Stock(value);
+        keep Open & Stock(value) & take() => reply(value);
+    }
+}
+
+#[test]
+fn a_lookup_by_key_misses_no_partner() {
+    check(3, || {
+        let depot = Depot::new();
+        depot.order(1, Value::new(10)).unwrap();
+        let other = spawn(&depot, |depot| depot.order(2, Value::new(20)).unwrap());
+        assert_eq!(depot.collect(2).wait().unwrap(), 20);
+        other.join().unwrap();
+        assert_eq!(depot.collect(1).try_now().unwrap(), 10);
+    });
+}
+
+#[test]
+fn a_brief_reaction_gives_its_states_back_and_serves_who_waits() {
+    check(3, || {
+        let depot = Depot::new();
+        let other = spawn(&depot, |depot| depot.supply(Value::new(1)).unwrap());
+        assert_eq!(depot.take().wait().unwrap().get(), 1);
+        other.join().unwrap();
+        depot.supply(Value::new(2)).unwrap();
+        assert_eq!(depot.take().try_now().unwrap().get(), 2);
+    });
+}

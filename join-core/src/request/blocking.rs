@@ -34,10 +34,12 @@ pub(super) fn wait<D: Request<C>, const C: usize>(
     }
     // A call that needs another call has to be in the soup for that one to find it.
     let spins = D::TABLE.channels[C].kind == Kind::SoloCall && !agenda::is_pending();
+    let mut rules = D::TABLE.channels[C].rules.iter();
+    let hands_over = rules.all(|&rule| D::TABLE.rules[rule].is_brief);
     let mut backoff = Backoff::before_sleep();
     while spins && miss != Miss::Undecided && !has_passed(deadline) {
-        if miss == Miss::Contended || site_of::<D>(handle).peek().is_busy() {
-            backoff.keep_away();
+        if !hands_over && (miss == Miss::Contended || site_of::<D>(handle).peek().is_busy()) {
+            backoff.spin_less();
         }
         if !backoff.pause() {
             break;

@@ -4,7 +4,7 @@
 //! rule decides its fate, and the matcher's search is not needed.
 
 use super::direct::{Attempt, Miss, Outcome};
-use crate::definition::Request;
+use crate::definition::{Request, mismatch};
 use crate::matcher::Matcher;
 use crate::raw::site::Flag;
 use crate::reaction::Reaction;
@@ -17,8 +17,9 @@ const RULES: usize = 4;
 /// A request on channel `C`, and what its rules have found. It holds the matching flag.
 pub struct Probe<'h, D: Request<C>, const C: usize> {
     handle: &'h D::Handle,
-    flag: Flag<'h, D>,
-    molecule: D::Molecule,
+    /// They are taken out at the end, since to move the whole probe would copy it.
+    flag: Option<Flag<'h, D>>,
+    molecule: Option<D::Molecule>,
     /// The hash of its key for each rule whose pattern it fits.
     hashes: [Option<u64>; RULES],
     best: Option<Match>,
@@ -39,8 +40,8 @@ impl<'h, D: Request<C>, const C: usize> Probe<'h, D, C> {
         Self {
             handle,
             miss: (!flag.soup().is_indexed()).then_some(Miss::Undecided),
-            flag,
-            molecule: D::pack(args),
+            flag: Some(flag),
+            molecule: Some(D::pack(args)),
             hashes: [None; RULES],
             best: None,
         }
@@ -50,14 +51,13 @@ impl<'h, D: Request<C>, const C: usize> Probe<'h, D, C> {
     /// react here.
     #[inline(always)]
     pub fn look<const N: usize>(&mut self, is_direct: bool) {
-        if self.miss.is_some() {
+        let (Some(flag), Some(molecule), None) = (&mut self.flag, &self.molecule, self.miss) else {
             return;
-        }
+        };
         let pair = const { D::TABLE.pair(C, N) };
-        match self
-            .flag
+        match flag
             .soup()
-            .look_up::<C, N>(self.handle, &self.molecule, is_direct)
+            .look_up::<C, N>(self.handle, molecule, is_direct)
         {
             Lookup::Unfit => {}
             Lookup::Alone { hash } => self.hashes[N] = Some(hash),
@@ -82,18 +82,24 @@ impl<'h, D: Request<C>, const C: usize> Probe<'h, D, C> {
         self.miss.is_none() && self.best.as_ref().is_some_and(|best| best.rule == rule)
     }
 
+    #[inline(always)]
+    fn end(&mut self) -> (Flag<'h, D>, D::Molecule) {
+        (self.flag.take().zip(self.molecule.take())).unwrap_or_else(|| mismatch())
+    }
+
     /// Reacts by the channel's rule number `N`, which is rule `R` and has been chosen.
     #[inline(always)]
     pub fn react<const N: usize, const R: usize>(
-        mut self,
+        &mut self,
         body: impl FnOnce(&D::Handle, Reaction<'_, D>),
     ) -> Outcome<D::Args, D::Reply> {
+        let (mut flag, molecule) = self.end();
         let pair = const { D::TABLE.pair(C, N) };
         let from = const { D::TABLE.address(D::TABLE.pair(C, N).channel) };
         let parts = const { D::TABLE.channels[D::TABLE.pair(C, N).channel].parts.len() };
-        let age = self.best.map_or(Age::NEVER, |best| best.partner);
-        let theirs = Some(self.flag.soup().take_partner(pair, age, from, parts));
-        let mine = Some(self.molecule);
+        let age = self.best.as_ref().map_or(Age::NEVER, |best| best.partner);
+        let theirs = Some(flag.soup().take_partner(pair, age, from, parts));
+        let mine = Some(molecule);
         let mut inputs = if pair.own == 0 {
             [mine, theirs]
         } else {
@@ -102,24 +108,25 @@ impl<'h, D: Request<C>, const C: usize> Probe<'h, D, C> {
         if pair.is_timed {
             // The site's alarm may have been for the partner.
             let claim =
-                Matcher::holding(self.handle, self.flag).start(const { D::TABLE.rules[R].claims });
+                Matcher::holding(self.handle, flag).start(const { D::TABLE.rules[R].claims });
             return Attempt::<D, C>::run::<R>(self.handle, claim, None, &mut inputs, body);
         }
-        Attempt::<D, C>::conclude::<R>(self.handle, self.flag, &mut inputs, body)
+        Attempt::<D, C>::conclude::<R>(self.handle, flag, &mut inputs, body)
     }
 
     /// For a request that has found no partner. A msg is stored.
     #[inline(always)]
-    pub fn lacking(mut self) -> Outcome<D::Args, D::Reply> {
+    pub fn lacking(&mut self) -> Outcome<D::Args, D::Reply> {
+        let (mut flag, molecule) = self.end();
         if self.miss.is_some() || const { D::TABLE.channels[C].kind.is_call() } {
             if self.miss == Some(Miss::Panicked) {
-                self.flag.poison();
+                flag.poison();
             }
-            settle::<D>(self.handle, self.flag.release().is_unsettled());
-            return Outcome::Missed(self.miss.unwrap_or(Miss::Lacking), D::unpack(self.molecule));
+            settle::<D>(self.handle, flag.release().is_unsettled());
+            return Outcome::Missed(self.miss.unwrap_or(Miss::Lacking), D::unpack(molecule));
         }
-        let soup = self.flag.soup();
-        let age = soup.add_unindexed(const { D::TABLE.address(C) }, self.molecule);
+        let soup = flag.soup();
+        let age = soup.add_unindexed(const { D::TABLE.address(C) }, molecule);
         let parts = const { D::TABLE.channels[C].parts };
         #[expect(clippy::needless_range_loop, reason = "a constant bound is unrolled")]
         for place in 0..const { D::TABLE.channels[C].parts.len() } {
@@ -127,7 +134,7 @@ impl<'h, D: Request<C>, const C: usize> Probe<'h, D, C> {
                 soup.index_unpaired(parts[place], age, hash);
             }
         }
-        if self.flag.release().is_unsettled() {
+        if flag.release().is_unsettled() {
             settle::<D>(self.handle, true);
         }
         Outcome::Taken

@@ -328,6 +328,23 @@ mod tests {
     }
 
     #[test]
+    fn finds_everything_in_a_long_and_uneven_queue() {
+        let (mut store, mut ages) = (Store::new(), Vec::new());
+        let mut random = fastrand::Rng::with_seed(2);
+        for step in 0..200_000_u64 {
+            if step < 20_000 || random.bool() {
+                ages.push(Age(step * step));
+                store.push(Age(step * step), step * step);
+            } else {
+                let age = ages.swap_remove(random.usize(..ages.len()));
+                assert_eq!(store.get(Age(age.0 + 2)), None);
+                assert_eq!(store.remove(age), Some(age.0));
+            }
+        }
+        assert!(store.marks.borrow().len() <= store.places.len() / MARK_EVERY + 1);
+    }
+
+    #[test]
     fn gives_memory_back_behind_a_straggler() {
         let mut store = Store::new();
         (0..100_000).for_each(|age| store.push(Age(age), age));
