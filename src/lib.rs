@@ -15,6 +15,33 @@ macro_rules! join {
     };
 }
 
+#[cfg(feature = "nats")]
+#[doc = include_str!("../docs/remote.md")]
+pub mod nats {
+    /// The NATS client whose connections this module takes.
+    #[doc(no_inline)]
+    pub use join_nats::async_nats;
+    pub use join_nats::{
+        Limits, Remote, RemoteCall, Server, Service, SetupError, connect, serve, shard,
+    };
+}
+
+#[cfg(feature = "nats")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __with_nats {
+    ($($code:tt)*) => { $($code)* };
+}
+
+#[cfg(not(feature = "nats"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __with_nats {
+    ($($code:tt)*) => {
+        ::core::compile_error!("`#[remote]` needs the feature `nats` of `join-calculus`");
+    };
+}
+
 /// Compiles the snippets of the pages that are not part of the API documentation.
 #[cfg(doctest)]
 mod pages {
@@ -27,4 +54,8 @@ mod pages {
 pub mod __private {
     pub use join_core::__private::*;
     pub use join_macros::compile;
+    #[cfg(feature = "nats")]
+    pub use join_nats::__private as nats;
+
+    pub use crate::__with_nats as with_nats;
 }

@@ -82,6 +82,11 @@ pub(crate) enum Start<'a, A, R> {
 /// A future's call that is in the soup. Dropping it takes the call out.
 pub(crate) trait Pending<A, R>: Send {
     fn poll(&mut self, waker: &Waker) -> Poll<Result<R, Error<A>>>;
+
+    /// Times out, unless the reply has come or is sure to.
+    fn withdraw(&mut self) -> Option<Error<A>> {
+        None
+    }
 }
 
 /// How long a thread will wait. A duration stays one until the call has to wait, since reading
@@ -187,27 +192,52 @@ impl<A, R, V> Future for Call<'_, A, R, V> {
 
     #[inline]
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
-        let this = self.project();
-        if this.unsent.args.is_some() {
-            if !budget::spend(this.yielded, context.waker()) {
-                return Poll::Pending;
-            }
-            if let Some(reply) = this.target.attempt(this.unsent) {
-                return Poll::Ready(Ok(reply));
-            }
-            let args = this.unsent.args.take().ok_or_else(Error::panicked)?;
-            match this.target.start(this.unsent.miss, args) {
-                Start::Ready(result) => return Poll::Ready(result.map_err(Error::without_carried)),
-                Start::Waiting(pending) => *this.pending = Some(pending),
-            }
-            budget::refund();
-        }
-        let pending = this.pending.as_mut();
-        let pending = pending.expect("a `Call` was polled after it had finished");
-        let result = std::task::ready!(pending.poll(context.waker()));
-        *this.pending = None;
-        Poll::Ready(result.map_err(Error::without_carried))
+        poll(self, context, true)
     }
+}
+
+/// Polls a call without giving way to other tasks, so that it keeps its place among requests.
+pub fn poll_in_turn<A, R, V>(
+    call: Pin<&mut Call<'_, A, R, V>>,
+    context: &mut Context<'_>,
+) -> Poll<Result<R, Error<A>>> {
+    poll(call, context, false)
+}
+
+/// Ends a waiting call as a timeout does, unless its reply has come or is sure to.
+pub fn withdraw<A, R, V>(call: Pin<&mut Call<'_, A, R, V>>) -> Option<Error<A>> {
+    let pending = call.project().pending;
+    let error = pending.as_mut()?.withdraw()?;
+    *pending = None;
+    Some(error.without_carried())
+}
+
+#[inline(always)]
+fn poll<A, R, V>(
+    call: Pin<&mut Call<'_, A, R, V>>,
+    context: &mut Context<'_>,
+    gives_way: bool,
+) -> Poll<Result<R, Error<A>>> {
+    let this = call.project();
+    if this.unsent.args.is_some() {
+        if gives_way && !budget::spend(this.yielded, context.waker()) {
+            return Poll::Pending;
+        }
+        if let Some(reply) = this.target.attempt(this.unsent) {
+            return Poll::Ready(Ok(reply));
+        }
+        let args = this.unsent.args.take().ok_or_else(Error::panicked)?;
+        match this.target.start(this.unsent.miss, args) {
+            Start::Ready(result) => return Poll::Ready(result.map_err(Error::without_carried)),
+            Start::Waiting(pending) => *this.pending = Some(pending),
+        }
+        budget::refund();
+    }
+    let pending = this.pending.as_mut();
+    let pending = pending.expect("a `Call` was polled after it had finished");
+    let result = std::task::ready!(pending.poll(context.waker()));
+    *this.pending = None;
+    Poll::Ready(result.map_err(Error::without_carried))
 }
 
 impl<A, R, V> fmt::Debug for Call<'_, A, R, V> {

@@ -38,7 +38,7 @@ impl<A> Error<A> {
         self.kind
     }
 
-    /// The request's arguments, or `None` if a reaction took them.
+    /// The request's arguments, or `None` if a reaction took them or, over a network, may have.
     #[must_use]
     pub fn into_args(self) -> Option<A> {
         self.args.into_inner()
@@ -89,6 +89,20 @@ pub enum ErrorKind {
     Deadlock,
     /// A reaction took the call, and its [`Reply`](crate::Reply) or [`Job`](crate::Job) was dropped.
     Unanswered,
+    /// Nobody serves the remote site, or the broker cannot be reached. The request did not happen.
+    Unreachable,
+    /// The remote site's server fell silent, or a message was lost. The request may have happened.
+    Disconnected,
+    /// The remote view's lease has run out, or the server never gave it. The request did not happen.
+    Expired,
+    /// The request, or if the arguments are gone its reply, is larger than the broker allows.
+    TooLarge,
+    /// The remote site is at one of its limits. The request did not happen.
+    Overloaded,
+    /// The two processes disagree about the definition, or a value could not be encoded or decoded.
+    Incompatible,
+    /// The server does not offer that method. The request did not happen.
+    NotServed,
 }
 
 impl fmt::Display for ErrorKind {
@@ -100,6 +114,13 @@ impl fmt::Display for ErrorKind {
             Self::Unanswered => "the call was dropped without a reply",
             Self::Poisoned => "the site was poisoned by an earlier fault",
             Self::Closed => "the site is closed",
+            Self::Unreachable => "nobody serves the site, or the broker cannot be reached; the request did not happen",
+            Self::Disconnected => "the site's server was lost; the request may have happened",
+            Self::Expired => "the view's lease has run out",
+            Self::TooLarge => "the request or its reply is larger than the broker allows",
+            Self::Overloaded => "the site's server is at one of its limits",
+            Self::Incompatible => "the client and the server disagree about the definition, or a value could not be encoded",
+            Self::NotServed => "the server does not offer that method",
             Self::Deadlock => "the call waits for a reaction on its own thread to end",
         })
     }

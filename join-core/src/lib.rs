@@ -45,6 +45,7 @@ pub use reply::Reply;
 /// What generated code uses. It changes without notice.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::call::{poll_in_turn, withdraw};
     pub use crate::definition::{
         AsyncBody, Definition, Ended, Ending, Request, cloned, field_is_shared, mismatch, run_body,
         typed_mismatch,
@@ -58,6 +59,7 @@ pub mod __private {
     pub use crate::reply::{Delivery, delivery};
     pub use crate::request::consuming::{Consuming, call_consuming, send_consuming};
     pub use crate::request::direct::{Attempt, Outcome};
+    pub use crate::request::served::{backlog, failed, is_msg};
     pub use crate::request::{call, emit, init, send, send_borrowing};
     pub use crate::site_ref::SiteRef;
     pub use crate::table::{

@@ -9,6 +9,7 @@ mod idle;
 mod nested;
 pub(crate) mod pairing;
 mod polling;
+pub(crate) mod served;
 
 use self::direct::{Miss, Outcome, attempt, reattempt};
 use self::polling::Owner;

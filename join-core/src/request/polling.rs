@@ -9,7 +9,7 @@ use super::{Replied, answered, nested, typed};
 use crate::backoff::Backoff;
 use crate::call::{Pending, Start};
 use crate::definition::{Request, mismatch};
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::site_ref::site_of;
 use crate::sync::ThreadToken;
 use crate::waiter::{Caller, News, Waiter};
@@ -97,6 +97,16 @@ impl<D: Request<C>, const C: usize, O: Owner<D, C>> Pending<O::Given, D::Reply>
             mismatch()
         };
         Poll::Ready(typed::<D, C>(verdict).map_err(|error| error.map(|a| owner.give_back(a))))
+    }
+
+    fn withdraw(&mut self) -> Option<Error<O::Given>> {
+        let args = self.waiter.withdraw()?;
+        let owner = self.owner.take()?;
+        if args.is_some() {
+            leave(owner.handle(), &self.waiter);
+        }
+        let args = args.map(|args| owner.give_back(D::unpack(args)));
+        Some(Error::new(ErrorKind::TimedOut, args))
     }
 }
 

@@ -122,6 +122,10 @@ impl<D: Definition> Soup<D> {
         self.occupied & !self.offers.muted | self.offers.flags
     }
 
+    pub(crate) fn count(&self, channel: usize) -> usize {
+        self.channels[channel].store.len()
+    }
+
     /// The bits of the channels that are not empty.
     #[inline(always)]
     pub(crate) fn occupied(&self) -> u64 {

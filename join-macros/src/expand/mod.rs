@@ -9,6 +9,7 @@ mod handle;
 mod inputs;
 mod query;
 mod reference;
+mod remote;
 mod storage;
 mod table;
 
@@ -62,6 +63,7 @@ pub(crate) fn definition(facade: &TokenStream, definition: &Definition) -> Token
     let levels = attrs.iter().filter(|attr| is_lint_level(attr));
     let (storage, methods) = (context.storage(), context.methods());
     let (references, their_impls) = (context.reference_types(), context.reference_impls());
+    let remote = definition.is_remote.then(|| remote::definition(&context));
     quote! {
         #(#attrs)*
         #vis struct #name #generics (#facade::__private::SiteRef<#marker #arguments>) #bounds;
@@ -79,6 +81,7 @@ pub(crate) fn definition(facade: &TokenStream, definition: &Definition) -> Token
             #storage
             #methods
             #their_impls
+            #remote
         };
     }
 }

@@ -93,14 +93,7 @@ impl Context<'_> {
                 &quote!(()),
             )
         });
-        let is_wider = |other: &&Interface| {
-            other.name != *name
-                && interface
-                    .methods
-                    .iter()
-                    .all(|id| other.methods.contains(id))
-        };
-        let wider = self.definition.interfaces.iter().filter(is_wider);
+        let wider = self.definition.wider_than(interface);
         let sources =
             wider.map(|Interface { name, .. }| (quote!(#name #arguments), quote!(.__join_handle)));
         let conversions = sources.chain([(handle.clone(), quote!())]).map(|(source, field)| {

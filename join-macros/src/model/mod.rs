@@ -28,6 +28,8 @@ pub(crate) struct Definition {
     pub(crate) views: Vec<View>,
     pub(crate) inits: Vec<Init>,
     pub(crate) rules: Vec<Rule>,
+    /// Whether it is marked `#[remote]`.
+    pub(crate) is_remote: bool,
     /// Whether a pattern or a declaration is missing because of an error.
     pub(crate) damaged: bool,
 }
@@ -229,6 +231,17 @@ impl Definition {
     pub(crate) fn has_methods(&self, view: ViewId) -> bool {
         let senders = [Sender::Using(view), Sender::Keeping(view)];
         self.molecules.iter().any(|m| senders.contains(&m.sender))
+    }
+
+    /// The other interfaces that have all the methods of `interface`.
+    pub(crate) fn wider_than(&self, interface: &Interface) -> impl Iterator<Item = &Interface> {
+        self.interfaces.iter().filter(|other| {
+            other.name != interface.name
+                && interface
+                    .methods
+                    .iter()
+                    .all(|id| other.methods.contains(id))
+        })
     }
 
     pub(crate) fn kind(&self, element: &Element) -> Kind {

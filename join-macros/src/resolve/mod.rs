@@ -18,8 +18,19 @@ use crate::ast::{self, ItemKind};
 use crate::errors::Errors;
 use crate::model::{Definition, Field, Init};
 
-pub(crate) fn definition(source: ast::Definition, errors: &mut Errors) -> Definition {
+pub(crate) fn definition(mut source: ast::Definition, errors: &mut Errors) -> Definition {
+    let mut is_remote = false;
+    for attr in source
+        .attrs
+        .extract_if(.., |attr| attr.path().is_ident("remote"))
+    {
+        is_remote = true;
+        if attr.meta.require_path_only().is_err() {
+            errors.on(attr, "`#[remote]` takes no arguments");
+        }
+    }
     let mut definition = Definition {
+        is_remote,
         attrs: source.attrs,
         vis: source.vis,
         generics: bounded(source.generics, errors),
