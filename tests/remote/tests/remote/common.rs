@@ -100,9 +100,14 @@ pub fn failure<R, A>(result: Result<R, Error<A>>) -> (ErrorKind, bool) {
 }
 
 /// Polls a request once, so that it is sent.
-pub fn sent<F: Future + Unpin>(mut request: F) -> F {
-    assert!(futures_util::FutureExt::now_or_never(&mut request).is_none());
-    request
+pub fn sent<F: Future + Unpin>(mut request: F) -> impl Future<Output = F::Output> {
+    let early = futures_util::FutureExt::now_or_never(&mut request);
+    async move {
+        match early {
+            Some(result) => result,
+            None => request.await,
+        }
+    }
 }
 
 pub async fn until(mut is_so: impl AsyncFnMut() -> bool) {
