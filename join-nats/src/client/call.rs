@@ -101,8 +101,8 @@ impl Address {
 
 impl Held {
     /// Where the view's requests go.
-    pub fn address(&self) -> Address {
-        self.0.clone()
+    pub fn address(this: &Self) -> Address {
+        this.0.clone()
     }
 }
 

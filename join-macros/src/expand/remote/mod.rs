@@ -186,7 +186,7 @@ impl Remote<'_> {
         let encoded = bundle(names.iter().map(|name| quote!(&#name)));
         let address = match molecule.sender {
             Sender::Handle => quote!(::core::clone::Clone::clone(&self.0)),
-            _ => quote!(self.0.address()),
+            _ => quote!(__join_nats::Held::address(&self.0)),
         };
         let (mut receiver, mut life) = (quote!(&self), quote!('_));
         if let Sender::Using(_) = molecule.sender {
