@@ -123,7 +123,8 @@ fn a_queued_msg_sees_the_states_that_its_sender_has_published() {
     });
 }
 
-/// The matcher may learn of `Ready` after it has taken the flag.
+/// The matcher may learn of `Ready` after it has taken the flag. Only a brief body reads the value
+/// before the flag is taken again.
 #[test]
 fn a_state_published_under_the_flag_comes_with_its_value() {
     join! {
@@ -132,10 +133,13 @@ fn a_state_published_under_the_flag_comes_with_its_value() {
             state Ready(Value);
             bag Noise;
             call prepare();
+            state Fetched(Value);
             msg fetch();
+            call collect() -> Value;
             init new() => Idle;
             Idle & prepare() => { loom::thread::yield_now(); emit!(Noise); Ready(Value::new(1)) };
-            Ready(value) & Noise & fetch() => { assert_eq!(value.get(), 1); Idle };
+            Ready(value) & Noise & fetch() => Fetched(value);
+            Fetched(value) & collect() => Idle & reply(value);
         }
     }
     check(3, || {
@@ -143,6 +147,6 @@ fn a_state_published_under_the_flag_comes_with_its_value() {
         let other = spawn(&site, |site| site.fetch().unwrap());
         site.prepare().wait().unwrap();
         other.join().unwrap();
-        site.prepare().try_now().unwrap();
+        assert_eq!(site.collect().try_now().unwrap().get(), 1);
     });
 }
