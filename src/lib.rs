@@ -1,11 +1,18 @@
-#![doc = include_str!("../README.md")]
+//! Objects that wait for several things at once, or allow a method only in some states. You declare
+//! the rules, as in `Full(x) & remove() => Empty & reply(x)`, and use the object from threads and
+//! async tasks alike.
+//!
+//! Start at [`join!`], which has an example and the whole language. [`Call`] has the ways to wait,
+//! [`ErrorKind`] the ways to fail, and [`Site`] what every object offers besides its own methods.
+//! The package's README leads to a tutorial and the rest of the manual.
+
 #![warn(missing_docs)]
 
 #[cfg(feature = "rayon")]
 pub use join_core::Rayon;
 #[cfg(feature = "tokio")]
 pub use join_core::Tokio;
-pub use join_core::{Call, Error, ErrorKind, Executor, Job, Reply, Site, Threads, Weak};
+pub use join_core::{Call, Error, ErrorKind, Executor, Job, Reply, Site, Snapshot, Threads, Weak};
 
 #[doc = include_str!("../docs/language.md")]
 #[macro_export]
@@ -45,6 +52,14 @@ macro_rules! __with_nats {
 /// Compiles the snippets of the pages that are not part of the API documentation.
 #[cfg(doctest)]
 mod pages {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
+    #[doc = include_str!("../docs/comparison.md")]
+    struct Comparison;
+    #[doc = include_str!("../docs/inspecting.md")]
+    struct Inspecting;
+    #[doc = include_str!("../docs/tutorial.md")]
+    struct Tutorial;
     #[doc = include_str!("../docs/typestate.md")]
     struct Typestate;
 }

@@ -4,5 +4,9 @@
 
 #[test]
 fn errors() {
-    trybuild::TestCases::new().compile_fail("tests/ui/*.rs");
+    let cases = trybuild::TestCases::new();
+    cases.compile_fail("tests/ui/*.rs");
+    if !cfg!(feature = "nats") {
+        cases.compile_fail("tests/ui/without_nats/*.rs");
+    }
 }

@@ -3,6 +3,7 @@
 use std::pin::Pin;
 
 use crate::executor::Job;
+use crate::gauges::Activity;
 use crate::query::Query;
 use crate::raw::slots::Slots;
 use crate::reaction::Reaction;
@@ -20,6 +21,8 @@ pub trait Definition: Sized + 'static {
     type Answer: Send;
     /// The values of the states that live in the word.
     type Slots: Slots;
+    /// Which rules are running.
+    type Activity: Activity;
     /// The read-only fields.
     type Fields: Send + Sync;
 
@@ -46,6 +49,11 @@ pub trait Definition: Sized + 'static {
     fn query(handle: &Self::Handle, rule: usize, query: &mut Query<'_, Self>) -> bool;
     /// Hands a job to the executor of the rule with that index.
     fn spawn(handle: &Self::Handle, rule: usize, job: Job);
+    /// A span for a reaction of the rule with that index. Its name must be a literal.
+    #[cfg(feature = "tracing")]
+    fn span(_rule: usize) -> tracing::Span {
+        tracing::Span::none()
+    }
 }
 
 /// A rule's `async` body, with the code round it.

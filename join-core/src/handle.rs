@@ -9,6 +9,7 @@ use crate::definition::Definition;
 use crate::raw;
 use crate::settle::settle;
 use crate::site_ref::SiteRef;
+use crate::snapshot::Snapshot;
 use crate::word::CLOSED;
 
 /// What every site offers. Each handle that `join!` defines implements it, and nothing else can.
@@ -52,6 +53,30 @@ pub trait Site: Handle {
     fn downgrade(this: &Self) -> Weak<Self> {
         Self::__join_controls(this).0.downgrade()
     }
+
+    /// What the soup holds, what is running, and why each request waits. Print it to find out why a
+    /// call has not returned.
+    ///
+    /// It waits for no body or guard and runs none, so it may be called from anywhere, and on a site
+    /// that is stuck. On a busy site its counts may be from moments a little apart.
+    #[must_use]
+    fn soup(this: &Self) -> Snapshot {
+        Self::__join_controls(this).0.soup()
+    }
+
+    /// The definition's rules as a [Mermaid](https://mermaid.js.org) flowchart. Its layout and
+    /// labels may change.
+    #[must_use]
+    fn rules_diagram() -> &'static str {
+        Self::__JOIN_RULES_DIAGRAM
+    }
+
+    /// The protocol of the definition's views as a Mermaid state diagram, or `None` if it has no
+    /// views. Its layout and labels may change.
+    #[must_use]
+    fn protocol_diagram() -> Option<&'static str> {
+        Self::__JOIN_PROTOCOL_DIAGRAM
+    }
 }
 
 impl<H: Handle> Site for H {}
@@ -94,6 +119,11 @@ impl<D: Definition> Revive<D::Handle> for raw::site::Site<D> {
 
 /// A type that `join!` has defined.
 pub trait Handle: Clone + fmt::Debug + Send + Sync + 'static {
+    /// For [`Site::rules_diagram`].
+    const __JOIN_RULES_DIAGRAM: &'static str;
+    /// For [`Site::protocol_diagram`].
+    const __JOIN_PROTOCOL_DIAGRAM: Option<&'static str>;
+
     /// Its site, with the definition's private types hidden.
     fn __join_controls(this: &Self) -> Controls<'_, Self>;
 }
@@ -105,6 +135,7 @@ trait Control<H> {
     fn close(&self);
     fn idle(&self) -> Call<'_, (), ()>;
     fn downgrade(&self) -> Weak<H>;
+    fn soup(&self) -> Snapshot;
 }
 
 impl<D: Definition> SiteRef<D> {
@@ -126,5 +157,9 @@ impl<D: Definition> Control<D::Handle> for SiteRef<D> {
     fn downgrade(&self) -> Weak<D::Handle> {
         let site = Arc::downgrade(&self.0);
         Weak(site)
+    }
+
+    fn soup(&self) -> Snapshot {
+        Snapshot::of(&self.0)
     }
 }

@@ -14,6 +14,7 @@ mod clock;
 mod definition;
 mod error;
 mod executor;
+mod gauges;
 mod handle;
 mod matcher;
 mod query;
@@ -24,10 +25,12 @@ mod request;
 mod roster;
 mod settle;
 mod site_ref;
+mod snapshot;
 mod soup;
 mod sync;
 mod table;
 mod teardown;
+mod trace;
 mod view;
 mod waiter;
 mod word;
@@ -41,16 +44,19 @@ pub use executor::Tokio;
 pub use executor::{Executor, Job, Threads};
 pub use handle::{Site, Weak};
 pub use reply::Reply;
+pub use snapshot::Snapshot;
 
 /// What generated code uses. It changes without notice.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::__spans as spans;
     pub use crate::call::{poll_in_turn, withdraw};
     pub use crate::definition::{
         AsyncBody, Definition, Ended, Ending, Request, cloned, field_is_shared, mismatch, run_body,
         typed_mismatch,
     };
     pub use crate::executor::{Executor, Job, Threads};
+    pub use crate::gauges::Running;
     pub use crate::handle::{Controls, Handle};
     pub use crate::query::{Query, Topic, same, shared_variable};
     pub use crate::raw::sent::{Sent, sent};
@@ -65,7 +71,10 @@ pub mod __private {
     pub use crate::table::{
         Channel, Form, Kind, Part, PartOf, Preferred, Role, Rule, Runs, Table, Take,
     };
+    pub use crate::trace::IS_TRACED;
     pub use crate::view::{HasView, Making, View};
     pub use std::boxed::Box;
     pub use std::vec::Vec;
+    #[cfg(feature = "tracing")]
+    pub use tracing;
 }

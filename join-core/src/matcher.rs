@@ -236,7 +236,7 @@ impl<'s, D: Definition> Matcher<'s, D> {
             callers,
             counts,
             deliveries: Vec::new(),
-            deferred: described.detaches.then(|| soup.deferred()),
+            deferred: described.detaches.then(|| Arc::clone(&soup.deferred)),
             is_doomed,
         };
         Some(Taken {

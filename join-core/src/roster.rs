@@ -51,6 +51,15 @@ impl<D: Definition> Listed<D> {
         self.waiters.is_empty()
     }
 
+    /// The channel of each call that is left to a `Reply`, and whose caller still waits.
+    pub(crate) fn unanswered(&self) -> impl Iterator<Item = usize> {
+        let waiting = self
+            .waiters
+            .values()
+            .filter(|waiter| waiter.lock().is_deferred());
+        waiting.map(|waiter| waiter.channel)
+    }
+
     /// Gives `verdict` to each caller who waits for no running body, and moves it to `to_wake`.
     pub(crate) fn conclude(&mut self, verdict: impl Fn() -> Verdict<D>, to_wake: &mut Waiters<D>) {
         self.waiters.retain(|_, waiter| {

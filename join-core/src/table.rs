@@ -50,6 +50,8 @@ impl Kind {
 
 /// All the molecules of one name.
 pub struct Channel {
+    /// `Full`, `remove`, or `Lease.drop`.
+    pub name: &'static str,
     /// What they are.
     pub kind: Kind,
     /// Whether the handle sends them, and so cannot once the site is closed.
@@ -77,6 +79,12 @@ pub(crate) struct Address {
 
 /// One rule, or one `init`.
 pub struct Rule {
+    /// Its pattern and guard, as they were written.
+    pub text: &'static str,
+    /// The channels that must be empty for it to react.
+    pub forbids: &'static [usize],
+    /// In words, what it may wait for although it has enough molecules.
+    pub conditions: &'static [&'static str],
     /// The rule cannot react unless all these bits are set.
     pub needs: u64,
     /// The states in the word that it takes or keeps.
@@ -215,6 +223,9 @@ impl Rule {
 
     /// A rule that holds nothing and gives nothing.
     pub const EMPTY: Self = Self {
+        text: "",
+        forbids: &[],
+        conditions: &[],
         needs: 0,
         claims: 0,
         uses: 0,
@@ -232,6 +243,13 @@ impl Rule {
         promises: &[],
         preferred: &[],
     };
+
+    /// Whether its reactions always go through the matcher, and keep the site from being idle until
+    /// their callers have been told.
+    #[inline]
+    pub(crate) fn is_counted(&self) -> bool {
+        self.detaches || self.delivers
+    }
 
     /// The channels that stand under a `!`.
     #[inline]

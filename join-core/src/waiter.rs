@@ -315,9 +315,13 @@ impl<D: Definition> State<D> {
         }
     }
 
+    pub(crate) fn is_deferred(&self) -> bool {
+        matches!(self.phase, Phase::Taken(Progress::Deferred))
+    }
+
     /// Ends a call that waits for a `Reply`. Returns whether it was one.
     pub(crate) fn conclude_deferred(&mut self, verdict: impl FnOnce() -> Verdict<D>) -> bool {
-        let is_deferred = matches!(self.phase, Phase::Taken(Progress::Deferred));
+        let is_deferred = self.is_deferred();
         if is_deferred {
             self.phase = Phase::Done(verdict());
         }

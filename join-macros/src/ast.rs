@@ -104,6 +104,8 @@ pub(crate) struct Init {
 }
 
 pub(crate) struct Rule {
+    /// Its pattern and guard.
+    pub(crate) text: String,
     pub(crate) pattern: Vec<Element>,
     pub(crate) guard: Option<Expr>,
     pub(crate) body: Body,
@@ -118,6 +120,7 @@ pub(crate) struct Body {
 
 /// One molecule of a pattern: `label @ keep Name(values)` or `View(carried).name(values)`.
 pub(crate) struct Element {
+    pub(crate) text: String,
     pub(crate) label: Option<Ident>,
     pub(crate) keep: Option<Span>,
     pub(crate) not: Option<Span>,

@@ -8,6 +8,7 @@
 mod ast;
 mod cfg;
 mod check;
+mod describe;
 mod errors;
 mod expand;
 mod layout;

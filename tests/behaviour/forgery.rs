@@ -38,6 +38,7 @@ impl Definition for Fickle {
     type Molecule = ();
     type Answer = ();
     type Slots = Slot<u8, NoSlots>;
+    type Activity = [engine::Running; 0];
     type Fields = ();
     const TABLE: &'static Table = &Table::EMPTY;
 

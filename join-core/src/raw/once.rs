@@ -19,28 +19,32 @@ impl<T> OnceBox<T> {
     }
 
     #[inline]
-    pub(super) fn get_or_init(&self, make: impl FnOnce() -> T) -> &T {
+    pub(super) fn get(&self) -> Option<&T> {
         // Acquire: pairs with the Release in `race`.
-        let mut value = self.0.load(Acquire);
-        if value.is_null() {
-            value = self.race(make);
-        }
-        // SAFETY: it is not null, so by O1 it lives as long as `self`.
-        unsafe { &*value }
+        let value = self.0.load(Acquire);
+        // SAFETY: by O1 it is null, or lives as long as `self`.
+        unsafe { value.as_ref() }
+    }
+
+    #[inline]
+    pub(super) fn get_or_init(&self, make: impl FnOnce() -> T) -> &T {
+        self.get().unwrap_or_else(|| self.race(make))
     }
 
     #[cold]
-    fn race(&self, make: impl FnOnce() -> T) -> *mut T {
+    fn race(&self, make: impl FnOnce() -> T) -> &T {
         let mine = Box::into_raw(Box::new(make()));
         // Release publishes the winner's box; Acquire lets a loser read it.
-        match (self.0).compare_exchange(ptr::null_mut(), mine, Release, Acquire) {
+        let value = match (self.0).compare_exchange(ptr::null_mut(), mine, Release, Acquire) {
             Ok(_) => mine,
             Err(winner) => {
                 // SAFETY: `mine` comes from `Box::into_raw` and was never shared.
                 drop(unsafe { Box::from_raw(mine) });
                 winner
             }
-        }
+        };
+        // SAFETY: it is not null, so by O1 it lives as long as `self`.
+        unsafe { &*value }
     }
 }
 

@@ -7,8 +7,8 @@ use smallvec::SmallVec;
 use super::{Ended, Started, spawned};
 use crate::definition::Definition;
 use crate::error::{Error, ErrorKind};
+use crate::gauges::Activity;
 use crate::matcher::Matcher;
-use crate::raw::site::Hold;
 use crate::reply::Delivery;
 use crate::roster::Roster;
 use crate::site_ref::site_of;
@@ -93,7 +93,11 @@ pub(crate) fn react<D: Definition>(matcher: Matcher<'_, D>, mut taken: Taken<D>)
     let mut answers = taken.calls.blank_answers();
     // A closed site gives up on its `Reply`s when it is idle, which must not be before this
     // reaction has answered some and left its calls to others.
-    let hold = (rule.detaches || rule.delivers).then(|| site_of::<D>(handle).hold());
+    let site = site_of::<D>(handle);
+    let hold = rule.is_counted().then(|| {
+        site.activity.of(taken.rule).add(1);
+        site.hold()
+    });
     let (claim, flag) = if rule.is_brief {
         matcher.start_brief(rule.claims)
     } else {
@@ -105,7 +109,9 @@ pub(crate) fn react<D: Definition>(matcher: Matcher<'_, D>, mut taken: Taken<D>)
         stores: rule.stores,
         // The matcher has yet to look at what the reaction leaves.
         alerts: if rule.is_brief { u64::MAX } else { rule.alerts },
-        recovery: rule.recovers.then_some(taken.rule),
+        recovers: rule.recovers,
+        shows: !(rule.is_brief || rule.is_counted()),
+        index: Some(taken.rule),
         claim,
         inputs: &mut taken.inputs,
         picks: &taken.picks,
@@ -120,6 +126,9 @@ pub(crate) fn react<D: Definition>(matcher: Matcher<'_, D>, mut taken: Taken<D>)
     if let Some(panic) = panic {
         discard_panic(panic);
     }
-    let unsettled = hold.map_or(unsettled, Hold::release);
+    let unsettled = hold.map_or(unsettled, |hold| {
+        site.activity.of(taken.rule).add(-1);
+        hold.release()
+    });
     Reacted { unsettled, own }
 }

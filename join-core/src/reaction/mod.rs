@@ -13,6 +13,7 @@ pub(crate) use self::matched::{Calls, Reacted, Taken, react};
 use crate::arrivals::Arrival;
 use crate::backoff::Backoff;
 use crate::definition::{Definition, mismatch};
+use crate::gauges::Activity;
 use crate::matcher::Matcher;
 use crate::raw::frames;
 use crate::raw::site::{Claim, Flag, Receipt};
@@ -22,6 +23,7 @@ use crate::site_ref::{SiteRef, site_of};
 use crate::soup::{Age, Pick};
 use crate::sync::{discard_panic, shielded};
 use crate::table::Rule;
+use crate::trace::Span;
 
 /// Where a rule's generated code gets its molecules and leaves its products.
 pub struct Reaction<'r, D: Definition> {
@@ -33,6 +35,9 @@ pub struct Reaction<'r, D: Definition> {
 }
 
 pub(crate) type Products<D> = SmallVec<[Product<D>; 2]>;
+
+/// What a reaction unwinds with in place of its guard's panic, which the hook has reported.
+pub(crate) struct Doomed;
 
 /// A molecule on its way to the soup.
 pub(crate) struct Product<D: Definition> {
@@ -137,8 +142,7 @@ impl<'r, D: Definition> Reaction<'r, D> {
     /// Fails as the body would, if the guard has panicked over these molecules.
     pub fn fail_if_doomed(&mut self) {
         if self.calls().is_doomed {
-            // The hook has reported the guard's own panic.
-            panic::resume_unwind(Box::new(()));
+            panic::resume_unwind(Box::new(Doomed));
         }
     }
 
@@ -159,8 +163,11 @@ pub(crate) struct Started<'a, D: Definition> {
     /// Copies of the rule's fields, which are constants on the fast path.
     pub(crate) stores: bool,
     pub(crate) alerts: u64,
-    /// The rule's index, if it has `#[on_panic]`.
-    pub(crate) recovery: Option<usize>,
+    pub(crate) recovers: bool,
+    /// Whether it says in the site's activity that it is running. A brief one cannot be held up.
+    pub(crate) shows: bool,
+    /// `None` for an `init`.
+    pub(crate) index: Option<usize>,
     pub(crate) claim: Claim<'a, D>,
     /// The stored molecules, in the order of the pattern.
     pub(crate) inputs: &'a mut [Option<D::Molecule>],
@@ -188,12 +195,27 @@ impl<D: Definition> Started<'_, D> {
     ) -> Ended {
         let (site, rule, left) = (self.claim.site(), self.rule, self.claim.left);
         let mut products = Products::new();
-        let panic = self.attempt(&mut products, body);
-        let mut has_failed = panic.is_some();
-        if has_failed {
-            let handle = self.handle;
+        let running = self
+            .index
+            .filter(|_| self.shows)
+            .map(|index| site.activity.of(index));
+        running.inspect(|running| running.set(true));
+        let span = Span::of::<D>(self.index);
+        let panic = self.attempt(
+            &mut products,
+            #[inline(always)]
+            |reaction| {
+                let _entered = span.enter();
+                body(reaction);
+            },
+        );
+        let mut has_failed = false;
+        if let Some(panic) = &panic {
+            has_failed = true;
             forget_answers::<D>(self.answers);
-            if let Some(index) = self.recovery {
+            span.note_panic(rule, &**panic);
+            if let Some(index) = self.index.filter(|_| self.recovers) {
+                let handle = self.handle;
                 let recover = |reaction: Reaction<'_, D>| D::recover(handle, index, reaction);
                 has_failed = self
                     .attempt(&mut products, recover)
@@ -201,6 +223,8 @@ impl<D: Definition> Started<'_, D> {
                     .is_some();
             }
         }
+        span.close();
+        running.inspect(|running| running.set(false));
         let receipt = self.claim.close(has_failed);
         if !self.stores {
             // It is empty, and this way the optimiser need not prove that.

@@ -10,6 +10,7 @@ use super::{Completion, Products, Reaction, caught, finish, forget_answers, put_
 use crate::definition::Definition;
 use crate::error::ErrorKind;
 use crate::executor::Job;
+use crate::gauges::Activity;
 use crate::matcher::Matcher;
 use crate::raw::site::Receipt;
 use crate::raw::slots::Access;
@@ -17,12 +18,15 @@ use crate::settle::settle;
 use crate::site_ref::site_of;
 use crate::sync::{discard_panic, shielded};
 use crate::table::Runs;
+use crate::trace::Span;
 use crate::view::{Maker, Making};
 
 /// Gives up the flag, and hands the reaction to its executor. Returns whether the site is unsettled.
 pub(super) fn spawn<D: Definition>(mut matcher: Matcher<'_, D>, taken: Taken<D>) -> bool {
     let (handle, rule) = (matcher.handle, taken.rule);
     let surroundings = matcher.soup().surroundings.clone();
+    let site = site_of::<D>(handle);
+    site.activity.of(rule).add(1);
     let unsettled = matcher.leave();
     let spawned = Spawned {
         handle: D::handle(D::site(handle).clone()),
@@ -34,7 +38,7 @@ pub(super) fn spawn<D: Definition>(mut matcher: Matcher<'_, D>, taken: Taken<D>)
     };
     let job = Job {
         is_async: D::TABLE.rules[rule].runs == Runs::Async,
-        work: Box::pin(spawned.run()),
+        work: Box::pin(spawned.run(Span::of::<D>(Some(rule)))),
         surroundings,
     };
     shielded(|| D::spawn(handle, rule, job));
@@ -52,16 +56,17 @@ struct Spawned<D: Definition> {
 }
 
 impl<D: Definition> Spawned<D> {
-    async fn run(mut self) {
+    async fn run(mut self, span: Span) {
         let handle = D::handle(D::site(&self.handle).clone());
         let (site, index) = (D::site(&handle), self.taken.rule);
         let (rule, mut claim) = (&D::TABLE.rules[index], site.0.no_claim());
         let reaction = self.reaction(claim.access());
         let ended = if rule.runs == Runs::Async {
             let (mut body, maker) = (D::react_async(&handle, index, reaction), Maker::new());
-            let handle = &handle;
+            let (handle, span) = (&handle, &span);
             poll_fn(move |context| {
                 let polled = caught(site, rule, || {
+                    let _entered = span.enter();
                     let _making = Making::resume(maker);
                     body.as_mut().poll(context)
                 });
@@ -73,13 +78,15 @@ impl<D: Definition> Spawned<D> {
             })
             .await
         } else {
-            caught(site, rule, || D::react(&handle, index, reaction))
+            caught(site, rule, || {
+                let _entered = span.enter();
+                D::react(&handle, index, reaction);
+            })
         };
-        self.fault = ended
-            .map_err(discard_panic)
-            .err()
-            .map(|()| ErrorKind::Panicked);
-        if self.fault.is_some() {
+        self.fault = ended.is_err().then_some(ErrorKind::Panicked);
+        if let Err(panic) = ended {
+            span.note_panic(rule, &*panic);
+            discard_panic(panic);
             forget_answers::<D>(&mut self.answers);
             let reaction = self.reaction(claim.access());
             let recover = || D::recover(&handle, index, reaction);
@@ -113,7 +120,9 @@ impl<D: Definition> Drop for Spawned<D> {
             products,
         };
         // The site is not idle until the callers have been told.
-        let hold = site_of::<D>(&self.handle).hold();
+        let site = site_of::<D>(&self.handle);
+        let hold = site.hold();
+        site.activity.of(self.taken.rule).add(-1);
         finish(&self.handle, completion);
         (self.taken.calls).answer(mem::take(&mut self.answers), self.fault);
         settle::<D>(&self.handle, hold.release());

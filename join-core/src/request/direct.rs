@@ -212,13 +212,9 @@ impl<'h, D: Request<C>, const C: usize> Attempt<'h, D, C> {
             rule: const { &D::TABLE.rules[R] },
             stores: const { D::TABLE.rules[R].stores },
             alerts: const { D::TABLE.rules[R].alerts },
-            recovery: const {
-                if D::TABLE.rules[R].recovers {
-                    Some(R)
-                } else {
-                    None
-                }
-            },
+            recovers: const { D::TABLE.rules[R].recovers },
+            shows: const { !D::TABLE.rules[R].is_brief },
+            index: Some(R),
             claim,
             inputs,
             picks: &[],

@@ -46,9 +46,7 @@ impl<D: Definition> Soup<D> {
 
     /// Fails the calls that wait for a `Reply`.
     pub(crate) fn refuse_deferred(&mut self, kind: ErrorKind) {
-        if let Some(deferred) = &self.deferred {
-            (deferred.lock()).conclude(|| Err(Error::new(kind, None)), &mut self.to_wake);
-        }
+        (self.deferred.lock()).conclude(|| Err(Error::new(kind, None)), &mut self.to_wake);
     }
 
     /// Takes a request out of the soup. A waiting caller is told why.

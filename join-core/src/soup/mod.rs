@@ -25,6 +25,7 @@ use crate::arrivals::Ticketed;
 use crate::clock::NoThread;
 use crate::definition::{Definition, mismatch};
 use crate::executor::Surroundings;
+use crate::gauges::Gauge;
 use crate::roster::Roster;
 use crate::sync::{ThreadToken, shielded};
 use crate::table::{Address, Kind, Rule, Runs};
@@ -43,6 +44,8 @@ pub(crate) type Picks = SmallVec<[Pick; 4]>;
 
 pub(crate) struct Soup<D: Definition> {
     channels: Box<[Stock<D>]>,
+    /// By channel.
+    gauges: Arc<[Gauge]>,
     /// The bits of the channels that are not empty.
     occupied: u64,
     /// How many of the channels that share one bit are not empty.
@@ -61,7 +64,7 @@ pub(crate) struct Soup<D: Definition> {
     aside: usize,
     spawned: usize,
     /// The calls that wait for a `Reply`.
-    deferred: Option<Arc<Roster<D>>>,
+    pub(crate) deferred: Arc<Roster<D>>,
     /// Requests that user code panicked over, to be dropped once the flag has been given up.
     expelled: Vec<(Age, D::Molecule)>,
     /// The callers to wake once the flag has been given up.
@@ -87,7 +90,7 @@ pub(crate) enum Entry<D: Definition> {
 }
 
 impl<D: Definition> Soup<D> {
-    pub(crate) fn new() -> Self {
+    pub(crate) fn new(gauges: Arc<[Gauge]>, deferred: Arc<Roster<D>>) -> Self {
         let stock = |_| Stock {
             store: Store::new(),
             expected: 0,
@@ -108,7 +111,8 @@ impl<D: Definition> Soup<D> {
             nested: Vec::new(),
             aside: 0,
             spawned: 0,
-            deferred: None,
+            deferred,
+            gauges,
             expelled: Vec::new(),
             to_wake: SmallVec::new(),
             early: Vec::new(),
@@ -120,10 +124,6 @@ impl<D: Definition> Soup<D> {
     #[inline(always)]
     pub(crate) fn summary(&self) -> u64 {
         self.occupied & !self.offers.muted | self.offers.flags
-    }
-
-    pub(crate) fn count(&self, channel: usize) -> usize {
-        self.channels[channel].store.len()
     }
 
     /// The bits of the channels that are not empty.
@@ -232,10 +232,6 @@ impl<D: Definition> Soup<D> {
         self.spawned == 0 && (is_poisoned || (self.aside == 0 && !is_timing))
     }
 
-    pub(crate) fn deferred(&mut self) -> Arc<Roster<D>> {
-        Arc::clone(self.deferred.get_or_insert_with(|| Arc::new(Roster::new())))
-    }
-
     /// Takes what there is to do once the flag has been given up.
     #[inline]
     pub(crate) fn errands(&mut self) -> Option<Errands<D>> {
@@ -266,12 +262,15 @@ impl<D: Definition> Soup<D> {
             self.sharing += 1;
         }
         self.occupied |= bit;
+        self.gauges[channel].set_stored(store.len() + 1);
         store
     }
 
     #[inline(always)]
     fn note_removal(&mut self, Address { channel, bit }: Address) {
-        if !self.channels[channel].store.is_empty() {
+        let left = self.channels[channel].store.len();
+        self.gauges[channel].set_stored(left);
+        if left > 0 {
             return;
         }
         if Self::is_shared(bit) {

@@ -172,6 +172,7 @@ impl<D: Definition> Soup<D> {
         self.vacate(channel, &mut state);
         self.channels[channel].expected += 1;
         self.aside += 1;
+        self.gauges[channel].add_woken(1);
         state.seat = Seat::Aside(call);
         state.losses = state.losses.saturating_add(1);
         state.offer();

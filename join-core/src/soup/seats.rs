@@ -55,6 +55,7 @@ impl<D: Definition> Soup<D> {
                 self.offers.retract(age);
                 self.channels[channel].expected -= 1;
                 self.aside -= 1;
+                self.gauges[channel].add_woken(-1);
                 Some(age)
             }
         }

@@ -22,14 +22,14 @@ const MOST: usize = 1 << 16;
 
 /// Where a transition comes from.
 #[derive(Clone, Copy)]
-pub(super) struct Origin<'d> {
-    pub(super) source: Source,
+pub(crate) struct Origin<'d> {
+    pub(crate) source: Source,
     /// `None` for a client's step, and for all but the last step of a reaction that is split.
-    pub(super) ending: Option<&'d Ending>,
+    pub(crate) ending: Option<&'d Ending>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Source {
+pub(crate) enum Source {
     Init(usize),
     Rule(usize),
     /// A client sends a view's msg.
@@ -37,13 +37,13 @@ pub(super) enum Source {
     Drop(ViewId),
 }
 
-pub(super) struct Lowered<'d> {
-    pub(super) definition: &'d Definition,
-    pub(super) net: Net,
+pub(crate) struct Lowered<'d> {
+    pub(crate) definition: &'d Definition,
+    pub(crate) net: Net,
     /// A handle's msg has one only if some rule emits it. No transition takes from that place.
     places: Vec<Option<Place>>,
     views: Vec<Place>,
-    pub(super) origins: Vec<Origin<'d>>,
+    pub(crate) origins: Vec<Origin<'d>>,
 }
 
 impl<'d> Lowered<'d> {
@@ -51,7 +51,7 @@ impl<'d> Lowered<'d> {
     /// That holds only once it has appeared, so the reactions that produce it are split into a
     /// start and an end, which hides them from fallbacks. Each net proves things that the other
     /// cannot.
-    pub(super) fn new(definition: &'d Definition, priorities: bool) -> Self {
+    pub(crate) fn new(definition: &'d Definition, priorities: bool) -> Self {
         let mut net = Net::new();
         let given: BTreeSet<_> = definition.bodies().flat_map(Body::gives).collect();
         let molecules = definition.molecules.iter().enumerate();
@@ -100,21 +100,21 @@ impl<'d> Lowered<'d> {
     }
 
     /// The place that a rule takes `molecule` from, unless it is a call or the handle's msg.
-    pub(super) fn place(&self, molecule: MoleculeId) -> Option<Place> {
+    pub(crate) fn place(&self, molecule: MoleculeId) -> Option<Place> {
         self.places[molecule].filter(|_| !self.is_handles_request(molecule))
     }
 
     /// The place that counts how often rules have emitted the handle's msg.
-    pub(super) fn emitted_place(&self, molecule: MoleculeId) -> Option<Place> {
+    pub(crate) fn emitted_place(&self, molecule: MoleculeId) -> Option<Place> {
         self.places[molecule].filter(|_| self.is_handles_request(molecule))
     }
 
-    pub(super) fn view_place(&self, view: ViewId) -> Place {
+    pub(crate) fn view_place(&self, view: ViewId) -> Place {
         self.views[view]
     }
 
     /// The place that must have a token for `molecule` to be in the soup.
-    pub(super) fn source_of(&self, molecule: MoleculeId) -> Option<Place> {
+    pub(crate) fn source_of(&self, molecule: MoleculeId) -> Option<Place> {
         let view = self.definition.molecules[molecule].sender.view();
         self.place(molecule).or(view.map(|view| self.views[view]))
     }

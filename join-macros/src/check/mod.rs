@@ -1,6 +1,6 @@
 //! The checks on a whole definition.
 
-mod lower;
+pub(crate) mod lower;
 mod reach;
 mod rules;
 mod show;

@@ -138,7 +138,12 @@ fn dead_rules(
                 .pattern
                 .iter()
                 .filter(|e| lowered.source_of(e.molecule).is_some());
-            let needed: Vec<_> = needed.map(|e| definition.show(e.molecule)).collect();
+            let needed: Vec<_> = needed
+                .map(|e| match e.least() {
+                    0 | 1 => definition.show(e.molecule),
+                    count => format!("{} * {count}", definition.show(e.molecule)),
+                })
+                .collect();
             let message = format!(
                 "this rule can never react: no run puts `{}` in the soup together\n\
                  help: take fewer of them, or write a rule for each",

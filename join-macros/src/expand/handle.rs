@@ -7,7 +7,9 @@ use quote::{ToTokens, format_ident, quote};
 use syn::{Pat, PatType, Visibility};
 
 use super::storage::{bundle, value_names};
-use super::{Context, number};
+use super::{Context, number, option};
+use crate::check::lower::Lowered;
+use crate::describe;
 use crate::model::{Init, Kind, Molecule, MoleculeId, Sender};
 
 /// A request's own parameters, and its reply.
@@ -53,6 +55,9 @@ impl Context<'_> {
         let emitters = emitted.into_iter().map(|&id| self.emitter(id));
         let rules = definition.rules.iter().enumerate();
         let rules = rules.map(|(index, rule)| self.rule(index, rule));
+        let net = Lowered::new(definition, false);
+        let rules_diagram = describe::rules::diagram(&net);
+        let protocol_diagram = option(describe::protocol::diagram(&net));
         quote! {
             // A private msg may be there only for rules to emit.
             #[allow(dead_code)]
@@ -71,6 +76,9 @@ impl Context<'_> {
             }
 
             impl #parameters __join::Handle for #handle #bounds {
+                const __JOIN_RULES_DIAGRAM: &'static ::core::primitive::str = #rules_diagram;
+                const __JOIN_PROTOCOL_DIAGRAM: ::core::option::Option<&'static ::core::primitive::str> = #protocol_diagram;
+
                 #[inline]
                 fn __join_controls(__join_this: &Self) -> __join::Controls<'_, Self> {
                     __join_this.0.controls()

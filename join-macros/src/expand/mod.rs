@@ -18,6 +18,7 @@ use quote::{ToTokens, format_ident, quote};
 use syn::Attribute;
 use syn::ext::IdentExt;
 
+use crate::describe;
 use crate::layout::Layout;
 use crate::model::Definition;
 
@@ -64,8 +65,16 @@ pub(crate) fn definition(facade: &TokenStream, definition: &Definition) -> Token
     let (storage, methods) = (context.storage(), context.methods());
     let (references, their_impls) = (context.reference_types(), context.reference_impls());
     let remote = definition.is_remote.then(|| remote::definition(&context));
+    let is_documented = attrs.iter().any(|attr| attr.path().is_ident("doc"));
+    let summary = (!is_documented).then(|| "A handle to a site.".to_owned());
+    // Doc comments begin with a space, and rustdoc takes off what all lines share.
+    let listing = summary
+        .into_iter()
+        .chain(describe::listing(definition))
+        .map(|line| format!(" {line}"));
     quote! {
         #(#attrs)*
+        #(#[doc = #listing])*
         #vis struct #name #generics (#facade::__private::SiteRef<#marker #arguments>) #bounds;
 
         #references
@@ -94,6 +103,13 @@ fn is_lint_level(attr: &Attribute) -> bool {
 
 fn number(value: usize) -> Literal {
     Literal::usize_unsuffixed(value)
+}
+
+fn option(value: Option<impl ToTokens>) -> TokenStream {
+    match value {
+        Some(value) => quote!(::core::option::Option::Some(#value)),
+        None => quote!(::core::option::Option::None),
+    }
 }
 
 /// Inlining is what turns the engine's table into constants. Without optimisation it would only

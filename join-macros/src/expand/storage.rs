@@ -98,6 +98,13 @@ impl Context<'_> {
         let requests = requests.map(|(id, molecule)| self.request(id, molecule));
         let dispatch = self.dispatch();
         let (name, table, fields) = (&self.definition.name, self.table(), self.fields());
+        let (title, rule_count) = (name.to_string(), self.definition.rules.len());
+        let spans = self
+            .definition
+            .rules
+            .iter()
+            .enumerate()
+            .map(|(index, Rule { text, .. })| quote!(#index #text));
         let fields_type = quote_spanned!(name.span()=> __JoinFields);
         quote! {
             enum __JoinMolecule #parameters #bounds { #(#stored,)* #unused }
@@ -111,6 +118,7 @@ impl Context<'_> {
                 type Molecule = __JoinMolecule #arguments;
                 type Answer = __JoinAnswer #arguments;
                 type Slots = #slots;
+                type Activity = [__join::Running; #rule_count];
                 type Fields = #fields_type #arguments;
 
                 const TABLE: &'static __join::Table = &__JOIN_TABLE;
@@ -131,6 +139,7 @@ impl Context<'_> {
                 }
 
                 #dispatch
+                __join::spans! { #title #(#spans)* }
             }
 
             #(#requests)*

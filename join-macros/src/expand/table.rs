@@ -3,7 +3,8 @@
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
 
-use super::{Context, number};
+use super::{Context, number, option};
+use crate::describe::conditions;
 use crate::model::{Body, Kind, MoleculeId, Rule, Sender};
 use crate::tokens::mentions_variable;
 
@@ -54,7 +55,9 @@ impl Context<'_> {
         let (bit, watched) = (channel.bit, channel.is_watched || channel.is_inspected);
         let is_closable = self.definition.molecules[id].sender == Sender::Handle;
         let is_apart = self.layout.is_apart(id);
+        let name = self.definition.full_name(id);
         quote!(__join::Channel {
+            name: #name,
             is_apart: #is_apart,
             is_closable: #is_closable,
             kind: __join::Kind::#kind,
@@ -103,13 +106,25 @@ impl Context<'_> {
         };
         let (form, detaches) = (option(rule.has_form().then(|| form(rule))), rule.detaches());
         let (delivers, recovers) = (rule.delivers(), rule.recovery.is_some());
-        let is_brief = rule.is_brief();
+        let is_brief = if rule.is_brief() {
+            quote!(!__join::IS_TRACED)
+        } else {
+            quote!(false)
+        };
         let effects = self.effects(
             &rule.kept().collect::<Vec<_>>(),
             &rule.bodies().collect::<Vec<_>>(),
             rule.executor.is_some(),
         );
+        let (text, conditions) = (&rule.text, conditions(rule));
+        let absent = (rule.pattern.len()..).zip(&rule.absent);
+        let forbids = absent
+            .filter(|&(place, _)| rule.fits_all(place))
+            .map(|(_, e)| e.molecule);
         quote!(__join::Rule {
+            text: #text,
+            forbids: &[#(#forbids),*],
+            conditions: &[#(#conditions),*],
             needs: #needs,
             claims: #claims,
             uses: #uses,
@@ -150,13 +165,6 @@ impl Context<'_> {
         };
         let promises = promises.into_iter().map(number);
         quote!(stores: #stores, alerts: #alerts, promises: &[#(#promises),*],)
-    }
-}
-
-fn option(value: Option<impl ToTokens>) -> TokenStream {
-    match value {
-        Some(value) => quote!(::core::option::Option::Some(#value)),
-        None => quote!(::core::option::Option::None),
     }
 }
 

@@ -6,10 +6,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::{Span, TokenStream};
 use quote::ToTokens;
+use syn::ext::IdentExt;
 use syn::{Attribute, Generics, Ident, PatType, Type, Visibility};
 
 pub(crate) use self::rule::{Count, Element, Key, Rule};
 pub(crate) use crate::ast::{Kind, Value};
+use crate::tokens::mentions_any;
 
 /// An index into [`Definition::molecules`], which is also the molecule's channel.
 pub(crate) type MoleculeId = usize;
@@ -233,6 +235,12 @@ impl Definition {
         self.molecules.iter().any(|m| senders.contains(&m.sender))
     }
 
+    /// The views that `ty` names.
+    pub(crate) fn views_in(&self, ty: &Type) -> impl Iterator<Item = ViewId> {
+        let is_named = |view: &View| mentions_any(ty.to_token_stream(), &|name| *name == view.name);
+        (0..self.views.len()).filter(move |&id| is_named(&self.views[id]))
+    }
+
     /// The other interfaces that have all the methods of `interface`.
     pub(crate) fn wider_than(&self, interface: &Interface) -> impl Iterator<Item = &Interface> {
         self.interfaces.iter().filter(|other| {
@@ -277,17 +285,20 @@ impl Definition {
             .collect()
     }
 
+    /// `Full`, `insert`, `Lease.drop`. It names a method in the wire format, and a count in a snapshot.
+    pub(crate) fn full_name(&self, molecule: MoleculeId) -> String {
+        let Molecule { sender, name, .. } = &self.molecules[molecule];
+        match sender.view() {
+            Some(view) => format!("{}.{}", self.views[view].name.unraw(), name.unraw()),
+            None if *sender == Sender::AnyDrop => "_.drop".to_owned(),
+            None => name.unraw().to_string(),
+        }
+    }
+
     /// A molecule as errors show it: `Full`, `insert()`, `Lease.drop()`.
     pub(crate) fn show(&self, molecule: MoleculeId) -> String {
-        let Molecule {
-            kind, sender, name, ..
-        } = &self.molecules[molecule];
-        match sender.view() {
-            Some(view) => format!("{}.{name}()", self.views[view].name),
-            None if *sender == Sender::AnyDrop => "_.drop()".to_owned(),
-            None if kind.is_request() => format!("{name}()"),
-            None => name.to_string(),
-        }
+        let is_request = self.molecules[molecule].kind.is_request();
+        self.full_name(molecule) + if is_request { "()" } else { "" }
     }
 
     /// A pattern as errors show it.

@@ -9,6 +9,8 @@ use crate::tokens::mentions_variable;
 
 pub(crate) struct Rule {
     pub(crate) attrs: Vec<Attribute>,
+    /// Its pattern and guard, as they were written.
+    pub(crate) text: String,
     /// The molecules that must be there.
     pub(crate) pattern: Vec<Element>,
     /// The molecules under `!`. An element's *place* counts through `pattern` and on through these.
@@ -28,6 +30,7 @@ pub(crate) struct Rule {
 pub(crate) struct Element {
     pub(crate) molecule: MoleculeId,
     pub(crate) span: Span,
+    pub(crate) text: String,
     pub(crate) label: Option<Ident>,
     /// Whether the body uses the label as a `Reply`.
     pub(crate) is_later: bool,

@@ -1,32 +1,48 @@
 //! Patterns and bodies.
 
 use proc_macro2::{TokenStream, TokenTree};
+use syn::buffer::Cursor;
 use syn::parse::ParseStream;
 use syn::{Expr, Ident, Pat, Token, parenthesized, token};
 
 use super::keyword;
 use crate::ast::{Body, Element, ItemKind, Rule, ViewPattern};
+use crate::describe::text;
 
 /// A rule up to its `=>`. The names of the `views` tell a method called `after` from a timer.
 pub(super) fn rule(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<ItemKind> {
+    let start = input.cursor();
     let mut pattern = vec![element(input, views)?];
     while input.parse::<Option<Token![&]>>()?.is_some() {
         pattern.push(element(input, views)?);
     }
     let guard = input.parse::<Option<Token![if]>>()?.map(|_| input.parse());
     let guard = guard.transpose()?;
+    let text = text_since(start, input);
     let body = arrow(
         input,
         "expected `&` and another molecule, or `=>` and a body",
     )?;
     Ok(ItemKind::Rule(Box::new(Rule {
+        text,
         pattern,
         guard,
         body,
     })))
 }
 
+/// What has been parsed since `start`.
+fn text_since(mut start: Cursor<'_>, input: ParseStream<'_>) -> String {
+    let mut tokens = TokenStream::new();
+    while let Some((token, next)) = start.token_tree().filter(|_| start < input.cursor()) {
+        tokens.extend([token]);
+        start = next;
+    }
+    text(tokens)
+}
+
 fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
+    let start = input.cursor();
     let mut label = None;
     if input.peek2(Token![@]) {
         label = Some(input.parse()?);
@@ -68,6 +84,7 @@ fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
         values,
         after: after.or(timer(input)?),
         count,
+        text: text_since(start, input),
     })
 }
 

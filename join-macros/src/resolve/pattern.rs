@@ -66,6 +66,7 @@ pub(super) fn rule(
     let elements: Vec<_> = pattern.iter().chain(&absent).collect();
     let rule = Rule {
         attrs,
+        text: source.text,
         keys: form::keys(&elements, pattern.len(), errors),
         pattern,
         absent,
@@ -197,6 +198,7 @@ fn element(
     (errors.count() == before).then(|| Element {
         molecule,
         span,
+        text: source.text,
         label: source.label,
         is_later: false,
         keep: source.keep.is_some(),

@@ -234,8 +234,7 @@ impl Incoming<'_> {
         handle: &D::Handle,
         channel: usize,
     ) -> Result<(), Fault> {
-        let has_room =
-            || engine::backlog::<D>(handle, channel).is_some_and(|msgs| msgs < self.limits.msgs);
+        let has_room = || engine::backlog::<D>(handle, channel) < self.limits.msgs;
         (!engine::is_msg::<D>(channel) || has_room())
             .then_some(())
             .ok_or(Fault::Overloaded)

@@ -1,4 +1,4 @@
-//! A site: the word, and the data that it guards. Every write to the word is in this file.
+//! A site: the word, and the data that it guards. Every write to the word is in this module.
 //!
 //! - **W1.** A slot's bit is cleared only by a claim that saw it set, and is set only from the
 //!   [`Receipt`] of the reaction that owned the slot. A site refuses another site's receipt.
@@ -7,29 +7,34 @@
 //! - **W3.** Claims, `try_lock` and `refresh` are Acquire; publishes and releases are Release. All writes are
 //!   read-modify-writes, so each Acquire follows every earlier Release.
 
-use std::mem::ManuallyDrop;
+mod flag;
+
 use std::ptr;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+pub(crate) use self::flag::Flag;
 use super::once::OnceBox;
 use super::shielded::Shielded;
 use super::slots::{Access, Ledger, Slots};
 use crate::arrivals::Arrivals;
 use crate::definition::Definition;
 use crate::error::ErrorKind;
+use crate::gauges::{Activity, Gauge};
 use crate::roster::Roster;
 use crate::soup::Soup;
 use crate::sync::{AtomicU64, UnsafeCell};
-use crate::teardown;
 use crate::word::{
     ARRIVED, ATTENDED, AWAITED, CHANGED, CLOSED, GATED, MATCHING, MOLECULES, OFFERED, POISONED,
     RUNNING, STALE, Word,
 };
+use crate::{teardown, trace};
 
 pub(crate) struct Site<D: Definition> {
     _begin: teardown::Begin,
     word: AtomicU64,
     slots: D::Slots,
+    pub(crate) activity: D::Activity,
     /// A site on which nothing ever waits does without this part.
     slow: OnceBox<Slow<D>>,
     pub(crate) fields: Shielded<D::Fields>,
@@ -41,6 +46,9 @@ struct Slow<D: Definition> {
     arrivals: Arrivals<D>,
     /// Those who wait for the site to be idle.
     idlers: Roster<D>,
+    /// What the soup shares with those who do not hold the flag.
+    deferred: Arc<Roster<D>>,
+    gauges: Arc<[Gauge]>,
 }
 
 // SAFETY: by W2 one thread at a time reaches the soup, so it need only be `Send`. `_parts` checks
@@ -51,7 +59,7 @@ unsafe impl<D: Definition> Send for Site<D> {}
 
 fn _parts<D: Definition>() {
     fn check<Moved: Send, Both: Send + Sync>() {}
-    check::<Soup<D>, (D::Slots, D::Fields, Arrivals<D>, Roster<D>)>();
+    check::<Soup<D>, (D::Slots, D::Activity, D::Fields, Arrivals<D>, Roster<D>)>();
 }
 
 impl<D: Definition> Site<D> {
@@ -70,6 +78,7 @@ impl<D: Definition> Site<D> {
             fields: Shielded::new(fields),
             word: AtomicU64::new(0),
             slots: D::Slots::new(),
+            activity: D::Activity::new(),
             slow: OnceBox::new(),
         }
     }
@@ -82,11 +91,27 @@ impl<D: Definition> Site<D> {
 
     #[inline]
     fn slow(&self) -> &Slow<D> {
-        self.slow.get_or_init(|| Slow {
-            soup: UnsafeCell::new(Soup::new()),
-            arrivals: Arrivals::new(),
-            idlers: Roster::new(),
+        self.slow.get_or_init(|| {
+            let gauges: Arc<[_]> = D::TABLE.channels.iter().map(|_| Gauge::default()).collect();
+            let deferred = Arc::new(Roster::new());
+            Slow {
+                soup: UnsafeCell::new(Soup::new(Arc::clone(&gauges), Arc::clone(&deferred))),
+                arrivals: Arrivals::new(),
+                idlers: Roster::new(),
+                deferred,
+                gauges,
+            }
         })
+    }
+
+    /// A stored channel's gauge, unless nothing has ever been stored.
+    pub(crate) fn gauge(&self, channel: usize) -> Option<&Gauge> {
+        Some(&self.slow.get()?.gauges[channel])
+    }
+
+    /// The calls that wait for a `Reply`, unless nothing has ever been stored.
+    pub(crate) fn deferred(&self) -> Option<&Roster<D>> {
+        Some(&self.slow.get()?.deferred)
     }
 
     pub(crate) fn arrivals(&self) -> &Arrivals<D> {
@@ -114,27 +139,6 @@ impl<D: Definition> Site<D> {
     pub(crate) fn no_claim(&self) -> Claim<'_, D> {
         // SAFETY: there are no states to have cleared.
         unsafe { Claim::new(self, 0, self.peek()) }
-    }
-
-    /// Takes the matching flag, and with it the duty to match, if the word is still `seen`.
-    #[inline(always)]
-    pub(crate) fn try_lock(&self, seen: Word) -> Option<Flag<'_, D>> {
-        if seen.any(MATCHING) {
-            return None;
-        }
-        let slow = self.slow();
-        let locked = seen.0 & !STALE | MATCHING;
-        (self.word.compare_exchange(seen.0, locked, Acquire, Relaxed)).ok()?;
-        Some(Flag {
-            site: self,
-            slow,
-            found: seen,
-            spent: 0,
-            gained: 0,
-            reserved: 0,
-            ended: 0,
-            raised: 0,
-        })
     }
 
     /// Announces what was just pushed on the queues. Returns the new word.
@@ -190,7 +194,10 @@ impl<D: Definition> Site<D> {
                 ended.0 |= CHANGED;
             }
             match (self.word).compare_exchange(seen.0, ended.0, Release, Relaxed) {
-                Ok(_) => return ended.is_unsettled(),
+                Ok(_) => {
+                    trace::note_write(D::TABLE.name, seen, ended);
+                    return ended.is_unsettled();
+                }
                 Err(now) => seen = Word(now),
             }
         }
@@ -288,159 +295,5 @@ impl Receipt {
         let is_own = self.site == ptr::from_ref(site).addr();
         assert!(is_own || self.states == 0, "a receipt from another site");
         self.states
-    }
-}
-
-/// The matching flag. What its holder does to the word takes effect at the release, all at once.
-pub(crate) struct Flag<'s, D: Definition> {
-    site: &'s Site<D>,
-    slow: &'s Slow<D>,
-    /// The word just before the flag was taken.
-    found: Word,
-    /// States of the word that have been claimed under the flag.
-    spent: u64,
-    /// States from receipts.
-    gained: u64,
-    /// States that are about to be claimed.
-    reserved: u64,
-    /// `RUNNING` for each receipt.
-    ended: u64,
-    /// `CHANGED` and `POISONED`, if the release is to set them.
-    raised: u64,
-}
-
-impl<'s, D: Definition> Flag<'s, D> {
-    #[inline(always)]
-    pub(crate) fn soup(&mut self) -> &mut Soup<D> {
-        // SAFETY: W2 and W3, and `&mut self` keeps the borrow unique.
-        self.slow.soup.with_mut(|soup| unsafe { &mut *soup })
-    }
-
-    /// The queues, if they hold something.
-    #[inline(always)]
-    pub(crate) fn arrivals(&self) -> Option<&'s Arrivals<D>> {
-        self.found.any(ARRIVED).then_some(&self.slow.arrivals)
-    }
-
-    /// The states that the holder may claim.
-    #[inline(always)]
-    pub(crate) fn states(&self) -> u64 {
-        (self.found.0 & Site::<D>::STATES & !self.spent | self.gained) & !self.reserved
-    }
-
-    /// Takes note of the states published since the flag was taken. Returns whether there were any.
-    pub(crate) fn refresh(&mut self) -> bool {
-        let published = self.site.word.load(Acquire) & Site::<D>::STATES & !self.found.0;
-        self.found.0 |= published;
-        published != 0
-    }
-
-    /// Starts a reaction that is to be redeemed before the flag is given up.
-    #[inline(always)]
-    pub(crate) fn claim(&mut self, states: u64) -> Claim<'s, D> {
-        assert!(states & !self.states() == 0, "a claim on an absent state");
-        self.spent |= states & !self.gained;
-        self.gained &= !states;
-        self.ended = self.ended.wrapping_sub(RUNNING);
-        // SAFETY: each state was seen with Acquire (W3), or came in a receipt that this thread
-        // owned. It is as good as cleared: nobody else can claim it (W2) before `unlock` does that.
-        unsafe { Claim::new(self.site, states, self.found) }
-    }
-
-    /// Sets states aside for the reaction that [`release_into`](Self::release_into) starts.
-    #[inline(always)]
-    pub(crate) fn reserve(&mut self, states: u64) {
-        assert!(states & !self.states() == 0, "a claim on an absent state");
-        self.reserved = states;
-    }
-
-    #[inline(always)]
-    pub(crate) fn is_poisoned(&self) -> bool {
-        (self.found.0 | self.raised) & POISONED != 0
-    }
-
-    /// The word when the flag was taken, with what its holder has raised since.
-    #[inline(always)]
-    pub(crate) fn found(&self) -> Word {
-        Word(self.found.0 | self.raised)
-    }
-
-    /// Whether no reaction has run or been due since the flag was taken, but those that its holder
-    /// has ended. The site must be `ATTENDED`, so that a stale look is followed by another.
-    pub(crate) fn is_still(&self) -> bool {
-        let now = Word(self.site.peek().0 | self.raised);
-        !now.any(STALE) && now.running() == self.ended
-    }
-
-    pub(crate) fn poison(&mut self) {
-        self.raised |= POISONED | CHANGED;
-    }
-
-    /// Leaves the site to be matched again.
-    #[inline(always)]
-    pub(crate) fn leave_unsettled(&mut self) {
-        self.raised |= CHANGED;
-    }
-
-    /// Ends a reaction.
-    #[inline(always)]
-    pub(crate) fn redeem(&mut self, receipt: Receipt) {
-        let states = receipt.states_for(self.site);
-        if receipt.failed || self.states() & states != 0 {
-            self.poison();
-        }
-        self.gained |= states;
-        self.ended = self.ended.wrapping_add(receipt.running);
-    }
-
-    /// Gives up the flag. Returns the new word.
-    #[inline(always)]
-    pub(crate) fn release(self) -> Word {
-        ManuallyDrop::new(self).unlock(0, 0)
-    }
-
-    /// Gives up the flag, and starts a reaction that takes the reserved states.
-    #[inline(always)]
-    pub(crate) fn release_into(self) -> Claim<'s, D> {
-        let (site, states) = (self.site, self.reserved);
-        let left = ManuallyDrop::new(self).unlock(states, RUNNING);
-        // SAFETY: `unlock` cleared `states`. Each was seen with Acquire (W3), and has
-        // stayed since (W2), or came in a receipt that this thread owned.
-        unsafe { Claim::new(site, states, left) }
-    }
-
-    #[inline(always)]
-    fn unlock(&mut self, claimed: u64, started: u64) -> Word {
-        let summary = self.soup().summary() & Site::<D>::SUMMARY;
-        let mut seen = self.found.0 & !STALE | MATCHING;
-        loop {
-            let unspent = seen & !self.spent;
-            let mut next = (unspent | self.gained) & !(claimed | MATCHING | Site::<D>::SUMMARY);
-            next |= summary | self.raised;
-            if unspent & self.gained != 0 {
-                next |= POISONED | CHANGED;
-            }
-            next = next.wrapping_add(started).wrapping_sub(self.ended);
-            match (self.site.word).compare_exchange(seen, next, Release, Relaxed) {
-                Ok(_) => return Word(next),
-                Err(now) => seen = now,
-            }
-        }
-    }
-}
-
-impl<D: Definition> Drop for Flag<'_, D> {
-    /// Only a panic in the engine gets here. Poisoning turns later requests away, where keeping
-    /// the flag would leave them waiting.
-    #[inline(always)]
-    fn drop(&mut self) {
-        #[cold]
-        #[inline(never)]
-        fn abandon<D: Definition>(mut flag: ManuallyDrop<Flag<'_, D>>) {
-            flag.poison();
-            flag.unlock(0, 0);
-        }
-        // A copy, because a flag whose address is taken cannot live in registers.
-        abandon(ManuallyDrop::new(Self { ..*self }));
     }
 }

@@ -10,6 +10,7 @@ use crate::query::{Findings, Query, Topic};
 use crate::soup::{Age, Entry, Pick, Stock};
 use crate::sync::discard_panic;
 use crate::table::Part;
+use crate::trace;
 
 /// The molecules that user code was looking at when it panicked.
 pub(crate) type Suspects = SmallVec<[Age; 4]>;
@@ -106,6 +107,7 @@ impl<'a, D: Definition> Oracle<'a, D> {
                 let suspects = entries.iter().flatten().map(|(pick, _)| pick.age);
                 self.tripped = D::TABLE.rules[rule].recovers;
                 *self.fault = (!self.tripped).then(|| suspects.collect());
+                trace::note_guard_panic(D::TABLE.name, &D::TABLE.rules[rule], &*panic);
                 discard_panic(panic);
                 None
             }

@@ -8,6 +8,7 @@ use crate::query::{Findings, Query, Topic};
 use crate::soup::{Age, Entry, Pick, Soup};
 use crate::sync::{ThreadToken, discard_panic};
 use crate::table::{Address, Pair, PartOf};
+use crate::trace;
 
 /// What one rule says to a new request.
 pub(crate) enum Lookup {
@@ -45,9 +46,15 @@ impl<D: Definition> Soup<D> {
             #[inline(always)]
             || self.find_partner(handle, const { D::TABLE.pair(C, N) }, new, is_direct),
         );
-        panic::catch_unwind(find)
-            .map_err(discard_panic)
-            .unwrap_or(Lookup::Panicked)
+        panic::catch_unwind(find).unwrap_or_else(|panic| {
+            trace::note_guard_panic(
+                D::TABLE.name,
+                &D::TABLE.rules[D::TABLE.pair(C, N).rule],
+                &*panic,
+            );
+            discard_panic(panic);
+            Lookup::Panicked
+        })
     }
 
     #[inline(always)]

@@ -10,7 +10,7 @@ use quote::{format_ident, quote};
 use syn::ext::IdentExt;
 use syn::{Visibility, parse_quote};
 
-use self::reply::{shape, signature, views_in};
+use self::reply::{shape, signature};
 use super::handle::Signature;
 use super::storage::bundle;
 use super::{Context, number};
@@ -92,7 +92,7 @@ impl Remote<'_> {
             for view in definition.molecules[id]
                 .reply
                 .iter()
-                .flat_map(|ty| views_in(definition, ty))
+                .flat_map(|ty| definition.views_in(ty))
             {
                 if views.insert(view) {
                     pending.extend(self.methods_of(view));
@@ -100,16 +100,6 @@ impl Remote<'_> {
             }
         }
         (methods, views)
-    }
-
-    fn wire_name(&self, id: MoleculeId) -> String {
-        let definition = self.context.definition;
-        let molecule = &definition.molecules[id];
-        let view = molecule
-            .sender
-            .view()
-            .map(|view| format!("{}.", definition.views[view].name.unraw()));
-        format!("{}{}", view.unwrap_or_default(), molecule.name.unraw())
     }
 
     fn described(&self, id: MoleculeId) -> TokenStream {
@@ -120,7 +110,7 @@ impl Remote<'_> {
             matches!(molecule.sender, Sender::Using(_)),
         );
         let (name, signature) = (
-            self.wire_name(id),
+            self.context.definition.full_name(id),
             signature(&quote!(#is_call #uses_view (#(#types),*) #reply)),
         );
         quote!(__join_nats::Method { name: #name, signature: #signature, uses_view: #uses_view })
@@ -144,7 +134,7 @@ impl Remote<'_> {
         ) = (self.context, &self.bounds);
         let arms = methods.iter().map(|&id| {
             let (name, method, shape, channel) = (
-                self.wire_name(id),
+                self.context.definition.full_name(id),
                 self.described(id),
                 self.shape(id),
                 number(id),
@@ -259,7 +249,12 @@ impl Remote<'_> {
             &quote!(__join_nats::Address),
             methods.iter().copied(),
         );
-        let (stub, names) = (stub(name), methods.iter().map(|&id| self.wire_name(id)));
+        let (stub, names) = (
+            stub(name),
+            methods
+                .iter()
+                .map(|&id| self.context.definition.full_name(id)),
+        );
         quote! {
             #declared
 

@@ -1,21 +1,11 @@
 //! A reply's type, with the views that stand in it picked out.
 
 use proc_macro2::TokenStream;
-use quote::{ToTokens, quote};
+use quote::quote;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Type, parse_quote};
 
-use crate::model::{Definition, View, ViewId};
-use crate::tokens::mentions_any;
-
-/// The views that `ty` names.
-pub(super) fn views_in<'d>(
-    definition: &'d Definition,
-    ty: &'d Type,
-) -> impl Iterator<Item = ViewId> + 'd {
-    let is_named = |view: &View| mentions_any(ty.to_token_stream(), &|name| *name == view.name);
-    (0..definition.views.len()).filter(move |&id| is_named(&definition.views[id]))
-}
+use crate::model::Definition;
 
 /// `ty` as the network crate's `Shape`.
 pub(super) fn shape(definition: &Definition, ty: Option<&Type>) -> TokenStream {
@@ -30,7 +20,7 @@ pub(super) fn shape(definition: &Definition, ty: Option<&Type>) -> TokenStream {
                 Type::Path(path) if is_view(&path.path) => {
                     *ty = parse_quote!(__join_nats::Leased<#ty>)
                 }
-                plain if views_in(self.0, plain).next().is_none() => {
+                plain if self.0.views_in(plain).next().is_none() => {
                     *ty = parse_quote!(__join_nats::Plain<#ty>)
                 }
                 _ => visit_mut::visit_type_mut(self, ty),

@@ -1,0 +1,110 @@
+//! Spans and events. A subscriber's panic is kept from the engine.
+
+use std::any::Any;
+
+use crate::definition::Definition;
+use crate::raw::site::Site;
+use crate::reaction::Doomed;
+use crate::snapshot::Snapshot;
+use crate::sync::shielded;
+use crate::table::Rule;
+use crate::word::{POISONED, Word};
+
+const TARGET: &str = "join_calculus";
+
+/// Writes [`Definition::span`], with a callsite for each rule.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __spans {
+    ($definition:literal $($index:literal $rule:literal)*) => {
+        #[inline]
+        fn span(rule: ::core::primitive::usize) -> $crate::__private::tracing::Span {
+            match rule {
+                $($index => $crate::__private::tracing::debug_span!(
+                    target: "join_calculus", $rule, definition = $definition
+                ),)*
+                _ => $crate::__private::tracing::Span::none(),
+            }
+        }
+    };
+}
+
+/// The span of one reaction.
+pub(crate) struct Span {
+    definition: &'static str,
+    span: Option<tracing::Span>,
+}
+
+impl Span {
+    /// An `init` is no rule, and has none.
+    #[inline]
+    pub(crate) fn of<D: Definition>(rule: Option<usize>) -> Self {
+        let mut span = None;
+        shielded(|| span = rule.map(D::span));
+        Self {
+            definition: D::TABLE.name,
+            span,
+        }
+    }
+
+    /// For use only where a panic counts as the body's.
+    #[inline]
+    pub(crate) fn enter(&self) -> impl Sized {
+        self.span.as_ref().map(tracing::Span::enter)
+    }
+
+    #[cold]
+    pub(crate) fn note_panic(&self, rule: &Rule, panic: &(dyn Any + Send)) {
+        // A guard's panic comes here again with no message, and has had its event.
+        if let Some(span) = self.span.as_ref().filter(|_| !panic.is::<Doomed>()) {
+            shielded(|| span.in_scope(|| report("a body panicked", self.definition, rule, panic)));
+        }
+    }
+
+    #[inline]
+    pub(crate) fn close(self) {}
+}
+
+impl Drop for Span {
+    #[inline]
+    fn drop(&mut self) {
+        shielded(|| self.span = None);
+    }
+}
+
+/// For a guard, pattern, count or key.
+#[cold]
+pub(crate) fn note_guard_panic(definition: &str, rule: &Rule, panic: &(dyn Any + Send)) {
+    shielded(|| report("a guard or a key panicked", definition, rule, panic));
+}
+
+fn report(what: &str, definition: &str, rule: &Rule, panic: &(dyn Any + Send)) {
+    let formatted = panic.downcast_ref::<String>().map(String::as_str);
+    let panic = formatted.or(panic.downcast_ref::<&str>().copied());
+    tracing::error!(target: TARGET, definition, rule = rule.text, recovers = rule.recovers, panic, "{what}");
+}
+
+/// Notes a write to the word, of which one at most poisons the site.
+#[inline(always)]
+pub(crate) fn note_write(definition: &str, before: Word, after: Word) {
+    if after.any(POISONED) && !before.any(POISONED) {
+        shielded(|| tracing::error!(target: TARGET, definition, "the site is poisoned"));
+    }
+}
+
+impl<D: Definition> Drop for Site<D> {
+    fn drop(&mut self) {
+        if tracing::level_filters::LevelFilter::current() < tracing::Level::WARN {
+            return;
+        }
+        shielded(|| {
+            let (left, definition) = (Snapshot::of(self), D::TABLE.name);
+            if let Some(msgs) = left.list(|kind| kind.is_request()) {
+                tracing::warn!(target: TARGET, definition, %msgs, "the site is dropped with msgs that no rule took");
+            }
+            if let Some(molecules) = left.list(|kind| !kind.is_request()) {
+                tracing::debug!(target: TARGET, definition, %molecules, "the site is dropped with states or bags left");
+            }
+        });
+    }
+}
