@@ -133,7 +133,7 @@ tests! {
     fn a_backlog_of_bodies_that_wait_does_not_pile_up_on_the_stack() {
         let buffer = Buffer::new();
         let theirs = buffer.clone();
-        let consumer = thread::spawn(move || (0..5_000).map(|_| theirs.remove().wait().unwrap()).sum::<u64>());
+        let consumer = thread::spawn(move || (0..5_000).map(|_| theirs.remove().wait().unwrap()).sum::<u32>());
         in_a_body(move |script| {
             for n in 0..5_000 {
                 let buffer = buffer.clone();
