@@ -70,11 +70,15 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Recorder {
     }
 }
 
-/// Panics at everything.
+/// Panics at each event, at the end of each span, and at the start of one.
 struct Broken;
 
 impl<S: Subscriber> Layer<S> for Broken {
-    fn on_new_span(&self, _: &Attributes<'_>, _: &Id, _: Context<'_, S>) {
+    fn on_new_span(&self, span: &Attributes<'_>, _: &Id, _: Context<'_, S>) {
+        assert_ne!(span.metadata().name(), "trip()", "on purpose");
+    }
+
+    fn on_exit(&self, _: &Id, _: Context<'_, S>) {
         panic!("on purpose");
     }
 
@@ -160,6 +164,17 @@ fn a_panic_in_a_lookup_by_key_is_an_event() {
         lines[0].contains("a guard or a key panicked") && lines[1].contains("poisoned"),
         "{lines:?}"
     );
+}
+
+#[test]
+fn a_dropped_job_is_an_event() {
+    let lines = recorded(|till, jobs| {
+        till.chore().unwrap();
+        drop(jobs.next());
+        till
+    });
+    let dropped = r#"ERROR; message=an executor dropped a job; definition="Till"; rule="chore()""#;
+    assert!(lines.iter().any(|line| line == dropped), "{lines:?}");
 }
 
 #[test]

@@ -81,7 +81,8 @@ pub enum ErrorKind {
     WouldBlock,
     /// The reaction that took the call panicked, or a guard that was testing it.
     Panicked,
-    /// A reaction has failed without `#[on_panic]`, or a state was doubled, so the site takes no more requests.
+    /// The site takes no more requests: a reaction has panicked without `#[on_panic]`, an executor
+    /// has dropped a [`Job`](crate::Job), or a state was doubled.
     Poisoned,
     /// The site has been [closed](crate::Site::close).
     Closed,
@@ -112,7 +113,7 @@ impl fmt::Display for ErrorKind {
             Self::WouldBlock => "no rule could take the call at once",
             Self::Panicked => "the reaction that took the call panicked",
             Self::Unanswered => "the call was dropped without a reply",
-            Self::Poisoned => "the site was poisoned by an earlier fault",
+            Self::Poisoned => "the site was poisoned by an earlier panic, dropped job or doubled state",
             Self::Closed => "the site is closed",
             Self::Unreachable => "nobody serves the site, or the broker cannot be reached; the request did not happen",
             Self::Disconnected => "the site's server was lost; the request may have happened",

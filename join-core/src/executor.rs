@@ -143,7 +143,8 @@ impl Executor for rayon_core::ThreadPool {
 }
 
 /// Runs reactions on the tokio runtime that was current at the site's `init` or, if there was
-/// none, on the one that is current at the reaction. With neither, the [`Job`] is dropped.
+/// none, on the one that is current at the reaction. With neither, the [`Job`] is dropped,
+/// and a panic that no caller sees says why.
 ///
 /// An `async` body becomes a task, and any other goes to the blocking pool. Tokio's `Runtime` and
 /// `Handle` are [`Executor`]s too.
@@ -155,9 +156,13 @@ pub struct Tokio;
 impl Executor for Tokio {
     fn spawn(&self, mut job: Job) {
         let runtime = job.surroundings.runtime.take();
-        if let Some(runtime) = runtime.or_else(|| Surroundings::current().runtime) {
-            Executor::spawn(&runtime, job);
-        }
+        let Some(runtime) = runtime.or_else(|| Surroundings::current().runtime) else {
+            drop(job);
+            panic!(
+                "`#[spawn(Tokio)]` found no runtime: call the `init` inside one, or spawn on a field that holds its `Handle`"
+            );
+        };
+        Executor::spawn(&runtime, job);
     }
 }
 

@@ -20,9 +20,14 @@ impl Name {
             .ok_or(SetupError::BadName)
     }
 
-    /// Where every server that claims the name listens.
+    /// Where clients greet whichever server has the name.
     pub(crate) fn door(&self) -> Subject {
         format!("join.{}.door", self.0).into()
+    }
+
+    /// Where servers say that they have the name. Clients need no permission for it.
+    pub(crate) fn claims(&self) -> Subject {
+        format!("join.{}.claims", self.0).into()
     }
 
     /// Where one run of one server listens.
@@ -32,7 +37,7 @@ impl Name {
 }
 
 /// Why [`serve`](crate::serve) or [`connect`](crate::connect) failed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum SetupError {
     /// A name is 1 to 64 ASCII letters, digits, `-` and `_`.

@@ -30,12 +30,12 @@ pub trait HasRemote {
 /// A handle, with some or all of its methods.
 pub trait Narrowed: HasRemote {
     /// The definition's handle.
-    type Handle: Dispatch;
+    type __JoinHandle: Dispatch;
     /// The methods that it lets clients call.
-    const METHODS: &'static [&'static str];
+    const __JOIN_METHODS: &'static [&'static str];
 
     /// The whole handle.
-    fn __join_handle(this: Self) -> Self::Handle;
+    fn __join_handle(this: Self) -> Self::__JoinHandle;
     /// Its form in another process.
     fn __join_remote(address: Address) -> Self::Remote;
 }
@@ -43,7 +43,7 @@ pub trait Narrowed: HasRemote {
 /// A definition's handle.
 pub trait Dispatch: Send + Sync + 'static {
     /// The definition's name.
-    const NAME: &'static str;
+    const __JOIN_NAME: &'static str;
 
     /// Makes a request on the site.
     fn __join_dispatch(this: &Self, request: Incoming<'_>) -> Started;

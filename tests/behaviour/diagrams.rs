@@ -21,7 +21,7 @@ join! {
         init new() => Idle;
 
         r @ enter() => Waiting(r);
-        Idle & Waiting(r) & !Job => r.reply(Turn);
+        Idle & Waiting(r) & !Job & !enter => r.reply(Turn);
         Turn.submit(job) => Job(job);
         Job(job) if *job < 3 => if job == 0 { retry(job) };
         retry(_) => ();

@@ -128,6 +128,23 @@ tests! {
         assert_eq!(["order", "payment"].map(|name| Site::soup(&desk).count(name)), [Some(0), Some(1)]);
     }
 
+    fn a_timer_on_a_state_shows() {
+        join! {
+            def Oven {
+                state Hot;
+                state Cool;
+                init new() => Hot;
+                Hot.after(Duration::MAX) => Cool;
+                Cool.after(Duration::MAX) => Hot;
+            }
+        }
+        assert_shows(&Oven::new(), &[
+            "Oven",
+            "  holds: Hot",
+            "  pending: `Hot.after(Duration::MAX)` has its molecules, but waits for the time in `Hot.after(Duration::MAX)` to pass",
+        ]);
+    }
+
     fn a_woken_future_that_nobody_polls_is_named() {
         let permits = Permits::new();
         let [first, _second] = [permits.acquire(), permits.acquire()].map(Task::waiting);

@@ -18,7 +18,7 @@ use crate::settle::settle;
 use crate::site_ref::site_of;
 use crate::sync::{discard_panic, shielded};
 use crate::table::Runs;
-use crate::trace::Span;
+use crate::trace::{self, Span};
 use crate::view::{Maker, Making};
 
 /// Gives up the flag, and hands the reaction to its executor. Returns whether the site is unsettled.
@@ -108,6 +108,10 @@ impl<D: Definition> Spawned<D> {
 
 impl<D: Definition> Drop for Spawned<D> {
     fn drop(&mut self) {
+        let rule = &D::TABLE.rules[self.taken.rule];
+        if self.fault == Some(ErrorKind::Unanswered) {
+            trace::note_dropped_job(D::TABLE.name, rule);
+        }
         let mut products = mem::take(&mut self.products);
         put_back(&self.taken.picks, &mut self.taken.inputs, &mut products);
         // The arguments of calls, if the body never began.
@@ -115,7 +119,7 @@ impl<D: Definition> Drop for Spawned<D> {
             shielded(|| drop(input));
         }
         let completion = Completion {
-            rule: &D::TABLE.rules[self.taken.rule],
+            rule,
             receipt: Receipt::of_spawned(self.fault.is_some() && !self.has_recovered),
             products,
         };

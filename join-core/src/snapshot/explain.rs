@@ -18,6 +18,7 @@ impl fmt::Display for Snapshot {
         let held = self.list(|kind| !kind.is_request());
         write!(f, "\n  holds: {}", held.as_deref().unwrap_or("nothing"))?;
         self.show_running(f)?;
+        self.show_pending(f)?;
         for (index, channel) in self.table.channels.iter().enumerate() {
             if channel.kind.is_request() {
                 self.show_waiting(index, f)?;
@@ -52,6 +53,24 @@ impl Snapshot {
             f.write_str(
                 "\n  a thread is matching, perhaps in a guard; what was sent since is not counted",
             )?;
+        }
+        Ok(())
+    }
+
+    /// The rules that need no request, and only some condition: a timer on a state, say.
+    fn show_pending(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let is_request = |channel: usize| self.table.channels[channel].kind.is_request();
+        for rule in self
+            .table
+            .rules
+            .iter()
+            .filter(|rule| !rule.conditions.is_empty())
+        {
+            if !rule.takes.iter().any(|take| is_request(take.channel))
+                && (0..self.stocks.len()).all(|channel| self.lack(rule, channel).is_none())
+            {
+                write!(f, "\n  pending: `{}` {}", rule.text, self.obstacle(rule))?;
+            }
         }
         Ok(())
     }

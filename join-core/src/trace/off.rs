@@ -35,4 +35,7 @@ impl Span {
 pub(crate) fn note_guard_panic(_: &str, _: &Rule, _: &(dyn Any + Send)) {}
 
 #[inline(always)]
+pub(crate) fn note_dropped_job(_: &str, _: &Rule) {}
+
+#[inline(always)]
 pub(crate) fn note_write(_: &str, _: Word, _: Word) {}

@@ -3,6 +3,7 @@
 use std::any::Any;
 
 use crate::definition::Definition;
+use crate::raw::shielded::Shielded;
 use crate::raw::site::Site;
 use crate::reaction::Doomed;
 use crate::snapshot::Snapshot;
@@ -32,7 +33,7 @@ macro_rules! __spans {
 /// The span of one reaction.
 pub(crate) struct Span {
     definition: &'static str,
-    span: Option<tracing::Span>,
+    span: Shielded<Option<tracing::Span>>,
 }
 
 impl Span {
@@ -43,14 +44,15 @@ impl Span {
         shielded(|| span = rule.map(D::span));
         Self {
             definition: D::TABLE.name,
-            span,
+            span: Shielded::new(span),
         }
     }
 
-    /// For use only where a panic counts as the body's.
     #[inline]
     pub(crate) fn enter(&self) -> impl Sized {
-        self.span.as_ref().map(tracing::Span::enter)
+        let mut entered = None;
+        shielded(|| entered = self.span.as_ref().map(tracing::Span::enter));
+        Shielded::new(entered)
     }
 
     #[cold]
@@ -65,17 +67,17 @@ impl Span {
     pub(crate) fn close(self) {}
 }
 
-impl Drop for Span {
-    #[inline]
-    fn drop(&mut self) {
-        shielded(|| self.span = None);
-    }
-}
-
 /// For a guard, pattern, count or key.
 #[cold]
 pub(crate) fn note_guard_panic(definition: &str, rule: &Rule, panic: &(dyn Any + Send)) {
     shielded(|| report("a guard or a key panicked", definition, rule, panic));
+}
+
+#[cold]
+pub(crate) fn note_dropped_job(definition: &str, rule: &Rule) {
+    shielded(
+        || tracing::error!(target: TARGET, definition, rule = rule.text, "an executor dropped a job"),
+    );
 }
 
 fn report(what: &str, definition: &str, rule: &Rule, panic: &(dyn Any + Send)) {

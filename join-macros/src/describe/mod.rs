@@ -1,13 +1,13 @@
 //! A definition in words and pictures: for its rustdoc, its snapshots and its diagrams.
 
+mod listing;
 pub(crate) mod protocol;
 pub(crate) mod rules;
 mod text;
 
-use syn::{Expr, Lit};
-
+pub(crate) use self::listing::listing;
 pub(crate) use self::text::text;
-use crate::model::{Amount, Definition, Ending, Product, Rule, Token};
+use crate::model::Rule;
 
 /// What a rule may wait for although it has as many molecules as its literals say. Each follows the
 /// words "waits for".
@@ -48,76 +48,6 @@ pub(crate) fn conditions(rule: &Rule) -> Vec<String> {
     conditions.extend(absent.map(|(_, element)| format!("`{}` to hold", element.text)));
     conditions.extend(rule.guard.as_ref().map(|_| "its guard to pass".to_owned()));
     conditions
-}
-
-/// The section of the handle's rustdoc that lists the rules, with what each ending gives.
-pub(crate) fn listing(definition: &Definition) -> Vec<String> {
-    let mut lines = vec![
-        String::new(),
-        "# Rules".into(),
-        String::new(),
-        "````text".into(),
-    ];
-    for rule in &definition.rules {
-        let docs = rule.attrs.iter().filter(|attr| attr.path().is_ident("doc"));
-        for attr in docs.filter_map(|attr| attr.meta.require_name_value().ok()) {
-            if let Expr::Lit(syn::ExprLit {
-                lit: Lit::Str(doc), ..
-            }) = &attr.value
-            {
-                lines.extend(doc.value().lines().map(|line| format!("//{line}")));
-            }
-        }
-        let mut endings = Vec::new();
-        for ending in rule
-            .body
-            .endings
-            .iter()
-            .map(|ending| outcome(definition, rule, ending))
-        {
-            if !endings.contains(&ending) {
-                endings.push(ending);
-            }
-        }
-        let endings = if endings.is_empty() {
-            "!".to_owned()
-        } else {
-            endings.join("  or  ")
-        };
-        lines.push(format!("{} => {endings}", rule.text));
-    }
-    lines.push("````".into());
-    lines
-}
-
-fn outcome(definition: &Definition, rule: &Rule, ending: &Ending) -> String {
-    let (mut products, mut views) = (Vec::new(), Vec::new());
-    for (token, amount) in ending.tokens() {
-        let count = match amount {
-            Amount::Exactly(1) | Amount::UpTo(1) => String::new(),
-            Amount::Exactly(count) | Amount::UpTo(count) => format!(" * {count}"),
-            Amount::Any => " * (..)".to_owned(),
-        };
-        match token {
-            Token::Molecule(molecule) => products.push(definition.show(molecule) + &count),
-            Token::View(view) => views.push(definition.views[view].name.to_string() + &count),
-        }
-    }
-    let replies = (rule.body.shapes.iter()).all(|shape| {
-        shape
-            .iter()
-            .any(|product| !matches!(product, Product::Molecule(_)))
-    });
-    match (replies, views.join(", ")) {
-        (true, views) if views.is_empty() => products.push("reply(..)".to_owned()),
-        (true, views) => products.push(format!("reply({views})")),
-        (false, views) => products.extend((!views.is_empty()).then_some(views)),
-    }
-    if products.is_empty() {
-        "()".to_owned()
-    } else {
-        products.join(" & ")
-    }
 }
 
 /// `text` as a Mermaid label, in which markup and punctuation would otherwise count.

@@ -79,12 +79,14 @@ pub(crate) fn diagram(lowered: &Lowered<'_>) -> String {
             arcs.always
                 .get_or_insert_default()
                 .extend(rule.kept().chain(lent).filter_map(place));
-            for place in rule
-                .absent
-                .iter()
-                .filter_map(|element| place(element.molecule))
-            {
-                line(format_args!("p{place} --o {node}"));
+            for id in rule.absent.iter().map(|element| element.molecule) {
+                match place(id) {
+                    Some(place) => line(format_args!("p{place} --o {node}")),
+                    None => line(format_args!(
+                        "m{id}>\"{}\"] --o {node}",
+                        label(&definition.show(id))
+                    )),
+                }
             }
         }
         for place in &arcs.takes {

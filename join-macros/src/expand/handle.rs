@@ -64,6 +64,12 @@ impl Context<'_> {
             impl #parameters #handle #bounds {
                 #(#inits)*
                 #(#requests)*
+            }
+
+            // A binary's rustdoc shows private items.
+            #[doc(hidden)]
+            #[allow(dead_code)]
+            impl #parameters #handle #bounds {
                 #(#emitters)*
                 #(#rules)*
             }
@@ -75,6 +81,7 @@ impl Context<'_> {
                 }
             }
 
+            #[doc(hidden)]
             impl #parameters __join::Handle for #handle #bounds {
                 const __JOIN_RULES_DIAGRAM: &'static ::core::primitive::str = #rules_diagram;
                 const __JOIN_PROTOCOL_DIAGRAM: ::core::option::Option<&'static ::core::primitive::str> = #protocol_diagram;
@@ -200,6 +207,7 @@ impl Context<'_> {
                 ).#returned
             }
 
+            #[doc(hidden)]
             #allow
             #(#levels)*
             fn #method #generics (

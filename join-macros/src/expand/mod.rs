@@ -5,6 +5,7 @@
 
 mod body;
 mod direct;
+mod dispatch;
 mod handle;
 mod inputs;
 mod query;
@@ -79,6 +80,7 @@ pub(crate) fn definition(facade: &TokenStream, definition: &Definition) -> Token
 
         #references
 
+        #[doc(hidden)]
         #[allow(non_camel_case_types)]
         struct #marker #parameters (
             ::core::marker::PhantomData<(#(&#lifetimes (),)* #(fn(&#types),)*)>

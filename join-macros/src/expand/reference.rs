@@ -188,6 +188,7 @@ impl Context<'_> {
                 }
             }
 
+            #[doc(hidden)]
             #[allow(dead_code)]
             impl #parameters #handle #bounds {
                 #[inline]

@@ -5,11 +5,9 @@ use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::Type;
 use syn::spanned::Spanned;
 
-use super::body::{recovery_method, spawn_method};
-use super::query::query_method;
 use super::{Context, inline_always, number};
 use crate::layout::Home;
-use crate::model::{Kind, Molecule, MoleculeId, Rule};
+use crate::model::{Kind, Molecule, MoleculeId};
 
 /// Names for the values of a molecule.
 pub(super) fn value_names(prefix: &str, count: usize) -> Vec<Ident> {
@@ -98,13 +96,7 @@ impl Context<'_> {
         let requests = requests.map(|(id, molecule)| self.request(id, molecule));
         let dispatch = self.dispatch();
         let (name, table, fields) = (&self.definition.name, self.table(), self.fields());
-        let (title, rule_count) = (name.to_string(), self.definition.rules.len());
-        let spans = self
-            .definition
-            .rules
-            .iter()
-            .enumerate()
-            .map(|(index, Rule { text, .. })| quote!(#index #text));
+        let rule_count = self.definition.rules.len();
         let fields_type = quote_spanned!(name.span()=> __JoinFields);
         quote! {
             enum __JoinMolecule #parameters #bounds { #(#stored,)* #unused }
@@ -139,88 +131,10 @@ impl Context<'_> {
                 }
 
                 #dispatch
-                __join::spans! { #title #(#spans)* }
             }
 
             #(#requests)*
         }
-    }
-
-    /// The methods that find a rule's code by its index.
-    fn dispatch(&self) -> TokenStream {
-        let handle = &self.handle;
-        let each = |name: TokenStream,
-                    input: TokenStream,
-                    result: TokenStream,
-                    method: fn(usize) -> Ident,
-                    has: fn(&Rule) -> bool| {
-            let rules = self
-                .definition
-                .rules
-                .iter()
-                .enumerate()
-                .filter(|(_, rule)| has(rule));
-            let borrow = (name.to_string() == "react_async").then(|| quote!('__join));
-            let arms = rules.map(|(index, _)| {
-                let (method, index) = (method(index), number(index));
-                quote!(#index => __join_handle.#method(__join_input),)
-            });
-            // A key's lookup asks with constants.
-            let inline = if name.to_string() == "query" {
-                inline_always()
-            } else {
-                quote!(#[inline])
-            };
-            quote! {
-                #inline
-                fn #name<#borrow>(
-                    __join_handle: &#borrow #handle,
-                    __join_rule: ::core::primitive::usize,
-                    __join_input: #input,
-                ) -> #result {
-                    match __join_rule {
-                        #(#arms)*
-                        _ => __join::mismatch(),
-                    }
-                }
-            }
-        };
-        let reaction = quote!(__join::Reaction<'__join, Self>);
-        let future = quote!(__join::AsyncBody<'__join>);
-        let query = quote!(&mut __join::Query<'_, Self>);
-        TokenStream::from_iter([
-            each(
-                quote!(react),
-                quote!(__join::Reaction<'_, Self>),
-                quote!(()),
-                rule_method,
-                |rule| !rule.is_async,
-            ),
-            each(
-                quote!(recover),
-                quote!(__join::Reaction<'_, Self>),
-                quote!(()),
-                recovery_method,
-                |rule| rule.recovery.is_some(),
-            ),
-            each(quote!(react_async), reaction, future, rule_method, |rule| {
-                rule.is_async
-            }),
-            each(
-                quote!(query),
-                query,
-                quote!(::core::primitive::bool),
-                query_method,
-                Rule::has_form,
-            ),
-            each(
-                quote!(spawn),
-                quote!(__join::Job),
-                quote!(()),
-                spawn_method,
-                |rule| rule.executor.is_some(),
-            ),
-        ])
     }
 
     fn fields(&self) -> TokenStream {

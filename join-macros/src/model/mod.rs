@@ -107,6 +107,8 @@ pub(crate) struct Init {
 }
 
 pub(crate) struct Body {
+    /// As it was written.
+    pub(crate) text: String,
     /// The `self` that the code uses.
     pub(crate) receiver: Ident,
     /// The body, each of whose endings gives the values of its products; `None` if it is wrong.
@@ -230,9 +232,13 @@ impl Definition {
         inits.chain(self.rules.iter().flat_map(Rule::bodies))
     }
 
-    pub(crate) fn has_methods(&self, view: ViewId) -> bool {
+    pub(crate) fn methods_of(&self, view: ViewId) -> impl Iterator<Item = MoleculeId> {
         let senders = [Sender::Using(view), Sender::Keeping(view)];
-        self.molecules.iter().any(|m| senders.contains(&m.sender))
+        (0..self.molecules.len()).filter(move |&id| senders.contains(&self.molecules[id].sender))
+    }
+
+    pub(crate) fn has_methods(&self, view: ViewId) -> bool {
+        self.methods_of(view).next().is_some()
     }
 
     /// The views that `ty` names.

@@ -1,6 +1,6 @@
 //! States, bags, msgs, calls, fields and the heads of inits.
 
-use proc_macro2::Span;
+use proc_macro2::{Span, TokenTree};
 use syn::parse::ParseStream;
 use syn::punctuated::Punctuated;
 use syn::{Generics, Ident, PatType, ReturnType, Token, Type, parenthesized, token};
@@ -20,6 +20,33 @@ pub(super) fn declared_name(input: ParseStream<'_>) -> Option<Ident> {
 pub(super) fn ends_in_braces(input: ParseStream<'_>) -> bool {
     let keyword = input.fork().parse::<Ident>();
     keyword.is_ok_and(|keyword| keyword == "interface" || keyword == "view")
+}
+
+/// Whether the next item starts as a Rust method does: with `fn`, `async`, or `name(..) -> R;`.
+pub(super) fn is_in_rusts_form(input: ParseStream<'_>) -> bool {
+    let ahead = input.fork();
+    let is_bare = ahead.parse::<Ident>().is_ok()
+        && ahead.peek(token::Paren)
+        && ahead.parse::<TokenTree>().is_ok()
+        && ahead.peek(Token![->])
+        && ahead.parse::<ReturnType>().is_ok()
+        && ahead.peek(Token![;]);
+    is_bare || input.peek(Token![fn]) || input.peek(Token![async])
+}
+
+/// Reports such an item, and declares the method all the same.
+pub(super) fn in_rusts_form(input: ParseStream<'_>, errors: &mut Errors) -> syn::Result<ItemKind> {
+    if let Some(keyword) = input.parse::<Option<Token![async]>>()? {
+        errors.on(keyword, "leave out `async`: any `call` can be awaited");
+        if declared_name(input).is_some() {
+            return declaration(input, errors);
+        }
+    }
+    errors.push(
+        input.error("declare a method with `call`, or with `msg` if its sender does not wait"),
+    );
+    input.parse::<Option<Token![fn]>>()?;
+    molecule(input, Kind::Call).map(ItemKind::Molecule)
 }
 
 pub(super) fn declaration(input: ParseStream<'_>, errors: &mut Errors) -> syn::Result<ItemKind> {
@@ -48,6 +75,11 @@ fn molecule(input: ParseStream<'_>, kind: Kind) -> syn::Result<Molecule> {
     if input.peek(Token![<]) {
         return Err(input.error(format!(
             "`{name}` cannot have generic parameters of its own: put them on the `def`"
+        )));
+    }
+    if input.peek(token::Brace) {
+        return Err(input.error(format!(
+            "write the values of `{name}` in parentheses, as in `{name}(u64)`"
         )));
     }
     let (mut values, mut taken_as) = (Vec::new(), None);

@@ -36,7 +36,11 @@ fn definition(input: ParseStream<'_>, errors: &mut Errors) -> syn::Result<Defini
     let attrs = input.call(Attribute::parse_outer)?;
     let vis = input.parse()?;
     if input.parse::<Option<keyword::def>>()?.is_none() {
-        return Err(input.error("expected a definition: `def Name { .. }`"));
+        let mut message = "expected a definition: `def Name { .. }`".to_owned();
+        if has_ahead(input, |ahead| ahead.peek(Token![,])) {
+            message += "\nhelp: to await several futures, write `tokio::join!` or `futures::join!` in full";
+        }
+        return Err(input.error(message));
     }
     let name = input.parse()?;
     let mut generics: Generics = input.parse()?;
@@ -92,7 +96,14 @@ fn item_head(input: ParseStream<'_>) -> syn::Result<(Vec<Attribute>, Visibility)
 fn item(input: ParseStream<'_>, views: &[Ident], errors: &mut Errors) -> Option<ItemKind> {
     let is_field = input.peek(Ident) && input.peek2(Token![:]);
     let declared = declaration::declared_name(input);
-    let parsed = if is_field {
+    let parsed = if declaration::is_in_rusts_form(input) {
+        if has_ahead(input, |ahead| ahead.peek(token::Brace)) {
+            errors.push(input.error("functions go in a plain `impl` block, outside `join!`"));
+            skip_braced_item(input);
+            return None;
+        }
+        attempt(input, |input| declaration::in_rusts_form(input, errors))
+    } else if is_field {
         attempt(input, declaration::field)
     } else if declared.is_some() {
         attempt(input, |input| declaration::declaration(input, errors))
@@ -118,6 +129,14 @@ fn item(input: ParseStream<'_>, views: &[Ident], errors: &mut Errors) -> Option<
     };
     if let Some(body) = body {
         match attempt(input, rule::body) {
+            Ok(_) if input.peek(Token![,]) && !starts_an_item_after_comma(input) => {
+                recover(
+                    input,
+                    input.error("products are joined by `&`, not by `,`"),
+                    errors,
+                );
+                return Some(kind);
+            }
             Ok(expr) => body.expr = Some(expr),
             Err(error) => {
                 recover(input, error, errors);
@@ -129,13 +148,34 @@ fn item(input: ParseStream<'_>, views: &[Ident], errors: &mut Errors) -> Option<
         ItemKind::View(view) => view.methods.is_some(),
         kind => matches!(kind, ItemKind::Interface(_)),
     };
-    if input.parse::<Token![;]>().is_err() && !is_braced {
+    if let Ok(Some(comma)) = input.parse::<Option<Token![,]>>() {
+        errors.on(comma, "each item of a definition ends in `;`, not in `,`");
+    } else if input.parse::<Token![;]>().is_err() && !is_braced {
         errors.push(input.error("expected `;` before this: each item of a definition ends in one"));
         if !(input.peek(Ident) || input.peek(Token![pub]) || input.peek(Token![#])) {
             skip_item(input);
         }
     }
     Some(kind)
+}
+
+/// Whether `is_it` holds anywhere before the next `;`.
+fn has_ahead(input: ParseStream<'_>, is_it: impl Fn(ParseStream<'_>) -> bool) -> bool {
+    let ahead = input.fork();
+    while !(ahead.is_empty() || ahead.peek(Token![;]) || is_it(&ahead)) {
+        _ = ahead.parse::<TokenTree>();
+    }
+    is_it(&ahead)
+}
+
+/// Whether the `,` that comes next stands for a `;`, as between the arms of a `match`.
+fn starts_an_item_after_comma(input: ParseStream<'_>) -> bool {
+    let ahead = input.fork();
+    _ = ahead.parse::<Token![,]>();
+    ahead.is_empty()
+        || ahead.peek(Token![pub])
+        || declaration::declared_name(&ahead).is_some()
+        || has_ahead(&ahead, |ahead| ahead.peek(Token![=>]))
 }
 
 /// Parses, and consumes nothing on failure.
@@ -167,4 +207,5 @@ fn skip_braced_item(input: ParseStream<'_>) {
         _ = input.parse::<TokenTree>();
     }
     _ = input.parse::<TokenTree>();
+    _ = input.parse::<Option<Token![;]>>();
 }

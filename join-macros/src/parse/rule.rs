@@ -13,7 +13,11 @@ use crate::describe::text;
 pub(super) fn rule(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<ItemKind> {
     let start = input.cursor();
     let mut pattern = vec![element(input, views)?];
-    while input.parse::<Option<Token![&]>>()?.is_some() {
+    while input.peek(Token![&]) {
+        if input.peek(Token![&&]) {
+            return Err(input.error("the molecules of a pattern are joined by one `&`"));
+        }
+        input.parse::<Token![&]>()?;
         pattern.push(element(input, views)?);
     }
     let guard = input.parse::<Option<Token![if]>>()?.map(|_| input.parse());
@@ -51,9 +55,6 @@ fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
     let mut keep = kept(input)?;
     let not = input.parse::<Option<Token![!]>>()?.map(|not| not.span);
     keep = keep.or(kept(input)?);
-    if input.peek(Token![fn]) {
-        return Err(input.error("functions go in a plain `impl` block, outside `join!`"));
-    }
     let span = input.span();
     let first = match input.parse::<Option<Token![_]>>()? {
         Some(_) if input.peek(Token![.]) => None,
@@ -106,8 +107,20 @@ fn values(input: ParseStream<'_>) -> syn::Result<Option<Vec<Pat>>> {
     }
     let content;
     parenthesized!(content in input);
-    let values = content.parse_terminated(Pat::parse_multi_with_leading_vert, Token![,])?;
-    Ok(Some(values.into_iter().collect()))
+    Ok(Some(
+        content
+            .parse_terminated(value, Token![,])?
+            .into_iter()
+            .collect(),
+    ))
+}
+
+fn value(input: ParseStream<'_>) -> syn::Result<Pat> {
+    let pattern = Pat::parse_multi_with_leading_vert(input)?;
+    if input.peek(Token![:]) {
+        return Err(input.error("leave out the type: the molecule's declaration gives it"));
+    }
+    Ok(pattern)
 }
 
 fn is_timer(input: ParseStream<'_>) -> bool {

@@ -2,15 +2,14 @@
 
 use std::collections::HashSet;
 
-use quote::{ToTokens, format_ident, quote};
+use quote::{ToTokens, format_ident};
 use syn::ext::IdentExt;
-use syn::visit_mut::{self, VisitMut};
-use syn::{Attribute, Generics, Ident, PathSegment, Type, Visibility};
+use syn::{Attribute, Ident, Visibility};
 
+use super::types;
 use crate::ast::{self, ItemKind, Receiver};
 use crate::errors::Errors;
 use crate::model::{Definition, Field, Interface, Kind, Molecule, Sender, View, ViewId};
-use crate::tokens::{mentions, replace_idents};
 
 /// Names without their `r#`.
 pub(super) type Names = HashSet<String>;
@@ -55,7 +54,7 @@ impl Declarer<'_> {
             ItemKind::Field(ast::Field { name, mut ty }) => {
                 let definition = &mut *self.definition;
                 if is_new(&name, &mut self.field_names, self.errors) {
-                    spell_out_self(&mut ty, &definition.name, &definition.generics, self.errors);
+                    types::prepare(&mut ty, &definition.name, &definition.generics, self.errors);
                     definition.fields.push(Field {
                         attrs,
                         vis,
@@ -83,7 +82,7 @@ impl Declarer<'_> {
         let owner = view.map_or(&definition.name, |view| &view.name);
         let types = source.values.iter_mut().map(|value| &mut value.ty);
         for ty in types.chain(&mut source.reply) {
-            spell_out_self(ty, owner, &definition.generics, self.errors);
+            types::prepare(ty, owner, &definition.generics, self.errors);
         }
         let carried = view.map_or(&[][..], |view| &view.values);
         definition.molecules.push(Molecule {
@@ -101,7 +100,7 @@ impl Declarer<'_> {
     fn view(&mut self, attrs: Vec<Attribute>, vis: Visibility, mut source: ast::View) {
         let id = self.definition.views.len();
         for value in &mut source.values {
-            spell_out_self(
+            types::prepare(
                 &mut value.ty,
                 &self.definition.name,
                 &self.definition.generics,
@@ -235,27 +234,5 @@ fn is_new(name: &Ident, names: &mut Names, errors: &mut Errors) -> bool {
 pub(super) fn refuse_visibility(vis: &Visibility, reason: &str, errors: &mut Errors) {
     if !vis.to_token_stream().is_empty() {
         errors.on(vis, format!("{reason}: remove the `pub`"));
-    }
-}
-
-/// Declared types are copied to places where `Self` is not `owner`.
-fn spell_out_self(ty: &mut Type, owner: &Ident, generics: &Generics, errors: &mut Errors) {
-    struct Stripper<'a>(&'a mut Errors);
-    impl VisitMut for Stripper<'_> {
-        fn visit_path_segment_mut(&mut self, segment: &mut PathSegment) {
-            if segment.ident == "Self" && !segment.arguments.is_none() {
-                let message = "`Self` has its generic arguments already: remove these";
-                self.0.on(std::mem::take(&mut segment.arguments), message);
-            }
-            visit_mut::visit_path_segment_mut(self, segment);
-        }
-    }
-    if mentions(ty.to_token_stream(), "Self") {
-        Stripper(errors).visit_type_mut(ty);
-        // A turbofish also suits the expressions in a type, as in `[u8; Self::LENGTH]`.
-        let (_, arguments, _) = generics.split_for_impl();
-        let arguments = arguments.as_turbofish();
-        let mut replace = |ident: &Ident| (ident == "Self").then(|| quote!(#owner #arguments));
-        *ty = Type::Verbatim(replace_idents(ty.to_token_stream(), &mut replace));
     }
 }

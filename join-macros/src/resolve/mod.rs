@@ -7,6 +7,7 @@ mod form;
 mod pattern;
 mod products;
 mod scope;
+mod types;
 pub(crate) mod variables;
 
 use syn::{GenericParam, Generics, Ident, Pat, parse_quote};

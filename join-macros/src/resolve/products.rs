@@ -18,6 +18,8 @@ pub(super) struct Callee {
     pub(super) has_value: bool,
     /// Whether its label is a `Reply`, so that no ending has to answer it.
     is_later: bool,
+    /// Whether it is the caller of an `init` that is declared `-> Self`.
+    wants_handle: bool,
 }
 
 impl Callee {
@@ -28,6 +30,7 @@ impl Callee {
             label: element.label.clone(),
             has_value: molecule.reply.is_some() && !element.is_later,
             is_later: element.is_later,
+            wants_handle: false,
         })
     }
 
@@ -37,6 +40,7 @@ impl Callee {
             label: None,
             has_value: init.reply.is_some(),
             is_later: false,
+            wants_handle: init.reply.to_token_stream().to_string() == "Self",
         }
     }
 
@@ -283,7 +287,11 @@ impl Reader<'_> {
                 } else {
                     "add `& "
                 };
-                let message = format!("this ending does not reply to `{name}`: {join}{advice}`");
+                let mut message =
+                    format!("this ending does not reply to `{name}`: {join}{advice}`");
+                if callee.wants_handle {
+                    message += "\nhelp: or leave out `-> Self`: an `init` with no return type gives the handle";
+                }
                 errors.on(ending, message);
             }
             if let Some(second) = replies.next() {

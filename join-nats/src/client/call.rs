@@ -169,8 +169,13 @@ impl<A, R> RemoteCall<'_, A, R> {
     /// # Errors
     ///
     /// As when it is awaited.
+    ///
+    /// # Panics
+    ///
+    /// Inside the `block_on` of the `futures` crate.
     pub fn wait(self) -> Result<R, Error<A>> {
-        futures_executor::block_on(self)
+        // Inside a runtime's `block_on`, nothing would refill tokio's budget for this thread.
+        futures_executor::block_on(tokio::task::unconstrained(self))
     }
 
     fn poll_answer(&mut self, context: &mut Context<'_>) -> Poll<Result<Answer, Failure>> {

@@ -74,7 +74,7 @@ pub async fn connect<S: Service>(client: Client, name: &str) -> Result<Remote<S>
     let peer = Peer {
         client,
         name: Name::new(name)?,
-        definition: S::Handle::NAME,
+        definition: S::__JoinHandle::__JOIN_NAME,
     };
     let session = Session::open(&peer, 0)
         .await

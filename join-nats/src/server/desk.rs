@@ -6,9 +6,10 @@ use std::panic::AssertUnwindSafe;
 use std::pin::Pin;
 
 use async_nats::{Client, Message, Subject, Subscriber};
-use futures_util::stream::{FuturesUnordered, Select};
+use futures_util::stream::{FuturesUnordered, SelectAll};
 use futures_util::{FutureExt, StreamExt};
 use tokio::sync::{oneshot, watch};
+use tokio::task::unconstrained;
 
 use super::Limits;
 use super::request::{Incoming, Outcome};
@@ -41,7 +42,7 @@ pub(super) struct Finished {
 impl<H: Dispatch> Desk<H> {
     pub(super) async fn run(
         mut self,
-        mut messages: Select<Subscriber, Subscriber>,
+        mut messages: SelectAll<Subscriber>,
         mut stopped: oneshot::Receiver<()>,
     ) {
         let mut beats = broker::beats(self.limits.lease);
@@ -58,9 +59,7 @@ impl<H: Dispatch> Desk<H> {
             }
         }
         drop(messages);
-        for session in self.sessions.keys().copied().collect::<Vec<_>>() {
-            self.end(session).await;
-        }
+        self.end(self.sessions.keys().copied().collect()).await;
         guarded(|| self.running.clear());
         broker::flush(&self.client).await;
     }
@@ -76,15 +75,23 @@ impl<H: Dispatch> Desk<H> {
             session.silent_beats += 1;
             expired.extend((session.silent_beats > BEATS).then_some(id));
         }
-        for session in expired {
-            self.end(session).await;
-        }
+        self.end(expired).await;
         let claim = wire::pack(&ToServer::Claim(self.claim), &[]);
-        broker::post(&self.client, self.name.door(), None, claim).await;
+        broker::post(&self.client, self.name.claims(), None, claim).await;
     }
 
-    async fn end(&mut self, id: SessionId) {
-        if let Some(session) = self.sessions.remove(&id) {
+    /// Withdraws the sessions' calls, and only then drops their views, whose drop rules might give
+    /// those calls what they wait for.
+    async fn end(&mut self, ids: Vec<SessionId>) {
+        let mut ended: Vec<_> = ids
+            .iter()
+            .filter_map(|id| self.sessions.remove(id))
+            .collect();
+        ended.iter_mut().for_each(Session::cancel_all);
+        while let Some(Some(finished)) = unconstrained(self.running.next()).now_or_never() {
+            self.finish(finished).await;
+        }
+        for session in ended {
             let (inbox, unread) = (session.inbox.clone(), session.next);
             guarded(|| drop(session));
             self.tell(inbox, ToClient::Ended { unread }).await;
@@ -96,7 +103,9 @@ impl<H: Dispatch> Desk<H> {
             Some((ToServer::Step(session, seq, step), body)) => {
                 self.step(session, seq, step, body).await
             }
-            Some((ToServer::Claim(claim), _)) => self.meet(claim, message.reply.is_none()),
+            Some((ToServer::Claim(claim), _)) if message.subject == self.name.claims() => {
+                self.meet(claim, message.reply.is_none())
+            }
             Some((ToServer::Hello { definition }, _)) if self.outranked_for == 0 => {
                 let welcome = message
                     .reply
@@ -105,7 +114,7 @@ impl<H: Dispatch> Desk<H> {
                 welcome.map(|welcome| welcome.map_or_else(ToClient::Refused, ToClient::Welcome))
             }
             Some((ToServer::Hello { .. }, _)) => None,
-            None => Some(ToClient::Refused(Fault::Incompatible)),
+            Some((ToServer::Claim(_), _)) | None => Some(ToClient::Refused(Fault::Incompatible)),
         };
         if let Some((to, frame)) = message.reply.zip(response) {
             self.tell(to, frame).await;
@@ -124,7 +133,7 @@ impl<H: Dispatch> Desk<H> {
     }
 
     fn welcome(&mut self, definition: &str, inbox: Subject) -> Result<Welcome, Fault> {
-        if definition != H::NAME {
+        if definition != H::__JOIN_NAME {
             return Err(Fault::Incompatible);
         }
         let session = super::random().zip(super::random()).map(SessionId::from);
@@ -148,7 +157,7 @@ impl<H: Dispatch> Desk<H> {
             return Some(ToClient::Refused(Fault::Expired));
         }
         if seq > session.next || step == Step::Bye {
-            self.end(id).await;
+            self.end(vec![id]).await;
             return None;
         }
         session.silent_beats = 0;

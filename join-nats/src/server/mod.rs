@@ -35,8 +35,9 @@ pub struct Limits {
     /// The views that one connection holds or waits for: 1,024. It is checked before each request
     /// that could add any, so a reply with several may go past it.
     pub views: usize,
-    /// The msgs of one name that wait in the site, whoever sent them: 65,536.
-    pub msgs: usize,
+    /// For each method, the msgs that wait in the site and the spawned reactions that have yet to
+    /// end, whoever asked for them: 65,536.
+    pub backlog: usize,
 }
 
 impl Default for Limits {
@@ -46,7 +47,7 @@ impl Default for Limits {
             clients: 1_024,
             requests: 1_024,
             views: 1_024,
-            msgs: 65_536,
+            backlog: 65_536,
         }
     }
 }
@@ -118,17 +119,21 @@ pub async fn serve<S: Service>(
         since: wire::millis(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()),
         instance: random().ok_or(UNREACHABLE)?,
     };
-    let asked = client.request(name.door(), wire::pack(&ToServer::Claim(claim), &[]).into());
+    let asked = client.request(
+        name.claims(),
+        wire::pack(&ToServer::Claim(claim), &[]).into(),
+    );
     // Silence may come from a subscriber that only watches.
     if let Ok(Ok(_)) = time::timeout(PATIENCE, asked).await {
         return Err(SetupError::NameTaken);
     }
     let listen = async {
         let door = client.subscribe(name.door()).await.ok()?;
+        let claims = client.subscribe(name.claims()).await.ok()?;
         let line = client.subscribe(name.line(claim.instance)).await.ok()?;
-        // A round trip shows that the broker has both. Nobody listens there, and it says so.
+        // A round trip shows that the broker has them. Nobody listens there, and it says so.
         _ = client.request(client.new_inbox(), Vec::new().into()).await;
-        Some(stream::select(door, line))
+        Some(stream::select_all([door, claims, line]))
     };
     let messages = time::timeout(PATIENCE, listen)
         .await
@@ -141,7 +146,7 @@ pub async fn serve<S: Service>(
         name,
         claim,
         handle: S::__join_handle(service),
-        methods: S::METHODS,
+        methods: S::__JOIN_METHODS,
         limits,
         sessions: HashMap::new(),
         running: FuturesUnordered::new(),

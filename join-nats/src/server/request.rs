@@ -77,10 +77,11 @@ impl Patience {
                 None => pending().await,
             }
         };
+        // A call that has been woken must not react for a caller who has gone.
         tokio::select! {
             biased;
-            result = poll_fn(|context| engine::poll_in_turn(call.as_mut(), context)) => return result,
             _ = self.cancelled => {}
+            result = poll_fn(|context| engine::poll_in_turn(call.as_mut(), context)) => return result,
             () = timer => {}
         }
         poll_fn(|context| match engine::withdraw(call.as_mut()) {
@@ -147,6 +148,10 @@ impl Incoming<'_> {
                     self.check_backlog::<D>(&view.parts().handle, C)
                 })?
                 .1?;
+            // The view that is used up makes room for one.
+            if S::HAS_VIEWS && self.views > self.limits.views {
+                return Err(Fault::Overloaded);
+            }
             let parts = self.leases.take::<View<D, V>>(lease)?.into_parts();
             let given = D::unsplit(parts.handle, (parts.values, args));
             let view = |given| {
@@ -228,16 +233,15 @@ impl Incoming<'_> {
         self.request.view.ok_or(Fault::Expired)
     }
 
-    /// A msg is answered at once, so only the site knows how many still wait.
+    /// A msg is answered at once, and a spawned reaction outlives a caller who gives up, so only the
+    /// site knows how many there still are.
     fn check_backlog<D: Definition>(
         &self,
         handle: &D::Handle,
         channel: usize,
     ) -> Result<(), Fault> {
-        let has_room = || engine::backlog::<D>(handle, channel) < self.limits.msgs;
-        (!engine::is_msg::<D>(channel) || has_room())
-            .then_some(())
-            .ok_or(Fault::Overloaded)
+        let has_room = engine::backlog::<D>(handle, channel) < self.limits.backlog;
+        has_room.then_some(()).ok_or(Fault::Overloaded)
     }
 
     fn patience(self) -> Patience {

@@ -90,6 +90,10 @@ impl Session {
         }
     }
 
+    pub(super) fn cancel_all(&mut self) {
+        self.waiting.clear();
+    }
+
     /// The answer to a request, in at most `room` bytes.
     pub(super) fn finish(&mut self, request: Seq, outcome: Outcome, room: usize) -> Vec<u8> {
         let waiting = self.waiting.remove(&request);

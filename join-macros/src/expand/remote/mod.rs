@@ -2,15 +2,17 @@
 //! view.
 
 mod reply;
+mod surface;
 
 use std::collections::BTreeSet;
 
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
+use syn::Visibility;
 use syn::ext::IdentExt;
-use syn::{Visibility, parse_quote};
 
 use self::reply::{shape, signature};
+use self::surface::{reachable, serde_bounds};
 use super::handle::Signature;
 use super::storage::bundle;
 use super::{Context, number};
@@ -18,39 +20,30 @@ use crate::model::{Interface, Kind, MoleculeId, Sender, ViewId};
 
 struct Remote<'c> {
     context: &'c Context<'c>,
-    /// The definition's, and serde's for each type parameter.
+    /// The definition's, and serde's for each type parameter that travels.
     bounds: TokenStream,
 }
 
 fn stub(name: &Ident) -> Ident {
-    format_ident!("Remote{}", name.unraw())
+    format_ident!("Remote_{}", name.unraw())
 }
 
 pub(super) fn definition(context: &Context<'_>) -> TokenStream {
     let (definition, facade) = (context.definition, context.facade);
-    let mut generics = definition.generics.clone();
-    for syn::TypeParam { ident, .. } in definition.generics.type_params() {
-        let bound = parse_quote!(#ident: __join_nats::Serialize + __join_nats::DeserializeOwned);
-        generics.make_where_clause().predicates.push(bound);
-    }
-    let bounds = &generics.where_clause;
-    let remote = Remote {
-        context,
-        bounds: quote!(#bounds),
-    };
-
     let is_public = |&id: &MoleculeId| {
         let molecule = &definition.molecules[id];
         molecule.kind.is_request()
             && molecule.sender == Sender::Handle
-            && !matches!(molecule.vis, Visibility::Inherited)
+            && matches!(molecule.vis, Visibility::Public(_))
     };
     let public: Vec<_> = (0..definition.molecules.len()).filter(is_public).collect();
     let listed = definition
         .interfaces
         .iter()
         .flat_map(|interface| &interface.methods);
-    let (methods, views) = remote.reachable(public.iter().chain(listed).copied().collect());
+    let (methods, views) = reachable(definition, public.iter().chain(listed).copied().collect());
+    let bounds = serde_bounds(definition, &methods, &views);
+    let remote = Remote { context, bounds };
 
     let handle = remote.service(&definition.name, &public, &quote!());
     let interfaces = definition
@@ -63,7 +56,8 @@ pub(super) fn definition(context: &Context<'_>) -> TokenStream {
     );
     quote! {
         #facade::__private::with_nats! {
-            #[allow(dead_code, missing_docs, private_interfaces, private_bounds, unreachable_pub, clippy::all, clippy::pedantic, clippy::nursery)]
+            #[doc(hidden)]
+            #[allow(dead_code, missing_docs, non_camel_case_types, private_interfaces, private_bounds, unreachable_pub, clippy::all, clippy::pedantic, clippy::nursery)]
             const _: () = {
                 use #facade::__private::nats as __join_nats;
                 #dispatch
@@ -76,42 +70,20 @@ pub(super) fn definition(context: &Context<'_>) -> TokenStream {
 }
 
 impl Remote<'_> {
-    fn methods_of(&self, view: ViewId) -> impl Iterator<Item = MoleculeId> {
-        let molecules = &self.context.definition.molecules;
-        (0..molecules.len()).filter(move |&id| {
-            [Sender::Using(view), Sender::Keeping(view)].contains(&molecules[id].sender)
-        })
-    }
-
-    /// The methods and views that a client can get to from `pending`. No others need serde.
-    fn reachable(&self, mut pending: Vec<MoleculeId>) -> (BTreeSet<MoleculeId>, BTreeSet<ViewId>) {
-        let (definition, mut methods, mut views) =
-            (self.context.definition, BTreeSet::new(), BTreeSet::new());
-        while let Some(id) = pending.pop() {
-            methods.insert(id);
-            for view in definition.molecules[id]
-                .reply
-                .iter()
-                .flat_map(|ty| definition.views_in(ty))
-            {
-                if views.insert(view) {
-                    pending.extend(self.methods_of(view));
-                }
-            }
-        }
-        (methods, views)
-    }
-
     fn described(&self, id: MoleculeId) -> TokenStream {
         let molecule = &self.context.definition.molecules[id];
-        let Signature { types, reply, .. } = Signature::of(molecule);
+        let Signature {
+            names,
+            types,
+            reply,
+        } = Signature::of(molecule);
         let (is_call, uses_view) = (
             molecule.kind == Kind::Call,
             matches!(molecule.sender, Sender::Using(_)),
         );
         let (name, signature) = (
             self.context.definition.full_name(id),
-            signature(&quote!(#is_call #uses_view (#(#types),*) #reply)),
+            signature(&quote!(#is_call #uses_view (#(#names: #types),*) #reply)),
         );
         quote!(__join_nats::Method { name: #name, signature: #signature, uses_view: #uses_view })
     }
@@ -152,7 +124,7 @@ impl Remote<'_> {
         let name = definition.name.unraw().to_string();
         quote! {
             impl #parameters __join_nats::Dispatch for #handle #bounds {
-                const NAME: &'static ::core::primitive::str = #name;
+                const __JOIN_NAME: &'static ::core::primitive::str = #name;
 
                 fn __join_dispatch(__join_this: &Self, __join_request: __join_nats::Incoming<'_>) -> __join_nats::Started {
                     match __join_request.method() {
@@ -259,8 +231,8 @@ impl Remote<'_> {
             #declared
 
             impl #parameters __join_nats::Narrowed for #name #arguments #bounds {
-                type Handle = #handle;
-                const METHODS: &'static [&'static ::core::primitive::str] = &[#(#names),*];
+                type __JoinHandle = #handle;
+                const __JOIN_METHODS: &'static [&'static ::core::primitive::str] = &[#(#names),*];
 
                 fn __join_handle(__join_this: Self) -> #handle {
                     __join_this #field
@@ -339,7 +311,7 @@ impl Remote<'_> {
             name,
             &must_use,
             &quote!(__join_nats::Held, #shown_type),
-            self.methods_of(id),
+            definition.methods_of(id),
         );
         let deref = target.map(|ty| {
             quote! {

@@ -7,19 +7,19 @@ use syn::{Type, parse_quote};
 
 use crate::model::Definition;
 
+pub(super) fn is_view(definition: &Definition, ty: &Type) -> bool {
+    let Type::Path(path) = ty else { return false };
+    let last = path.path.segments.last();
+    last.is_some_and(|last| definition.views.iter().any(|view| view.name == last.ident))
+}
+
 /// `ty` as the network crate's `Shape`.
 pub(super) fn shape(definition: &Definition, ty: Option<&Type>) -> TokenStream {
     struct Marker<'d>(&'d Definition);
     impl VisitMut for Marker<'_> {
         fn visit_type_mut(&mut self, ty: &mut Type) {
-            let is_view = |path: &syn::Path| {
-                let last = path.segments.last();
-                last.is_some_and(|last| self.0.views.iter().any(|view| view.name == last.ident))
-            };
             match &*ty {
-                Type::Path(path) if is_view(&path.path) => {
-                    *ty = parse_quote!(__join_nats::Leased<#ty>)
-                }
+                view if is_view(self.0, view) => *ty = parse_quote!(__join_nats::Leased<#ty>),
                 plain if self.0.views_in(plain).next().is_none() => {
                     *ty = parse_quote!(__join_nats::Plain<#ty>)
                 }

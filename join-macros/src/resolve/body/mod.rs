@@ -11,12 +11,13 @@ use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::visit_mut::VisitMut;
-use syn::{Block, Expr, Ident, Macro, Stmt};
+use syn::{BinOp, Block, Expr, Ident, Macro, Stmt};
 
 use self::flow::Flow;
 use super::products::{Callee, Operand, Reader, Term, closing_brace, ungrouped};
 use super::scope::Scope;
 use crate::ast;
+use crate::describe::text;
 use crate::errors::Errors;
 use crate::limits;
 use crate::model::{Body, Ending, Made, Product, Tally, Token};
@@ -32,6 +33,7 @@ pub(super) fn body(
         reader: Reader { scope, callees },
         errors,
         body: Body {
+            text: text(source.expr.to_token_stream()),
             receiver: Ident::new("self", source.arrow),
             code: None,
             shapes: Vec::new(),
@@ -44,6 +46,7 @@ pub(super) fn body(
         flow: Flow::start(),
         repeated: None,
         in_closure: false,
+        in_loop: false,
     };
     if let Some(mut expr) = source.expr {
         walker.ending(&mut expr);
@@ -91,6 +94,7 @@ struct Walker<'a> {
     repeated: Option<Vec<Token>>,
     /// Whether `return` and `?` belong to a closure or an async block.
     in_closure: bool,
+    in_loop: bool,
 }
 
 impl Walker<'_> {
@@ -112,7 +116,7 @@ impl Walker<'_> {
                 match &mut branch.else_branch {
                     Some((_, otherwise)) => self.ending(otherwise),
                     None => {
-                        let end = self.end(Vec::new(), &branch.if_token.to_token_stream());
+                        let end = self.missing_else(branch.if_token);
                         let end = Box::new(syn::parse_quote!({ #end }));
                         branch.else_branch = Some((Default::default(), end));
                     }
@@ -123,6 +127,12 @@ impl Walker<'_> {
                 for arm in &mut choice.arms {
                     arm.comma.get_or_insert_default();
                 }
+            }
+            Expr::Binary(both)
+                if matches!(both.op, BinOp::And(_)) && self.reader.is_products(&both.right) =>
+            {
+                self.errors.on(both.op, "products are joined by one `&`");
+                *expr = Expr::Verbatim(self.wrong());
             }
             _ if self.reader.is_products(expr) => *expr = Expr::Verbatim(self.products(expr)),
             _ => {
@@ -171,6 +181,20 @@ impl Walker<'_> {
             let end = self.plain(statements, may_diverge, &brace);
             block.stmts.push(Stmt::Expr(Expr::Verbatim(end), None));
         }
+    }
+
+    /// The ending of an `if` whose condition fails.
+    fn missing_else(&mut self, keyword: syn::Token![if]) -> TokenStream {
+        let is_checked = self.flow.is_reachable() && !self.body.damaged;
+        let Some(callee) = self.owed().filter(|_| is_checked) else {
+            return self.end(Vec::new(), &keyword.to_token_stream());
+        };
+        let (name, advice) = (&callee.name, callee.advice());
+        let message = format!(
+            "this `if` does not reply to `{name}` when its condition fails: add an `else` with `{advice}`"
+        );
+        self.errors.on(keyword, message);
+        self.wrong()
     }
 
     /// A call that must get a value.

@@ -5,7 +5,7 @@ use std::mem;
 use quote::{ToTokens, quote};
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
-use syn::{Expr, Macro, Stmt};
+use syn::{Block, Expr, Macro, Stmt};
 
 use super::flow::{self, Flow};
 use super::{STRAY, Walker, is_among};
@@ -37,6 +37,26 @@ impl Walker<'_> {
             for ending in &mut self.body.endings[first_ending..] {
                 flow::add(&mut ending.emitted, token, Amount::Any);
             }
+        }
+    }
+
+    fn loop_body(&mut self, body: &mut Block) {
+        self.end_in_statements(body);
+        let outer = mem::replace(&mut self.in_loop, true);
+        self.visit_block_mut(body);
+        self.in_loop = outer;
+    }
+
+    /// Puts a `;` after products at the end of a block that must be `()`, so that they are reported.
+    fn end_in_statements(&self, block: &mut Block) {
+        match block.stmts.last_mut() {
+            Some(Stmt::Expr(Expr::If(branch), _)) => {
+                self.end_in_statements(&mut branch.then_branch)
+            }
+            Some(Stmt::Expr(last, end)) if self.reader.is_stray(last) => {
+                _ = end.get_or_insert_default()
+            }
+            _ => {}
         }
     }
 
@@ -88,16 +108,20 @@ impl VisitMut for Walker<'_> {
             }
             Expr::ForLoop(each) => {
                 self.visit_expr_mut(&mut each.expr);
-                self.repeatedly(|walker| walker.visit_block_mut(&mut each.body));
+                self.repeatedly(|walker| walker.loop_body(&mut each.body));
             }
             Expr::Loop(endless) => {
                 let ends = crate::tokens::mentions(endless.body.to_token_stream(), "break");
-                self.repeatedly(|walker| walker.visit_block_mut(&mut endless.body));
+                self.repeatedly(|walker| walker.loop_body(&mut endless.body));
                 if !ends {
                     self.flow = Flow::unreachable();
                 }
             }
-            Expr::While(_) | Expr::Block(syn::ExprBlock { label: Some(_), .. }) => {
+            Expr::While(each) => self.repeatedly(|walker| {
+                walker.visit_expr_mut(&mut each.cond);
+                walker.loop_body(&mut each.body);
+            }),
+            Expr::Block(syn::ExprBlock { label: Some(_), .. }) => {
                 self.repeatedly(|walker| visit_mut::visit_expr_mut(walker, expr));
             }
             Expr::Closure(_) | Expr::Async(_) => {
@@ -126,7 +150,13 @@ impl VisitMut for Walker<'_> {
                 *statement = Stmt::Expr(emit, Some(Default::default()));
             }
             Stmt::Expr(expr, Some(semicolon)) if !self.in_closure && self.reader.is_stray(expr) => {
-                self.errors.on(semicolon, STRAY);
+                if self.in_loop {
+                    let message = "products count only where the body ends: in a loop, put each bag \
+                                   or msg in an `emit!(..)`, or `return` the products";
+                    self.errors.on(&*expr, message);
+                } else {
+                    self.errors.on(semicolon, STRAY);
+                }
                 *expr = Expr::Verbatim(self.wrong());
             }
             Stmt::Item(_) => {}

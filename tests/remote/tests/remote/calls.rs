@@ -28,6 +28,16 @@ tests! {
         assert_eq!(waiting.await.unwrap().unwrap(), "here");
     }
 
+    async fn the_thread_that_blocks_on_a_runtime_can_wait_again_and_again(broker) {
+        let it = served(&broker, 0, limits(|_| ())).await;
+        let (done, finished) = tokio::sync::oneshot::channel();
+        let runtime = tokio::runtime::Handle::current();
+        std::thread::spawn(move || runtime.block_on(async {
+            done.send((0..300).all(|_| it.remote.returns().wait().is_ok()))
+        }));
+        assert!(finished.await.unwrap());
+    }
+
     async fn views_work_in_every_place_and_each_drop_rule_runs_once(broker) {
         let it = served(&broker, 2, limits(|_| ())).await;
         assert_eq!(it.remote.rent_two(false, "no".into()).await.unwrap().unwrap_err(), "no");

@@ -25,7 +25,7 @@ join! {
         pub call blob(size: usize) -> (String, Tool<T>);
         pub call ponder(question: String) -> u8;
         pub call crash();
-        call audit(secret: Secret);
+        pub(crate) call audit(secret: Secret);
 
         pub interface Producer { push }
         pub view Tool(pub u32, Secret) {

@@ -17,7 +17,10 @@ mod other {
             pub call returns() -> u64;
             pub call audit(secret: ());
             pub msg push(value: T);
+            pub call rent_two(why: bool, really: String) -> Result<(Tool<T>, Option<Tool<T>>), String>;
+            pub view Tool(pub u32);
             pub init new() => ();
+            rent_two(_, why) => reply(Err(why));
             returns() => reply(0);
             audit(_) & push(_) => ();
         }
@@ -38,6 +41,7 @@ struct Raw {
     heard: Subscriber,
     session: Value,
     line: String,
+    timeout_ms: Option<u64>,
 }
 
 fn at<'v>(value: &'v Value, path: &[&str]) -> &'v Value {
@@ -66,6 +70,7 @@ impl Raw {
             heard,
             session: Value::Null,
             line,
+            timeout_ms: Some(0),
         };
         let welcome = raw
             .ask(packed(
@@ -94,7 +99,7 @@ impl Raw {
     }
 
     fn request(&self, seq: u64, method: &str, signature: u64, view: Option<u64>) -> Vec<u8> {
-        let request = cbor!({"method" => method, "signature" => signature, "view" => view, "timeout_ms" => 0}).unwrap();
+        let request = cbor!({"method" => method, "signature" => signature, "view" => view, "timeout_ms" => self.timeout_ms}).unwrap();
         let frame = cbor!({"Step" => [self.session.clone(), seq, {"Request" => request}]}).unwrap();
         // The arguments: none.
         [packed(&frame), vec![0xf6]].concat()
@@ -118,6 +123,7 @@ tests! {
         let older = nats::connect::<other::Depot<u8>>(broker.client().await, "depot").await.unwrap();
         assert_eq!(failure(older.returns().await), (Incompatible, true));
         assert_eq!(failure(older.push(1).await), (Incompatible, true));
+        assert_eq!(failure(older.rent_two(false, String::new()).await), (Incompatible, true));
         assert_eq!(failure(older.audit(()).await), (NotServed, true));
         assert_eq!(it.remote.returns().await.unwrap(), 0);
     }
@@ -136,6 +142,24 @@ tests! {
         let gap = raw.ask(raw.request(7, "rent", RENT, None)).await;
         assert_eq!(gap, cbor!({"Ended" => {"unread" => 6}}).unwrap());
         assert_eq!((theirs.number().await.unwrap(), *it.remote.rent().await.unwrap()), (0, 2));
+    }
+
+    async fn a_dead_clients_call_does_not_take_what_its_view_gives_back(broker) {
+        let it = served(&broker, 1, limits(|_| ())).await;
+        let mut raw = Raw::open(broker.client().await).await;
+        assert_eq!(raw.call(0, "rent", RENT, None).await, "Ok");
+        raw.timeout_ms = None;
+        raw.client.publish(raw.line.clone(), raw.request(1, "rent", RENT, None).into()).await.unwrap();
+        let gap = raw.ask(raw.request(3, "rent", RENT, None)).await;
+        assert_eq!(gap, cbor!({"Ended" => {"unread" => 2}}).unwrap());
+        assert_eq!(it.remote.returns().await.unwrap(), 1);
+    }
+
+    async fn a_claim_at_the_clients_door_is_no_rival(broker) {
+        let _it = served(&broker, 0, limits(|_| ())).await;
+        let (client, claim) = (broker.client().await, cbor!({"Claim" => {"since" => 0, "instance" => 0}}).unwrap());
+        client.publish("join.depot.door", packed(&claim).into()).await.unwrap();
+        nats::connect::<other::Depot<u8>>(client, "depot").await.unwrap();
     }
 
     async fn every_mangled_message_gets_an_answer_and_harms_nothing(broker) {
