@@ -4,7 +4,7 @@
 //! see them.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU32, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 /// How many molecules a stored channel has. Only the matcher writes it.
 #[derive(Default)]
@@ -36,30 +36,39 @@ impl Gauge {
     }
 }
 
-/// How many reactions of one rule are running.
-///
-/// A rule that [is counted](crate::table::Rule::is_counted) is on a slow path, and pays for an exact
-/// count. Any other only says yes or no, with a plain store. That is exact if it takes a state. If
-/// not, the first of several reactions to end says no, and the rest show only in the word's count.
+/// How many reactions of a rule that [is counted](crate::table::Rule::is_counted) have yet to end.
 #[derive(Default)]
-pub struct Running(AtomicU32);
+pub(crate) struct Tally(AtomicUsize);
 
-impl Running {
-    #[inline(always)]
-    pub(crate) fn set(&self, is_running: bool) {
-        self.0.store(is_running.into(), Relaxed);
-    }
-
-    pub(crate) fn add(&self, change: i32) {
+impl Tally {
+    pub(crate) fn add(&self, change: isize) {
         self.0.fetch_add(change.cast_unsigned(), Relaxed);
     }
 
     pub(crate) fn count(&self) -> usize {
-        self.0.load(Relaxed) as usize
+        self.0.load(Relaxed)
     }
 }
 
-/// A [`Running`] for each rule, inside the site's own allocation.
+/// Whether a reaction of any other rule is running, for the price of a plain store.
+///
+/// That is exact if the rule takes a state. If not, the first of several reactions to end says no,
+/// and the rest show only in the word's count.
+#[derive(Default)]
+pub struct Running(AtomicBool);
+
+impl Running {
+    #[inline(always)]
+    pub(crate) fn set(&self, is_running: bool) {
+        self.0.store(is_running, Relaxed);
+    }
+
+    pub(crate) fn get(&self) -> bool {
+        self.0.load(Relaxed)
+    }
+}
+
+/// A [`Running`] for each rule.
 pub trait Activity: Send + Sync {
     /// With nothing running.
     fn new() -> Self;

@@ -7,7 +7,6 @@ use smallvec::SmallVec;
 use super::{Ended, Started, spawned};
 use crate::definition::Definition;
 use crate::error::{Error, ErrorKind};
-use crate::gauges::Activity;
 use crate::matcher::Matcher;
 use crate::reply::Delivery;
 use crate::roster::Roster;
@@ -95,7 +94,7 @@ pub(crate) fn react<D: Definition>(matcher: Matcher<'_, D>, mut taken: Taken<D>)
     // reaction has answered some and left its calls to others.
     let site = site_of::<D>(handle);
     let hold = rule.is_counted().then(|| {
-        site.activity.of(taken.rule).add(1);
+        site.tally(taken.rule).add(1);
         site.hold()
     });
     let (claim, flag) = if rule.is_brief {
@@ -127,7 +126,7 @@ pub(crate) fn react<D: Definition>(matcher: Matcher<'_, D>, mut taken: Taken<D>)
         discard_panic(panic);
     }
     let unsettled = hold.map_or(unsettled, |hold| {
-        site.activity.of(taken.rule).add(-1);
+        site.tally(taken.rule).add(-1);
         hold.release()
     });
     Reacted { unsettled, own }

@@ -10,7 +10,6 @@ use super::{Completion, Products, Reaction, caught, finish, forget_answers, put_
 use crate::definition::Definition;
 use crate::error::ErrorKind;
 use crate::executor::Job;
-use crate::gauges::Activity;
 use crate::matcher::Matcher;
 use crate::raw::site::Receipt;
 use crate::raw::slots::Access;
@@ -26,7 +25,7 @@ pub(super) fn spawn<D: Definition>(mut matcher: Matcher<'_, D>, taken: Taken<D>)
     let (handle, rule) = (matcher.handle, taken.rule);
     let surroundings = matcher.soup().surroundings.clone();
     let site = site_of::<D>(handle);
-    site.activity.of(rule).add(1);
+    site.tally(rule).add(1);
     let unsettled = matcher.leave();
     let spawned = Spawned {
         handle: D::handle(D::site(handle).clone()),
@@ -126,7 +125,7 @@ impl<D: Definition> Drop for Spawned<D> {
         // The site is not idle until the callers have been told.
         let site = site_of::<D>(&self.handle);
         let hold = site.hold();
-        site.activity.of(self.taken.rule).add(-1);
+        site.tally(self.taken.rule).add(-1);
         finish(&self.handle, completion);
         (self.taken.calls).answer(mem::take(&mut self.answers), self.fault);
         settle::<D>(&self.handle, hold.release());

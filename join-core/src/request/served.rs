@@ -2,7 +2,7 @@
 
 use crate::definition::Definition;
 use crate::error::{Error, ErrorKind};
-use crate::gauges::{Activity, Gauge};
+use crate::gauges::Gauge;
 use crate::site_ref::site_of;
 use crate::table::Runs;
 
@@ -24,6 +24,6 @@ pub fn backlog<D: Definition>(handle: &D::Handle, channel: usize) -> usize {
     let rules = D::TABLE.channels[channel].rules.iter();
     let spawned = rules.filter(|&&rule| D::TABLE.rules[rule].runs != Runs::Inline);
     spawned.fold(msgs.map_or(0, Gauge::count), |sum, &rule| {
-        sum + site.activity.of(rule).count()
+        sum + site.running(rule)
     })
 }

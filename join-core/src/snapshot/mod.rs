@@ -5,7 +5,7 @@ mod explain;
 use std::fmt;
 
 use crate::definition::Definition;
-use crate::gauges::{Activity, Gauge};
+use crate::gauges::Gauge;
 use crate::raw::site::Site;
 use crate::table::{Kind, Runs, Table};
 use crate::word::{CLOSED, MATCHING, POISONED, RUNNING, Word};
@@ -66,7 +66,7 @@ impl Snapshot {
                 unanswered: 0,
             }
         });
-        let running = (0..table.rules.len()).map(|rule| site.activity.of(rule).count());
+        let running = (0..table.rules.len()).map(|rule| site.running(rule));
         Self {
             table,
             word,

@@ -20,7 +20,7 @@ use super::slots::{Access, Ledger, Slots};
 use crate::arrivals::Arrivals;
 use crate::definition::Definition;
 use crate::error::ErrorKind;
-use crate::gauges::{Activity, Gauge};
+use crate::gauges::{Activity, Gauge, Tally};
 use crate::roster::Roster;
 use crate::soup::Soup;
 use crate::sync::{AtomicU64, UnsafeCell};
@@ -30,11 +30,13 @@ use crate::word::{
 };
 use crate::{teardown, trace};
 
+/// In this order, so that what each reaction writes shares a cache line with the word.
+#[repr(C)]
 pub(crate) struct Site<D: Definition> {
     _begin: teardown::Begin,
     word: AtomicU64,
-    slots: D::Slots,
     pub(crate) activity: D::Activity,
+    slots: D::Slots,
     /// A site on which nothing ever waits does without this part.
     slow: OnceBox<Slow<D>>,
     pub(crate) fields: Shielded<D::Fields>,
@@ -49,6 +51,8 @@ struct Slow<D: Definition> {
     /// What the soup shares with those who do not hold the flag.
     deferred: Arc<Roster<D>>,
     gauges: Arc<[Gauge]>,
+    /// By rule.
+    tallies: Box<[Tally]>,
 }
 
 // SAFETY: by W2 one thread at a time reaches the soup, so it need only be `Send`. `_parts` checks
@@ -100,6 +104,7 @@ impl<D: Definition> Site<D> {
                 idlers: Roster::new(),
                 deferred,
                 gauges,
+                tallies: D::TABLE.rules.iter().map(|_| Tally::default()).collect(),
             }
         })
     }
@@ -107,6 +112,16 @@ impl<D: Definition> Site<D> {
     /// A stored channel's gauge, unless nothing has ever been stored.
     pub(crate) fn gauge(&self, channel: usize) -> Option<&Gauge> {
         Some(&self.slow.get()?.gauges[channel])
+    }
+
+    pub(crate) fn tally(&self, rule: usize) -> &Tally {
+        &self.slow().tallies[rule]
+    }
+
+    /// How many reactions of a rule are known to be running.
+    pub(crate) fn running(&self, rule: usize) -> usize {
+        let counted = self.slow.get().map_or(0, |slow| slow.tallies[rule].count());
+        counted + usize::from(self.activity.of(rule).get())
     }
 
     /// The calls that wait for a `Reply`, unless nothing has ever been stored.
