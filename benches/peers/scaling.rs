@@ -10,7 +10,7 @@ use crate::gated::Counter;
 use crate::harness::{Load, Workload};
 use crate::workers::on_threads;
 
-/// About a microsecond.
+/// A few hundred nanoseconds.
 fn work(mut value: u64) -> u64 {
     for _ in 0..1_000 {
         value = black_box(value.wrapping_mul(3));
@@ -64,7 +64,7 @@ pub fn workloads() -> Vec<Workload> {
             .long()
             .peer("one thread", |load| sites(alone(load)))
             .on(&[2]),
-        Workload::new("a state for each thread, 1 µs in each body", states)
+        Workload::new("a state for each thread, with work in each body", states)
             .long()
             .peer("one thread", |load| states(alone(load)))
             .on(&[2]),

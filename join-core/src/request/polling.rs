@@ -51,7 +51,7 @@ fn first_poll<D: Request<C>, const C: usize>(
     }
     // Spinning holds up the runtime's other tasks, so it is only for a thread that is on the site
     // now and about to leave.
-    let mut backoff = Backoff::brief();
+    let mut backoff = Backoff::keep_away();
     let is_busy = || site_of::<D>(handle).peek().is_busy();
     while (miss == Miss::Contended || (miss == Miss::Lacking && is_busy())) && backoff.pause() {
         match answered(reattempt::<D, C>(handle, args)) {
