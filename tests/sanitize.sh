@@ -13,7 +13,8 @@ stress() {
 
 # The name that the linker knows a function of the standard library by.
 symbol() {
-    nm "$(rustc --print target-libdir)"/libstd-*.rlib 2>/dev/null | grep -E " T .*futex.*$1\$" | cut -d' ' -f3
+    readelf -sW "$(rustc --print target-libdir)"/libstd-*.rlib |
+        awk -v name="futex.*$1\$" '$4 == "FUNC" && $5 == "GLOBAL" && $8 ~ name { print $8 }'
 }
 
 stress address

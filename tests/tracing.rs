@@ -75,7 +75,7 @@ struct Broken;
 
 impl<S: Subscriber> Layer<S> for Broken {
     fn on_new_span(&self, span: &Attributes<'_>, _: &Id, _: Context<'_, S>) {
-        assert_ne!(span.metadata().name(), "trip()", "on purpose");
+        assert!(!span.metadata().name().starts_with("doubt"), "on purpose");
     }
 
     fn on_exit(&self, _: &Id, _: Context<'_, S>) {
@@ -197,5 +197,6 @@ fn a_subscriber_that_panics_harms_no_site() {
         till.trip().try_now().unwrap_err().kind(),
         ErrorKind::Panicked
     );
+    till.doubt(1).try_now().unwrap();
     assert_eq!(till.same().try_now().unwrap(), 0);
 }

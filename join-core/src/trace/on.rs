@@ -58,8 +58,10 @@ impl Span {
     #[cold]
     pub(crate) fn note_panic(&self, rule: &Rule, panic: &(dyn Any + Send)) {
         // A guard's panic comes here again with no message, and has had its event.
-        if let Some(span) = self.span.as_ref().filter(|_| !panic.is::<Doomed>()) {
-            shielded(|| span.in_scope(|| report("a body panicked", self.definition, rule, panic)));
+        // An `init`'s goes on to its caller.
+        if !(rule.text.is_empty() || panic.is::<Doomed>()) {
+            let _entered = self.enter();
+            shielded(|| report("a body panicked", self.definition, rule, panic));
         }
     }
 
