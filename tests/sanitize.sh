@@ -26,4 +26,4 @@ flags="-Clink-arg=$PWD/target/thread/shim.o"
 for name in "$lock" "$wait" "$timed" __tsan_atomic64_fetch_sub __tsan_atomic_thread_fence; do
     flags+=" -Clink-arg=-Wl,--wrap=$name"
 done
-stress thread "$flags"
+TSAN_OPTIONS="suppressions=$PWD/tests/tsan_suppressions.txt" stress thread "$flags"
