@@ -15,6 +15,7 @@ mod faults;
 mod forms;
 mod giving_up;
 mod joins;
+mod onlookers;
 mod support;
 mod views;
 mod waking;
