@@ -2,13 +2,14 @@
 """Installs the library as a new user would.
 
 It packages the crates, and runs the README's first program in two new projects outside the
-checkout: one on the packages, and one on a git URL.
+checkout: one on the packages, and one on a git URL. Its arguments go to `cargo package`.
 """
 
 import json
 import re
 import shutil
 import subprocess
+import sys
 import tarfile
 import tempfile
 import time
@@ -33,10 +34,11 @@ def run(directory: Path, *command: str) -> str:
 
 
 def package(into: Path) -> list[Crate]:
-    """Packages and verifies every crate that can be published, and unpacks it."""
+    """Packages every crate that can be published, and unpacks it."""
     metadata = json.loads(run(ROOT, "cargo", "metadata", "--no-deps", "--format-version=1"))
     crates = [Crate(p["name"], p["version"]) for p in metadata["packages"] if p["publish"] != []]
-    run(ROOT, "cargo", "package", "--allow-dirty", *(f"--package={c.name}" for c in crates))
+    chosen = [f"--package={crate.name}" for crate in crates]
+    run(ROOT, "cargo", "package", "--allow-dirty", *chosen, *sys.argv[1:])
     for crate in crates:
         path = Path(metadata["target_directory"], "package", f"{crate.stem()}.crate")
         with tarfile.open(path) as archive:

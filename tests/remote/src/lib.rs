@@ -108,3 +108,8 @@ impl Broker {
         async_nats::connect(self.url()).await.unwrap()
     }
 }
+
+/// Compiles the page's snippets here, where the feature is built anyway.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/remote.md")]
+struct Page;
