@@ -270,6 +270,7 @@ impl Reader<'_> {
     }
 
     /// Reports the calls that `operands` answer twice or not at all. Returns whether all is well.
+    /// The `ending` of a missing `else` is its `if` alone.
     pub(super) fn check_replies(
         &self,
         operands: &[Operand],
@@ -287,8 +288,14 @@ impl Reader<'_> {
                 } else {
                     "add `& "
                 };
-                let mut message =
-                    format!("this ending does not reply to `{name}`: {join}{advice}`");
+                let mut message = if syn::parse2::<syn::Token![if]>(ending.clone()).is_ok() {
+                    format!(
+                        "this `if` does not reply to `{name}` when its condition fails: add an `else` \
+                         with `{advice}`"
+                    )
+                } else {
+                    format!("this ending does not reply to `{name}`: {join}{advice}`")
+                };
                 if callee.wants_handle {
                     message += "\nhelp: or leave out `-> Self`: an `init` with no return type gives the handle";
                 }

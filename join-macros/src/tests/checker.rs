@@ -102,3 +102,13 @@ fn a_raw_name_is_the_same_name() {
     let errors = errors("bag r#A; init new(n: usize) => ();");
     assert_eq!(errors, ["`r#A` is declared twice: rename or remove one"]);
 }
+
+#[test]
+fn a_missing_else_hides_no_other_missing_reply() {
+    let errors = super::errors_in(
+        "def D { call get(n: u8) -> u8; init new() => ();
+                 get(n) => match n { 0 => if n > 0 { reply(n) }, _ => () }; }",
+    );
+    assert_eq!(errors.len(), 2, "{errors:?}");
+    assert!(errors[0].contains("add an `else`") && errors[1].contains("end with `reply(..)`"));
+}

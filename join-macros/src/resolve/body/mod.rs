@@ -116,7 +116,7 @@ impl Walker<'_> {
                 match &mut branch.else_branch {
                     Some((_, otherwise)) => self.ending(otherwise),
                     None => {
-                        let end = self.missing_else(branch.if_token);
+                        let end = self.end(Vec::new(), &branch.if_token.to_token_stream());
                         let end = Box::new(syn::parse_quote!({ #end }));
                         branch.else_branch = Some((Default::default(), end));
                     }
@@ -181,20 +181,6 @@ impl Walker<'_> {
             let end = self.plain(statements, may_diverge, &brace);
             block.stmts.push(Stmt::Expr(Expr::Verbatim(end), None));
         }
-    }
-
-    /// The ending of an `if` whose condition fails.
-    fn missing_else(&mut self, keyword: syn::Token![if]) -> TokenStream {
-        let is_checked = self.flow.is_reachable() && !self.body.damaged;
-        let Some(callee) = self.owed().filter(|_| is_checked) else {
-            return self.end(Vec::new(), &keyword.to_token_stream());
-        };
-        let (name, advice) = (&callee.name, callee.advice());
-        let message = format!(
-            "this `if` does not reply to `{name}` when its condition fails: add an `else` with `{advice}`"
-        );
-        self.errors.on(keyword, message);
-        self.wrong()
     }
 
     /// A call that must get a value.
