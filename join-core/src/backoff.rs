@@ -107,8 +107,8 @@ impl Backoff {
         Self::new(2..8, 0, Last::Nothing, None)
     }
 
-    /// Nearly as long in all, for a task that has met another thread on the site. Each try takes the word's
-    /// cache line from that thread, so there are few.
+    /// Nearly as long in all, for a task that has met another thread on the site. Each try takes
+    /// the word's cache line from that thread, so there are few.
     #[inline]
     pub(crate) fn keep_away() -> Self {
         Self::new(6..8, 0, Last::Nothing, None)

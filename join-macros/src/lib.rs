@@ -21,6 +21,7 @@ mod tokens;
 
 use proc_macro2::TokenStream;
 
+use crate::check::lower::Lowered;
 use crate::errors::Errors;
 
 /// What `join!` expands to. Its input is `[path of the facade] [decided cfgs] definitions`.
@@ -43,8 +44,9 @@ fn compile_tokens(input: TokenStream) -> syn::Result<TokenStream> {
     let mut output = TokenStream::new();
     for definition in definitions {
         let definition = resolve::definition(definition, &mut errors);
-        check::definition(&definition, &mut errors);
-        output.extend(expand::definition(&invocation.facade, &definition));
+        let lowered = Lowered::new(&definition, false);
+        check::definition(&lowered, &mut errors);
+        output.extend(expand::definition(&invocation.facade, &lowered));
     }
     output.extend(errors.into_tokens());
     Ok(output)

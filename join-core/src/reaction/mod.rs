@@ -209,9 +209,8 @@ impl<D: Definition> Started<'_, D> {
                 body(reaction);
             },
         );
-        let mut has_failed = false;
+        let mut has_failed = panic.is_some();
         if let Some(panic) = &panic {
-            has_failed = true;
             forget_answers::<D>(self.answers);
             span.note_panic(rule, &**panic);
             if let Some(index) = self.index.filter(|_| self.recovers) {

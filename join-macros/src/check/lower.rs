@@ -246,13 +246,12 @@ impl<'d> Lowered<'d> {
     /// The sets of places of which one must be empty for rule `index` to react.
     fn absences(&self, index: usize) -> Vec<BTreeSet<Place>> {
         let fallback = &self.definition.rules[index];
-        let negated = (fallback.pattern.len()..).zip(&fallback.absent);
-        let negated = negated.filter(|&(place, _)| fallback.fits_all(place));
-        let negated = negated.filter_map(|(_, element)| self.stock(element.molecule));
+        let negated = fallback
+            .forbidden()
+            .filter_map(|molecule| self.stock(molecule));
         let mut variants = vec![negated.chain([START]).collect::<BTreeSet<_>>()];
         // With a count that turns out small, it reacts where the earlier rule has too few.
-        let is_unknown = |e: &Element| e.count.as_ref().is_some_and(|c| c.least.is_none());
-        if fallback.pattern.iter().any(is_unknown) {
+        if fallback.pattern.iter().any(Element::has_unknown_count) {
             return variants;
         }
         for preferred in self.definition.preferred(index) {

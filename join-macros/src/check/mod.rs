@@ -7,11 +7,12 @@ mod show;
 mod spawned;
 mod views;
 
+use self::lower::Lowered;
 use crate::errors::Errors;
-use crate::model::Definition;
 
 /// Checks that would be misled by an earlier error are left out.
-pub(crate) fn definition(definition: &Definition, errors: &mut Errors) {
+pub(crate) fn definition(lowered: &Lowered<'_>, errors: &mut Errors) {
+    let definition = lowered.definition;
     let shadowed = rules::shadowed(definition, errors);
     rules::livelocks(definition, errors);
     if definition.damaged {
@@ -25,5 +26,5 @@ pub(crate) fn definition(definition: &Definition, errors: &mut Errors) {
             format!("`{name}` has no `init`, so nothing can make one: add `pub init new() => ..;`");
         return errors.on(name, message);
     }
-    reach::check(definition, &shadowed, errors);
+    reach::check(lowered, &shadowed, errors);
 }

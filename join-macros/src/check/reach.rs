@@ -9,18 +9,18 @@ use crate::net::{Budget, Coverage, Searcher, marking};
 /// The work that each check may do on one definition: about a second in an unoptimised build.
 const BUDGET: usize = 1_000_000;
 
-pub(super) fn check(definition: &Definition, shadowed: &[bool], errors: &mut Errors) {
-    let lowered = Lowered::new(definition, false);
+pub(super) fn check(lowered: &Lowered<'_>, shadowed: &[bool], errors: &mut Errors) {
+    let definition = lowered.definition;
     let searcher = Searcher::new(&lowered.net);
     let before = errors.count();
-    doubled_states(definition, &lowered, &searcher, errors);
+    doubled_states(definition, lowered, &searcher, errors);
     let mut bodies = definition.bodies();
     // A body that is wrong or unfinished may be the one that was to produce what a rule lacks.
     if !bodies.any(|body| body.damaged || body.endings.is_empty()) {
         let is_safe = errors.count() == before;
-        dead_rules(definition, &lowered, &searcher, shadowed, is_safe, errors);
+        dead_rules(definition, lowered, &searcher, shadowed, is_safe, errors);
         if errors.count() == before {
-            views::stuck(definition, &lowered, &searcher, errors);
+            views::stuck(definition, lowered, &searcher, errors);
         }
     }
 }

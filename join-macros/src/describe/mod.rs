@@ -15,14 +15,10 @@ pub(crate) fn conditions(rule: &Rule) -> Vec<String> {
     let mut conditions = Vec::new();
     for element in &rule.pattern {
         let text = &element.text;
-        if element.is_refutable || element.variables.iter().any(|name| element.repeats(name)) {
+        if element.is_refutable || element.has_repeats() {
             conditions.push(format!("a match for `{text}`"));
         }
-        if element
-            .count
-            .as_ref()
-            .is_some_and(|count| count.least.is_none())
-        {
+        if element.has_unknown_count() {
             conditions.push(format!("enough of `{text}`"));
         }
         if element.after.is_some() {

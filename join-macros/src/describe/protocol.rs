@@ -6,7 +6,7 @@ use std::fmt::Write;
 
 use super::label;
 use crate::check::lower::{Lowered, Origin, Source};
-use crate::model::{Definition, Ending, Kind, MoleculeId, Sender, Token, ViewId};
+use crate::model::{Definition, Ending, MoleculeId, Sender, Token, ViewId};
 
 /// `None` is outside the protocol: the handle at the start, and no view at the end.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -40,8 +40,8 @@ pub(crate) fn diagram(lowered: &Lowered<'_>) -> Option<String> {
             }
             Source::Rule(index) => {
                 let rule = &definition.rules[index];
+                let is_alone = definition.calls(rule).count() == 1;
                 for element in &rule.pattern {
-                    let is_alone = definition.calls(rule).count() == 1;
                     let next = next_views(definition, element.molecule, ending, is_alone);
                     arrows.extend(method_arrows(definition, element.molecule, &next));
                 }
@@ -97,11 +97,7 @@ fn next_views(
     is_alone: bool,
 ) -> Vec<ViewId> {
     let molecule = &definition.molecules[request];
-    let Some(reply) = molecule
-        .reply
-        .as_ref()
-        .filter(|_| molecule.kind == Kind::Call)
-    else {
+    let Some(reply) = &molecule.reply else {
         return Vec::new();
     };
     let named: Vec<_> = definition.views_in(reply).collect();

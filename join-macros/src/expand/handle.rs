@@ -37,7 +37,7 @@ impl Signature {
 }
 
 impl Context<'_> {
-    pub(super) fn methods(&self) -> TokenStream {
+    pub(super) fn methods(&self, lowered: &Lowered<'_>) -> TokenStream {
         let Self {
             definition,
             parameters,
@@ -55,9 +55,8 @@ impl Context<'_> {
         let emitters = emitted.into_iter().map(|&id| self.emitter(id));
         let rules = definition.rules.iter().enumerate();
         let rules = rules.map(|(index, rule)| self.rule(index, rule));
-        let net = Lowered::new(definition, false);
-        let rules_diagram = describe::rules::diagram(&net);
-        let protocol_diagram = option(describe::protocol::diagram(&net));
+        let rules_diagram = describe::rules::diagram(lowered);
+        let protocol_diagram = option(describe::protocol::diagram(lowered));
         quote! {
             // A private msg may be there only for rules to emit.
             #[allow(dead_code)]

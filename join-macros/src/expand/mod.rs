@@ -19,6 +19,7 @@ use quote::{ToTokens, format_ident, quote};
 use syn::Attribute;
 use syn::ext::IdentExt;
 
+use crate::check::lower::Lowered;
 use crate::describe;
 use crate::layout::Layout;
 use crate::model::Definition;
@@ -40,7 +41,8 @@ struct Context<'d> {
     marker: TokenStream,
 }
 
-pub(crate) fn definition(facade: &TokenStream, definition: &Definition) -> TokenStream {
+pub(crate) fn definition(facade: &TokenStream, lowered: &Lowered<'_>) -> TokenStream {
+    let definition = lowered.definition;
     let Definition {
         attrs,
         vis,
@@ -63,7 +65,7 @@ pub(crate) fn definition(facade: &TokenStream, definition: &Definition) -> Token
     let lifetimes = generics.lifetimes().map(|param| &param.lifetime);
     let types = generics.type_params().map(|param| &param.ident);
     let levels = attrs.iter().filter(|attr| is_lint_level(attr));
-    let (storage, methods) = (context.storage(), context.methods());
+    let (storage, methods) = (context.storage(), context.methods(lowered));
     let (references, their_impls) = (context.reference_types(), context.reference_impls());
     let remote = definition.is_remote.then(|| remote::definition(&context));
     let is_documented = attrs.iter().any(|attr| attr.path().is_ident("doc"));

@@ -117,10 +117,7 @@ impl Context<'_> {
             rule.executor.is_some(),
         );
         let (text, conditions) = (&rule.text, conditions(rule));
-        let absent = (rule.pattern.len()..).zip(&rule.absent);
-        let forbids = absent
-            .filter(|&(place, _)| rule.fits_all(place))
-            .map(|(_, e)| e.molecule);
+        let forbids = rule.forbidden();
         quote!(__join::Rule {
             text: #text,
             forbids: &[#(#forbids),*],

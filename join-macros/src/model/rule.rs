@@ -82,9 +82,21 @@ impl Element {
             > 1
     }
 
+    /// Whether a variable stands twice in it.
+    pub(crate) fn has_repeats(&self) -> bool {
+        self.variables.iter().any(|name| self.repeats(name))
+    }
+
+    /// Whether its count begins at something other than a literal.
+    pub(crate) fn has_unknown_count(&self) -> bool {
+        self.count
+            .as_ref()
+            .is_some_and(|count| count.least.is_none())
+    }
+
     /// Whether some molecules of its channel do not fit it, whatever their partners.
     fn filters(&self) -> bool {
-        self.is_refutable || self.after.is_some() || self.variables.iter().any(|v| self.repeats(v))
+        self.is_refutable || self.after.is_some() || self.has_repeats()
     }
 }
 
@@ -149,14 +161,20 @@ impl Rule {
         !self.element(place).filters() && self.keys_of(place).next().is_none()
     }
 
+    /// The molecules under a `!` that any one of them would break.
+    pub(crate) fn forbidden(&self) -> impl Iterator<Item = MoleculeId> {
+        let absent = (self.pattern.len()..).zip(&self.absent);
+        absent
+            .filter(|&(place, _)| self.fits_all(place))
+            .map(|(_, element)| element.molecule)
+    }
+
     /// Whether it may fail to react although it has as many of each molecule as its literals say.
     pub(crate) fn is_conditional(&self) -> bool {
-        let is_unknown =
-            |element: &Element| element.count.as_ref().is_some_and(|c| c.least.is_none());
         self.guard.is_some()
             || !self.absent.is_empty()
             || (0..self.pattern.len()).any(|place| !self.fits_all(place))
-            || self.pattern.iter().any(is_unknown)
+            || self.pattern.iter().any(Element::has_unknown_count)
     }
 
     /// Whether the matcher must look at its molecules, and not just take the oldest.
@@ -195,10 +213,9 @@ impl Rule {
 
     /// Whether a reaction runs none of the user's code, not even to drop a second copy of a key.
     pub(crate) fn is_brief(&self) -> bool {
-        let repeats = |e: &Element| e.variables.iter().any(|name| e.repeats(name));
         self.only_moves
             && self.keys.is_empty()
-            && !self.pattern.iter().any(repeats)
+            && !self.pattern.iter().any(Element::has_repeats)
             && !self.detaches()
             && !self.delivers()
     }

@@ -2,7 +2,7 @@
 
 use syn::{Expr, Ident, Pat, Stmt};
 
-use super::products::{operands, ungrouped};
+use super::products::{ident, operands, ungrouped};
 use super::scope::Scope;
 use crate::model::Element;
 
@@ -26,13 +26,6 @@ struct Moves<'a> {
     moved: Vec<&'a Ident>,
 }
 
-fn name_of(expr: &Expr) -> Option<&Ident> {
-    match ungrouped(expr) {
-        Expr::Path(path) => path.path.get_ident(),
-        _ => None,
-    }
-}
-
 impl<'a> Moves<'a> {
     fn is_ending(&mut self, body: &'a Expr) -> bool {
         match ungrouped(body) {
@@ -51,15 +44,15 @@ impl<'a> Moves<'a> {
         match ungrouped(term) {
             Expr::Call(call) => {
                 let is_known = |name| name == "reply" || self.scope.find(name).is_some();
-                name_of(&call.func).is_some_and(is_known) && self.are_values(&call.args)
+                ident(&call.func).is_some_and(is_known) && self.are_values(&call.args)
             }
             Expr::MethodCall(call) => {
                 call.method == "reply"
-                    && name_of(&call.receiver).is_some()
+                    && ident(&call.receiver).is_some()
                     && self.are_values(&call.args)
             }
             Expr::Tuple(unit) => unit.elems.is_empty(),
-            other => name_of(other).is_some_and(|name| self.scope.find(name).is_some()),
+            other => ident(other).is_some_and(|name| self.scope.find(name).is_some()),
         }
     }
 
@@ -72,9 +65,9 @@ impl<'a> Moves<'a> {
                     ["Some", "Ok", "Err"].iter().any(|variant| name == variant)
                         || self.scope.find_view(name).is_some()
                 };
-                name_of(&call.func).is_some_and(wraps) && self.are_values(&call.args)
+                ident(&call.func).is_some_and(wraps) && self.are_values(&call.args)
             }
-            other => name_of(other).map(|name| self.moved.push(name)).is_some(),
+            other => ident(other).map(|name| self.moved.push(name)).is_some(),
         })
     }
 }

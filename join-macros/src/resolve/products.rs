@@ -93,7 +93,7 @@ pub(super) fn ungrouped(expr: &Expr) -> &Expr {
     }
 }
 
-fn ident(expr: &Expr) -> Option<&Ident> {
+pub(super) fn ident(expr: &Expr) -> Option<&Ident> {
     match ungrouped(expr) {
         Expr::Path(path) if path.qself.is_none() => path.path.get_ident(),
         _ => None,

@@ -47,7 +47,7 @@ fn errors_in(source: &str) -> Vec<String> {
     let mut errors = Errors::default();
     for definition in parse::definitions(tokens(source), &mut errors) {
         let definition = resolve::definition(definition, &mut errors);
-        check::definition(&definition, &mut errors);
+        check::definition(&check::lower::Lowered::new(&definition, false), &mut errors);
     }
     errors.messages()
 }
