@@ -67,7 +67,7 @@ impl<'q, D: Definition> Query<'q, D> {
     }
 
     /// Gives the subject's next key.
-    #[inline]
+    #[inline(always)]
     pub fn key(&mut self, write: impl FnOnce(&mut DefaultHasher)) {
         let mut hasher = self.hasher.build_hasher();
         write(&mut hasher);

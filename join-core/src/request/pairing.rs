@@ -9,7 +9,7 @@ use crate::matcher::Matcher;
 use crate::raw::site::Flag;
 use crate::reaction::Reaction;
 use crate::settle::settle;
-use crate::soup::{Age, Lookup};
+use crate::soup::{Age, Lookup, Pick};
 
 /// How many rules such a request may have. The macro knows it too.
 const RULES: usize = 4;
@@ -84,7 +84,11 @@ impl<'h, D: Request<C>, const C: usize> Probe<'h, D, C> {
 
     #[inline(always)]
     fn end(&mut self) -> (Flag<'h, D>, D::Molecule) {
-        (self.flag.take().zip(self.molecule.take())).unwrap_or_else(|| mismatch())
+        // `Option::zip` is not inlined here, and copies both.
+        match (self.flag.take(), self.molecule.take()) {
+            (Some(flag), Some(molecule)) => (flag, molecule),
+            _ => mismatch(),
+        }
     }
 
     /// Reacts by the channel's rule number `N`, which is rule `R` and has been chosen.
@@ -131,7 +135,7 @@ impl<'h, D: Request<C>, const C: usize> Probe<'h, D, C> {
         #[expect(clippy::needless_range_loop, reason = "a constant bound is unrolled")]
         for place in 0..const { D::TABLE.channels[C].parts.len() } {
             if let Some(hash) = self.hashes[place] {
-                soup.index_unpaired(parts[place], age, hash);
+                soup.index_unpaired(parts[place], Pick { channel: C, age }, hash);
             }
         }
         if flag.release().is_unsettled() {

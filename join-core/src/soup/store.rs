@@ -37,6 +37,10 @@ struct Mark {
     place: u64,
 }
 
+/// Where an item was put. It holds until gaps are closed, and only guides a search.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Hint(u32);
+
 const MARK_EVERY: usize = 64;
 
 /// Up to here a gap is closed at once. Searches start at the front, and would otherwise cross the
@@ -117,6 +121,18 @@ impl<T> Store<T> {
     #[inline]
     pub(crate) fn suggest(&self, place: usize) {
         self.latest.set(place);
+    }
+
+    /// Where the youngest item is.
+    #[inline]
+    pub(crate) fn hint_at_youngest(&self) -> Hint {
+        Hint((self.popped + self.places.len() as u64).wrapping_sub(1) as u32)
+    }
+
+    /// Has the next search try there first.
+    #[inline]
+    pub(crate) fn follow(&self, Hint(place): Hint) {
+        self.suggest(place.wrapping_sub(self.popped as u32) as usize);
     }
 
     /// Adds an item that is younger than all the others.
@@ -342,6 +358,32 @@ mod tests {
             }
         }
         assert!(store.marks.borrow().len() <= store.places.len() / MARK_EVERY + 1);
+    }
+
+    #[test]
+    fn a_hint_holds_until_gaps_are_closed_and_is_harmless_after() {
+        let mut store = Store::new();
+        // Hints wrap round on the way.
+        store.popped = u64::from(u32::MAX) - 500;
+        let mut hints = Vec::new();
+        for age in 0..1000 {
+            store.push(Age(age), age);
+            hints.push(store.hint_at_youngest());
+        }
+        let leads_to = |store: &Store<u64>, age: u64| {
+            store.follow(hints[age as usize]);
+            let is_exact = (store.places.get(store.latest())).is_some_and(|p| p.age == Age(age));
+            assert_eq!(store.get(Age(age)), Some(&age));
+            is_exact
+        };
+        for age in (0..100).chain([105]).chain(200..300) {
+            store.remove(Age(age));
+        }
+        assert!((300..1000).all(|age| leads_to(&store, age)));
+        for age in 300..900 {
+            store.remove(Age(age));
+        }
+        assert!((900..1000).all(|age| !leads_to(&store, age)));
     }
 
     #[test]

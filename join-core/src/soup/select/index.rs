@@ -2,14 +2,19 @@
 //!
 //! Only hashes are kept, so no key is cloned. Whoever looks one up must compare the keys.
 
+use std::slice;
+
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 
 use crate::query::Hashes;
-use crate::soup::store::{Age, Store};
+use crate::soup::store::{Age, Hint, Store};
 
 pub(super) struct Index {
-    members: Store<Hashes>,
+    /// With the hash of the first key, or 0 if there is no key.
+    members: Store<u64>,
+    /// All their hashes, if there are several keys.
+    compound: Store<Hashes>,
     /// One table for each of the part's keys.
     tables: Box<[HashTable<Group>]>,
 }
@@ -21,14 +26,15 @@ struct Group {
 }
 
 enum Ages {
-    One(Age),
+    /// The hint is for its channel's store.
+    One(Age, Hint),
     Many(Box<Store<()>>),
 }
 
 /// Some members of an index, oldest first.
 #[derive(Clone, Copy)]
 pub(super) enum Candidates<'i> {
-    All(&'i Store<Hashes>),
+    All(&'i Store<u64>),
     Many(&'i Store<()>),
     AtMostOne(Option<Age>),
 }
@@ -40,12 +46,16 @@ impl Index {
     pub(super) fn new(keys: usize) -> Self {
         Self {
             members: Store::new(),
+            compound: Store::new(),
             tables: (0..keys).map(|_| HashTable::new()).collect(),
         }
     }
 
-    pub(super) fn hashes(&self, age: Age) -> Option<&Hashes> {
-        self.members.get(age)
+    pub(super) fn hashes(&self, age: Age) -> Option<&[u64]> {
+        match self.tables.len() {
+            keys @ 0..=1 => Some(&slice::from_ref(self.members.get(age)?)[..keys]),
+            _ => Some(self.compound.get(age)?),
+        }
     }
 
     #[inline]
@@ -56,53 +66,66 @@ impl Index {
     /// The members whose key number `key` has that hash.
     #[inline]
     pub(super) fn group(&self, key: usize, hash: u64) -> Candidates<'_> {
+        self.locate(key, hash).0
+    }
+
+    /// The same, and where to look for the oldest of them in its channel's store.
+    #[inline(always)]
+    pub(super) fn locate(&self, key: usize, hash: u64) -> (Candidates<'_>, Hint) {
         let group = self.tables[key].find(hash, |group| group.hash == hash);
         match group.map(|group| &group.ages) {
-            Some(Ages::Many(ages)) => Candidates::Many(ages),
-            Some(&Ages::One(age)) => Candidates::AtMostOne(Some(age)),
-            None => Candidates::AtMostOne(None),
+            Some(Ages::Many(ages)) => (Candidates::Many(ages), Hint::default()),
+            Some(&Ages::One(age, hint)) => (Candidates::AtMostOne(Some(age)), hint),
+            None => (Candidates::AtMostOne(None), Hint::default()),
         }
     }
 
     pub(super) fn insert(&mut self, age: Age, hashes: Hashes) {
         for (table, &hash) in self.tables.iter_mut().zip(&hashes) {
-            enrol(table, hash, age);
+            enrol(table, hash, age, Hint::default());
         }
-        self.members.insert(age, hashes);
+        self.members
+            .insert(age, hashes.first().copied().unwrap_or(0));
+        if self.tables.len() > 1 {
+            self.compound.insert(age, hashes);
+        }
     }
 
     /// Adds the youngest member of an index with one key.
     #[inline(always)]
-    pub(super) fn push(&mut self, age: Age, hash: u64) {
-        enrol(&mut self.tables[0], hash, age);
-        self.members
-            .push(age, Hashes::from_buf_and_len([hash, 0], 1));
+    pub(super) fn push(&mut self, age: Age, hash: u64, hint: Hint) {
+        enrol(&mut self.tables[0], hash, age, hint);
+        self.members.push(age, hash);
     }
 
     pub(super) fn remove(&mut self, age: Age) -> Option<Hashes> {
-        let hashes = self.members.remove(age)?;
+        let first = self.members.remove(age)?;
+        let hashes = match self.tables.len() {
+            keys @ 0..=1 => Hashes::from_buf_and_len([first, 0], keys),
+            _ => self.compound.remove(age)?,
+        };
         for (table, &hash) in self.tables.iter_mut().zip(&hashes) {
             strike(table, hash, age);
         }
         Some(hashes)
     }
 
-    /// Removes a member of an index with one key. `hint` is where it was in its channel's store.
+    /// Removes a member of an index with one key. `place` is where it was in its channel's store.
     #[inline(always)]
-    pub(super) fn remove_keyed(&mut self, age: Age, hint: usize) {
-        self.members.suggest(hint);
-        if let Some(hashes) = self.members.remove(age) {
-            strike(&mut self.tables[0], hashes[0], age);
+    pub(super) fn remove_keyed(&mut self, age: Age, place: usize) {
+        self.members.suggest(place);
+        if let Some(hash) = self.members.remove(age) {
+            strike(&mut self.tables[0], hash, age);
         }
     }
 }
 
 #[inline(always)]
-fn enrol(table: &mut HashTable<Group>, hash: u64, age: Age) {
+fn enrol(table: &mut HashTable<Group>, hash: u64, age: Age, hint: Hint) {
     match table.entry(hash, |group| group.hash == hash, |group| group.hash) {
         Entry::Occupied(entry) => entry.into_mut().ages.insert(age),
         Entry::Vacant(entry) => {
-            let ages = Ages::One(age);
+            let ages = Ages::One(age, hint);
             entry.insert(Group { hash, ages });
         }
     }
@@ -130,7 +153,7 @@ impl Ages {
     fn insert(&mut self, age: Age) {
         match self {
             Self::Many(ages) => ages.insert(age, ()),
-            &mut Self::One(first) => {
+            &mut Self::One(first, _) => {
                 let mut ages = Box::new(Store::new());
                 ages.insert(first, ());
                 ages.insert(age, ());
@@ -153,7 +176,7 @@ impl Ages {
         let Self::Many(ages) = self else { return };
         ages.remove(age);
         if let (1, Some(last)) = (ages.len(), ages.oldest()) {
-            *self = Self::One(last);
+            *self = Self::One(last, Hint::default());
         }
     }
 }

@@ -80,10 +80,12 @@ impl<D: Definition> Soup<D> {
         let Some(selector) = &selection.selectors[pair.rule] else {
             mismatch()
         };
-        let candidates = selector.indexes[1 - pair.own].group(0, hash);
+        let (candidates, hint) = selector.indexes[1 - pair.own].locate(0, hash);
         let mut next = candidates.oldest();
         while let Some(age) = next {
-            let entry = self.channels[pair.channel].store.get(age);
+            let store = &self.channels[pair.channel].store;
+            store.follow(hint);
+            let entry = store.get(age);
             let (true, Some(Entry::Value(partner))) = (is_direct, entry) else {
                 return Lookup::Undecided;
             };
@@ -166,11 +168,12 @@ impl<D: Definition> Soup<D> {
 
     /// It is in no combination, and so needs no seed.
     #[inline(always)]
-    pub(crate) fn index_unpaired(&mut self, of: PartOf, age: Age, hash: u64) {
+    pub(crate) fn index_unpaired(&mut self, of: PartOf, Pick { channel, age }: Pick, hash: u64) {
+        let hint = self.channels[channel].store.hint_at_youngest();
         let selector = self
             .selection
             .as_mut()
             .and_then(|all| all.selectors[of.rule].as_mut());
-        selector.unwrap_or_else(|| mismatch()).indexes[of.part].push(age, hash);
+        selector.unwrap_or_else(|| mismatch()).indexes[of.part].push(age, hash, hint);
     }
 }

@@ -28,7 +28,7 @@ pub(super) struct Seed {
 }
 
 impl Seed {
-    pub(super) fn of(part: usize, age: Age, hashes: &Hashes) -> Self {
+    pub(super) fn of(part: usize, age: Age, hashes: &[u64]) -> Self {
         Self {
             part,
             hash: hashes.first().copied().unwrap_or(0),
@@ -151,8 +151,8 @@ impl Selector {
 
     /// [`remove`](Self::remove), in a rule with one key and no `!`.
     #[inline(always)]
-    pub(super) fn remove_partner(&mut self, part: usize, age: Age, hint: usize) {
-        self.indexes[part].remove_keyed(age, hint);
+    pub(super) fn remove_partner(&mut self, part: usize, age: Age, place: usize) {
+        self.indexes[part].remove_keyed(age, place);
         self.note_removal();
     }
 
