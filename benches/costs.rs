@@ -1,10 +1,7 @@
-//! What a site costs besides time: allocations, memory, idle CPU and compile time.
+//! What a site costs besides time: allocations, memory and idle CPU.
 
-use std::fmt::Write;
-use std::path::Path;
-use std::process::Command;
-use std::time::{Duration, Instant};
-use std::{fs, thread};
+use std::thread;
+use std::time::Duration;
 
 use allocation_counter::measure;
 use cpu_time::ProcessTime;
@@ -34,9 +31,6 @@ fn main() {
     println!("\n| cost | measured | target |\n|---|---|---|");
     memory(if is_timed { 1_000_000 } else { 1_000 });
     idle_cpu(Duration::from_millis(if is_timed { 1_000 } else { 1 }));
-    if is_timed {
-        compile_time();
-    }
 }
 
 fn memory(burst: u64) {
@@ -72,43 +66,4 @@ fn idle_cpu(span: Duration) {
     });
     let share = used.div_duration_f64(span) * 100.0;
     println!("| CPU while 8 threads wait | {share:.2}% of a core | none |");
-}
-
-/// A ring of 100 states, with a call and two rules for each.
-fn large_definition() -> String {
-    let mut source = String::from("join_calculus::join! { pub def Ring { pub init new() => S0(0);");
-    for n in 0..100 {
-        let (next, back) = ((n + 1) % 100, (n + 99) % 100);
-        _ = writeln!(source, "state S{n}(u64); pub call step{n}(by: u64) -> u64;");
-        _ = writeln!(
-            source,
-            "S{n}(x) & step{n}(by) => S{next}(x + by) & reply(x);"
-        );
-        _ = writeln!(
-            source,
-            "S{n}(x) & step{back}(by) => S{back}(x - by) & reply(x);"
-        );
-    }
-    source + "} }"
-}
-
-fn compile_time() {
-    let project = Path::new(env!("CARGO_TARGET_TMPDIR")).join("large");
-    let library = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
-    let manifest = format!(
-        "[workspace]\n[package]\nname = 'large'\nedition = '2024'\n\
-         [dependencies]\njoin-calculus = {{ path = {library:?} }}"
-    );
-    fs::create_dir_all(project.join("src")).unwrap();
-    fs::write(project.join("Cargo.toml"), manifest).unwrap();
-    let check = |source: &str| {
-        fs::write(project.join("src/lib.rs"), source).unwrap();
-        let (mut cargo, start) = (Command::new(env!("CARGO")), Instant::now());
-        cargo.args(["check", "--quiet", "--target-dir", "target"]);
-        assert!(cargo.current_dir(&project).status().unwrap().success());
-        start.elapsed().as_secs_f64()
-    };
-    check("");
-    let seconds = check(&large_definition());
-    println!("| `cargo check` of 200 molecules and 200 rules | {seconds:.1} s | 5 s |");
 }

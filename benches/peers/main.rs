@@ -11,6 +11,7 @@ mod awaited;
 mod barrier;
 mod bookshop;
 mod channels;
+mod everyday;
 mod gated;
 mod harness;
 mod keyed;
@@ -31,6 +32,7 @@ fn main() {
         pair::workloads(),
         keyed::workloads(),
         bookshop::workloads(),
+        everyday::workloads(),
         scaling::workloads(),
     ];
     harness::run(workloads.concat());
