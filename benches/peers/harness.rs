@@ -7,6 +7,10 @@ const TURN: Duration = Duration::from_millis(30);
 
 /// Tells a copy of this program to keep to one core.
 const PINNED: &str = "--one-core";
+/// Counts instructions under callgrind, where a time would be too noisy to compare.
+const COUNTED: &str = "--instructions";
+/// Tells a copy of this program which contender to run once, and for how many operations.
+const ONCE: &str = "JOIN_BENCH_ONCE";
 
 /// Does `operations` operations on `workers` threads or tasks, checks the result, and returns the
 /// time that they took. `operations` is a multiple of twice `workers`.
@@ -114,7 +118,42 @@ impl Workload {
         for contender in &self.contenders {
             (contender.run)(self.load(200));
         }
-        println!("{} on {}: ok", self.name, self.workers);
+        println!("{}: ok", self.title());
+    }
+
+    fn title(&self) -> String {
+        format!("{} on {}", self.name, self.workers)
+    }
+
+    /// The difference between two runs leaves out what it takes to set the workload up.
+    fn count_instructions(&self) {
+        const OPERATIONS: u64 = 51_200;
+        let total = |contender: usize, operations: u64| -> u64 {
+            let output = Command::new("valgrind")
+                .args(["--tool=callgrind", "--callgrind-out-file=/dev/null"])
+                .arg(std::env::current_exe().unwrap())
+                .arg(self.title())
+                .env(ONCE, format!("{contender} {operations}"))
+                .output()
+                .expect("valgrind is installed");
+            let log = String::from_utf8_lossy(&output.stderr);
+            let collected = log.lines().find_map(|line| line.split_once("Collected : "));
+            collected
+                .expect("callgrind gives a count")
+                .1
+                .parse()
+                .unwrap()
+        };
+        let each = |contender| {
+            (total(contender, 2 * OPERATIONS) - total(contender, OPERATIONS)) / OPERATIONS
+        };
+        println!(
+            "| {} | {} | {} | {} |",
+            self.name,
+            each(0),
+            self.contenders[1].name,
+            each(1)
+        );
     }
 
     fn measure(&self) {
@@ -164,10 +203,23 @@ pub fn run(workloads: Vec<Workload>) {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
     let has = |flag: &str| arguments.iter().any(|argument| argument == flag);
     let filter = arguments.iter().find(|argument| !argument.starts_with('-'));
-    let chosen = workloads.iter().filter(|workload| {
-        let name = format!("{} on {}", workload.name, workload.workers);
-        filter.is_none_or(|word| name.contains(word))
-    });
+    let is_chosen =
+        |workload: &&Workload| filter.is_none_or(|word| workload.title().contains(word));
+    let mut chosen = workloads.iter().filter(is_chosen);
+    if let Ok(once) = std::env::var(ONCE) {
+        let workload = chosen
+            .find(|workload| Some(&workload.title()) == filter)
+            .unwrap();
+        let (contender, operations) = once.split_once(' ').unwrap();
+        let contender = workload.contenders[contender.parse::<usize>().unwrap()];
+        (contender.run)(workload.load(operations.parse().unwrap()));
+        return;
+    }
+    if has(COUNTED) {
+        println!("| workload | instructions | peer | its instructions |\n|---|---|---|---|");
+        let alone = chosen.filter(|workload| workload.workers == 1 && workload.fixed.is_none());
+        return alone.for_each(Workload::count_instructions);
+    }
     if !has("--bench") {
         return chosen.for_each(Workload::check);
     }

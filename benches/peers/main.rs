@@ -1,7 +1,8 @@
 //! Each workload beside its peers.
 //!
 //! `cargo bench -p join-benches` runs them all, and with `--bench peers -- WORD` those with `WORD`
-//! in their name. `cargo test -p join-benches --benches` runs each once, briefly, for its result.
+//! in their name. With `--instructions` it counts those under valgrind, for the rows on one worker.
+//! `cargo test -p join-benches --benches` runs each once, briefly, for its result.
 
 #[path = "../../examples/bookshop/shops/mod.rs"]
 #[allow(dead_code, reason = "one of the shops is measured")]

@@ -1,80 +1,85 @@
 //! The engine of `join-calculus`. Depend on that crate, not on this one.
 //!
-//! To follow one call from its method to its reply, read `call`, `raw::port`, `request::direct`
-//! and `reaction`. A call that has to wait goes on through `request::blocking` or
-//! `request::polling`, `request::enter`, `matcher` and `settle`. All `unsafe` code is in `raw`.
+//! Each folder is a layer, and uses only those before it:
+//!
+//! | layer | job |
+//! |---|---|
+//! | `sync` | atomics, locks and back-off, with loom's in their place for the models |
+//! | `store` | one channel's molecules in order of age, and the indexes over them |
+//! | `host` | the clock, executors and tracing |
+//! | `wait` | one waiting call, and errors |
+//! | `site` | the word, the matcher, fairness, closing and snapshots. It is not generic |
+//! | `typed` | the thin shell that generated code uses |
+//! | `api` | `Call`, `Reply`, `Site` and `Weak` |
+//!
+//! To follow a call that reacts at once, read `api::call`, `typed::attempt`, `typed::reaction` and
+//! `site::claim`. One that waits goes on from `api::call` through `api::request`,
+//! `site::request`, `site::matcher` and `wait::waiter`.
 
 #![warn(missing_docs)]
 
-mod agenda;
-mod arrivals;
-mod backoff;
-mod call;
-mod clock;
-mod definition;
-mod error;
-mod executor;
-mod gauges;
-mod handle;
-mod matcher;
-mod query;
-mod raw;
-mod reaction;
-mod reply;
-mod request;
-mod roster;
-mod settle;
-mod site_ref;
-mod snapshot;
-mod soup;
+mod api;
+mod host;
+mod site;
+mod store;
 mod sync;
-mod table;
-mod teardown;
-mod trace;
-mod view;
-mod waiter;
-mod word;
+mod typed;
+mod wait;
 
-pub use call::Call;
-pub use error::{Error, ErrorKind};
+pub use api::call::Call;
+pub use api::handle::{Site, Weak};
+pub use api::reply::Reply;
 #[cfg(feature = "rayon")]
-pub use executor::Rayon;
+pub use host::executor::Rayon;
 #[cfg(feature = "tokio")]
-pub use executor::Tokio;
-pub use executor::{Executor, Job, Threads};
-pub use handle::{Site, Weak};
-pub use reply::Reply;
-pub use snapshot::Snapshot;
+pub use host::executor::Tokio;
+pub use host::executor::{Executor, Job, Threads};
+pub use site::snapshot::Snapshot;
+pub use wait::{Error, ErrorKind};
 
 /// What generated code uses. It changes without notice.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::__spans as spans;
-    pub use crate::call::{poll_in_turn, withdraw};
-    pub use crate::definition::{
-        AsyncBody, Definition, Ended, Ending, Request, cloned, field_is_shared, mismatch, run_body,
-        typed_mismatch,
-    };
-    pub use crate::executor::{Executor, Job, Threads};
-    pub use crate::gauges::Running;
-    pub use crate::handle::{Controls, Handle};
-    pub use crate::query::{Query, Topic, same, shared_variable};
-    pub use crate::raw::sent::{Sent, sent};
-    pub use crate::raw::slots::{First, Next, NoSlots, Slot};
-    pub use crate::reaction::Reaction;
-    pub use crate::reply::{Delivery, delivery};
-    pub use crate::request::consuming::{Consuming, call_consuming, send_consuming};
-    pub use crate::request::direct::{Attempt, Outcome};
-    pub use crate::request::served::{backlog, failed, is_msg};
-    pub use crate::request::{call, emit, init, send, send_borrowing};
-    pub use crate::site_ref::SiteRef;
-    pub use crate::table::{
-        Channel, Form, Kind, Part, PartOf, Preferred, Role, Rule, Runs, Table, Take,
-    };
-    pub use crate::trace::IS_TRACED;
-    pub use crate::view::{HasView, Making, View};
     pub use std::boxed::Box;
+    pub use std::sync::Arc;
     pub use std::vec::Vec;
+
     #[cfg(feature = "tracing")]
     pub use tracing;
+
+    pub use crate::__spans as spans;
+    pub use crate::api::call::{poll_in_turn, withdraw};
+    pub use crate::api::consuming::{Consuming, call_consuming, send_consuming};
+    pub use crate::api::handle::Handle;
+    pub use crate::api::reply::{Delivery, delivery, later};
+    pub use crate::api::request::{call, send, send_borrowing};
+    pub use crate::api::served::{backlog, failed, is_msg};
+    pub use crate::host::executor::{Executor, Job, Threads};
+    pub use crate::host::trace::IS_TRACED;
+    pub use crate::site::reaction::Plan;
+    pub use crate::site::table::{
+        Channel, IndexOf, Kind, Preferred, Rule, Runs, Seeding, Table, Take,
+    };
+    pub use crate::site::{
+        AnySite, Callers, Doom, Finished, Fire, Flow, Found, Matcher, Outcome, Own, Rules, Running,
+        Shared, Soup, Word,
+    };
+    pub use crate::store::{Age, Entry, List, Pick, Share, Slot};
+    pub use crate::sync::sent::sent;
+    pub use crate::sync::{Shielded, mismatch};
+    pub use crate::typed::attempt::Best;
+    pub use crate::typed::body::{
+        Ended, Ending, Runner, cloned, discard, end_init, fill, given, given_mut, run_body, take,
+        typed_mismatch,
+    };
+    pub use crate::typed::channel::{Batch, ChannelOf, Kept};
+    pub use crate::typed::definition::{Definition, Request, field_is_shared};
+    pub use crate::typed::reaction::Reaction;
+    pub use crate::typed::search::{
+        Count, Inspection, inspect, is_surely, same, shared_variable, test,
+    };
+    pub use crate::typed::site_ref::SiteRef;
+    pub use crate::typed::slots::{First, Next, NoSlots, StateSlot};
+    pub use crate::typed::spawned::Spawned;
+    pub use crate::typed::view::{HasView, Making, View};
 }

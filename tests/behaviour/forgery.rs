@@ -1,10 +1,8 @@
 //! Safe code that goes round the checker, by way of names that are not public.
 
-use std::sync::Mutex;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use join_calculus::__private::{
-    self as engine, Definition, First, NoSlots, Reaction, Rule, SiteRef, Slot, Table,
-};
+use join_calculus::__private::{First, Plan, Word};
 use join_calculus::{ErrorKind, join};
 
 use crate::census::{Census, Counted};
@@ -26,41 +24,32 @@ join! {
     }
 }
 
-/// A definition whose handle can be made to lead to another site.
-struct Fickle;
-struct Handle {
-    own: SiteRef<Fickle>,
-    other: Mutex<Option<&'static Handle>>,
+/// Claims the first slot, whatever the rule with that number says.
+const FIRST_SLOT: Plan = Plan {
+    rule: 0,
+    claims: 1,
+    promises: 0,
+    is_counted: false,
+    frees: 0,
+    alerts: 0,
+    is_brief: false,
+};
+
+fn filled(census: &Census) -> Once {
+    let (site, key) = Once::new();
+    key.fill(census.value(1)).unwrap();
+    site
 }
 
-impl Definition for Fickle {
-    type Handle = Handle;
-    type Molecule = ();
-    type Answer = ();
-    type Slots = Slot<u8, NoSlots>;
-    type Activity = [engine::Running; 0];
-    type Fields = ();
-    const TABLE: &'static Table = &Table::EMPTY;
+/// The message with which `misuse` panics.
+fn refusal(misuse: impl FnOnce()) -> String {
+    let panic = catch_unwind(AssertUnwindSafe(misuse)).unwrap_err();
+    let text = panic.downcast_ref::<&str>().map(|&text| text.to_owned());
+    text.unwrap_or_else(|| *panic.downcast().unwrap())
+}
 
-    fn site(handle: &Handle) -> &SiteRef<Self> {
-        &handle.other.lock().unwrap().unwrap_or(handle).own
-    }
-    fn handle(own: SiteRef<Self>) -> Handle {
-        Handle {
-            own,
-            other: Mutex::new(None),
-        }
-    }
-    fn done() {}
-    fn react(_: &Handle, _: usize, _: Reaction<'_, Self>) {}
-    fn react_async<'r>(_: &'r Handle, _: usize, _: Reaction<'r, Self>) -> engine::AsyncBody<'r> {
-        Box::pin(async {})
-    }
-    fn recover(_: &Handle, _: usize, _: Reaction<'_, Self>) {}
-    fn query(_: &Handle, _: usize, _: &mut engine::Query<'_, Self>) -> bool {
-        false
-    }
-    fn spawn(_: &Handle, _: usize, _: engine::Job) {}
+fn word(site: &Once) -> Word {
+    site.0.peek()
 }
 
 tests! {
@@ -80,14 +69,26 @@ tests! {
     }
 
     fn a_site_refuses_the_states_of_another() {
-        const STORES: Rule = Rule { stores: true, ..Rule::EMPTY };
-        let other = &*Box::leak(Box::new(engine::init::<Fickle, _>((), &Rule::EMPTY, |_, _| ()).0));
-        let misled = std::panic::catch_unwind(|| {
-            engine::init::<Fickle, _>((), &STORES, |handle, mut reaction| {
-                reaction.put_slot::<First>(1);
-                *handle.other.lock().unwrap() = Some(other);
-            })
-        });
-        assert_eq!(misled.err().unwrap().downcast_ref(), Some(&"a receipt from another site"));
+        let census = Census::default();
+        let (site, other) = (filled(&census), Once::new().0);
+        let lock = || site.0.lock(&site, word(&site)).unwrap();
+        assert_eq!(refusal(|| _ = other.0.look::<First>(&lock())), "a claim on another site");
+        assert_eq!(kind(site.look().wait()), ErrorKind::Poisoned);
+
+        let site = filled(&census);
+        let lock = || site.0.lock(&site, word(&site)).unwrap();
+        assert_eq!(refusal(|| _ = other.0.start(lock(), FIRST_SLOT)), "a claim on another site");
+    }
+
+    fn a_state_is_claimed_once_and_lent_once() {
+        let census = Census::default();
+        let site = filled(&census);
+        let seen = word(&site);
+        let mut reaction = site.0.claim(&site, seen, FIRST_SLOT).unwrap();
+        assert!([seen, word(&site)].into_iter().all(|seen| site.0.claim(&site, seen, FIRST_SLOT).is_none()));
+        let mut states = reaction.states();
+        let _loan = states.keep::<First>();
+        assert!(refusal(|| _ = states.keep::<First>()).contains("does not match"));
+        assert!(refusal(|| _ = states.take::<First>()).contains("does not match"));
     }
 }

@@ -1,56 +1,135 @@
-//! The code round a user's body: run it, and then put its products.
+//! A rule's method: it takes the states, runs the user's body, and ends the reaction.
 
 use proc_macro2::{Span, TokenStream};
-use quote::{ToTokens, format_ident, quote, quote_spanned};
-use syn::Type;
+use quote::{ToTokens, quote, quote_spanned};
 
-use super::inputs::{bind, count_name, slot_index};
-use super::storage::{rule_method, value_names};
-use super::{Context, inline_always};
+use super::ending::{Callers, Ender};
+use super::inputs::bind;
+use super::names::{numbered, slot_index, value_names};
+use super::{Context, inline_always, is_lint_level};
 use crate::layout::Home;
-use crate::model::{Body, Element, Init, Kind, MoleculeId, Product, Rule, Token};
-use crate::tokens::{mentions, unify_self};
-
-/// Who a body's replies go to.
-enum Callers<'d> {
-    Calls(Vec<Call<'d>>),
-    /// The caller of an init, which may expect a value.
-    Init(Option<&'d Type>),
-}
-
-/// A call of a pattern.
-struct Call<'d> {
-    element: &'d Element,
-    /// Its number among the reaction's calls, and the number after its last.
-    first: TokenStream,
-    end: TokenStream,
-}
+use crate::model::{Body, Element, Init, Kind, Rule, Token};
+use crate::tokens::unify_self;
 
 /// The lints that the code round a body would set off.
 pub(super) fn allowances(body: &Body) -> TokenStream {
     if body.damaged || body.code.is_none() {
         quote!(#[allow(warnings, unused)])
     } else {
-        quote!(#[allow(unreachable_code, unused_braces, irrefutable_let_patterns, clippy::toplevel_ref_arg, clippy::diverging_sub_expression)])
+        quote!(#[allow(unreachable_code, unused_braces, irrefutable_let_patterns, clippy::toplevel_ref_arg, clippy::diverging_sub_expression, clippy::too_many_arguments)])
     }
-}
-
-pub(super) fn spawn_method(index: usize) -> syn::Ident {
-    format_ident!("__join_spawn_{index}")
-}
-
-pub(super) fn recovery_method(index: usize) -> syn::Ident {
-    format_ident!("__join_recovery_{index}")
 }
 
 impl Context<'_> {
     pub(super) fn rule(&self, index: usize, rule: &Rule) -> TokenStream {
-        let (marker, method, receiver) = (&self.marker, rule_method(index), &rule.body.receiver);
+        let (method, receiver) = (numbered("rule", index), &rule.body.receiver);
+        let params = rule
+            .pattern
+            .iter()
+            .enumerate()
+            .map(|(place, element)| self.params(rule, place, element));
+        let ender = Ender::new(self, Callers::Rule(index));
+        let (endings, end) = (ender.result_type(&rule.body), ender.end(&rule.body));
+        let code = self.rule_code(index, rule, &ender);
+        let (attrs, allow, slots) = (&rule.attrs, allowances(&rule.body), self.slots_type());
+
+        let (qualifiers, context, run);
+        if rule.executor.is_none() {
+            let (inline, states) = (inline_always(), self.take_states(rule));
+            let callers = rule
+                .detaches()
+                .then(|| quote!(__join_callers: &__join::Callers,));
+            qualifiers = quote!(#inline fn);
+            context = quote!(mut __join_reaction: __join::Reaction<'__join, #slots>, #(#params)* #callers);
+            run = quote! {
+                let (__join_runner, __join_guess) = (__join_reaction.runner(), __join_reaction.guess());
+                #states
+                if __join_runner.run(#inline || { #code }) { __join::discard(&mut __join_ending); }
+            };
+        } else {
+            let has_panicked = if rule.is_async {
+                quote!(__join_job.run_async(#receiver, ::core::pin::pin!(async { #code })).await)
+            } else {
+                quote!(__join_job.run(#receiver, &mut || { #code }))
+            };
+            qualifiers = if rule.is_async {
+                quote!(async fn)
+            } else {
+                quote!(fn)
+            };
+            context = quote!(__join_job: &mut __join::Spawned, #(#params)*);
+            run = quote! {
+                let (__join_runner, __join_callers) = (__join_job.runner(#receiver), &__join_job.callers);
+                if #has_panicked { __join::discard(&mut __join_ending); }
+                let mut __join_reaction = #receiver.0.resume(#receiver, __join_job);
+            };
+        }
+        let counted = rule
+            .pattern
+            .iter()
+            .enumerate()
+            .filter(|(_, element)| element.count.is_some());
+        let counts = counted.map(|(place, _)| {
+            let (count, input) = (numbered("count", place), numbered("input", place));
+            quote!(let #count = __join::given(#input).0.len();)
+        });
+        let (spawn, recovery) = (self.spawn(index, rule), self.recovery(index, rule));
+        quote! {
+            #allow #(#attrs)*
+            #qualifiers #method<'__join>(&'__join #receiver, #context) -> __join::Finished<'__join> {
+                let (__join_handle, mut __join_ending) = (#receiver, ::core::option::Option::<#endings>::None);
+                #(#counts)*
+                #run
+                #end
+            }
+            #spawn
+            #recovery
+        }
+    }
+
+    /// Where the element's molecules are, unless the reaction has them, and where its replies go.
+    fn params(&self, rule: &Rule, place: usize, element: &Element) -> TokenStream {
+        let batch = |ty| {
+            if element.count.is_some() {
+                quote!(__join::Batch<#ty>)
+            } else {
+                ty
+            }
+        };
+        let (input, ty) = (numbered("input", place), self.values_type(element.molecule));
+        let ty = match self.layout.channels[element.molecule].home {
+            Home::Stored if element.keep => batch(quote!(__join::Kept<#ty>)),
+            Home::Stored => batch(ty),
+            Home::Slot(_) if rule.executor.is_some() => ty,
+            Home::Slot(_) | Home::Bit => return quote!(),
+        };
+        let (callers, reply, reply_type) = (
+            numbered("callers", place),
+            numbered("reply", place),
+            batch(self.reply_type(element.molecule)),
+        );
+        let reply = (self.definition.kind(element) == Kind::Call).then(|| match element.is_later {
+            true => quote!(#callers: ::core::ops::Range<::core::primitive::usize>,),
+            false => quote!(#reply: &mut ::core::option::Option<#reply_type>,),
+        });
+        quote!(#input: &mut ::core::option::Option<#ty>, #reply)
+    }
+
+    fn take_states(&self, rule: &Rule) -> Option<TokenStream> {
         let takes = rule
             .pattern
             .iter()
             .enumerate()
-            .map(|(place, element)| self.take(place, element));
+            .filter_map(|(place, element)| {
+                let Home::Slot(slot) = self.layout.channels[element.molecule].home else {
+                    return None;
+                };
+                let (input, slot) = (numbered("input", place), slot_index(slot));
+                Some(match element.keep {
+                    true => quote!(let #input = __join_states.keep::<#slot>();),
+                    false => quote!(let #input = &mut __join_states.take::<#slot>();),
+                })
+            });
         let taken = rule.pattern.iter().filter(|e| !e.keep).map(|e| e.molecule);
         let consumed = self.layout.bits(taken) & self.layout.state_bits;
         // Holding on to a slot saves an atomic operation if the state goes back. But where it does
@@ -65,161 +144,65 @@ impl Context<'_> {
                 .bits(ending.products.iter().map(|made| made.molecule))
         });
         let vacated = consumed & !refilled;
-        let calls = self.calls(rule);
-        let variables = (0..rule.pattern.len()).map(|place| bind(rule, place));
-        let bindings = variables
-            .chain(calls.iter().filter_map(|call| self.later(call)))
-            .collect();
-        let run = self.run(&rule.body, &bindings, &Callers::Calls(calls), rule.is_async);
-        let doom = (rule.recovery.is_some() && rule.has_form())
-            .then(|| quote!(__join_reaction.fail_if_doomed();));
-        let mut code = quote! {
-            #(#takes)*
-            __join_reaction.begin(#consumed, #vacated);
-            #doom
-            #run
-        };
-        let (mut borrow, mut result) = (None, None);
-        if rule.is_async {
-            let span = Span::call_site().located_at(receiver.span());
-            code = quote_spanned!(span=> __join::Box::pin(async move { #code }));
-            borrow = Some(quote!('__join));
-            result = Some(quote!(-> __join::AsyncBody<'__join>));
-        }
-        let spawn = rule.executor.iter().map(|executor| {
-            let method = spawn_method(index);
-            let executor = unify_self(executor.to_token_stream(), receiver.span());
+        (self.layout.claims(rule) != 0).then(|| {
             quote! {
-                fn #method(&#receiver, __join_job: __join::Job) {
-                    __join::Executor::spawn(&#executor, __join_job);
-                }
-            }
-        });
-        let (attrs, inline, allow) = (&rule.attrs, inline_always(), allowances(&rule.body));
-        let (query, recovery) = (self.query(index, rule), self.recovery(index, rule));
-        quote! {
-            #inline
-            #allow
-            #(#attrs)*
-            fn #method<'__join>(
-                &#borrow #receiver,
-                mut __join_reaction: __join::Reaction<'__join, #marker>,
-            ) #result {
-                #code
-            }
-            #(#spawn)*
-            #query
-            #recovery
-        }
-    }
-
-    fn recovery(&self, index: usize, rule: &Rule) -> Option<TokenStream> {
-        let (body, marker, method) = (
-            rule.recovery.as_ref()?,
-            &self.marker,
-            recovery_method(index),
-        );
-        let run = self.run(body, &quote!(), &Callers::Calls(Vec::new()), false);
-        let (receiver, allow) = (&body.receiver, allowances(body));
-        let levels = rule.attrs.iter().filter(|attr| super::is_lint_level(attr));
-        Some(quote! {
-            #[inline]
-            #allow
-            #(#levels)*
-            fn #method(&#receiver, mut __join_reaction: __join::Reaction<'_, #marker>) {
-                #run
+                let mut __join_states = __join_reaction.states();
+                #(#takes)*
+                __join_states.give_up(#consumed, #vacated);
             }
         })
     }
 
-    pub(super) fn init_body(&self, init: &Init) -> TokenStream {
-        self.run(
-            &init.body,
-            &quote!(),
-            &Callers::Init(init.reply.as_ref()),
-            false,
-        )
-    }
-
-    fn calls<'r>(&self, rule: &'r Rule) -> Vec<Call<'r>> {
-        let mut end = quote!(0);
-        let elements = rule.pattern.iter().enumerate();
-        let calls = elements.filter(|(_, element)| self.definition.kind(element) == Kind::Call);
-        let number = |(place, element): (usize, &'r Element)| {
-            let first = end.clone();
-            let count = element
-                .count
-                .as_ref()
-                .map(|_| count_name(place).into_token_stream());
-            end.extend([quote!(+), count.unwrap_or(quote!(1))]);
-            Call {
-                element,
-                first,
-                end: end.clone(),
-            }
-        };
-        calls.map(number).collect()
+    /// All of the user's code in a reaction, from the pattern's bindings to the ending.
+    fn rule_code(&self, index: usize, rule: &Rule, ender: &Ender<'_>) -> TokenStream {
+        let places = || rule.pattern.iter().enumerate();
+        let opened = places().map(|(place, _)| self.open(rule, place));
+        let doom = self.may_be_doomed(index).then(|| {
+            quote!(if __join_runner.is_doomed() {
+                return;
+            })
+        });
+        let later = places()
+            .filter(|(_, element)| element.is_later)
+            .map(|(place, element)| self.later(place, element));
+        let bindings = places()
+            .map(|(place, _)| bind(self, rule, place))
+            .chain(later)
+            .collect();
+        let run = self.run(&rule.body, &bindings, rule.is_async);
+        let run = ender.share_replies(&rule.body, run);
+        quote!(#(#opened)* #doom #run)
     }
 
     /// Binds the name of a call that is answered later.
-    fn later(
-        &self,
-        Call {
-            element,
-            first,
-            end,
-        }: &Call<'_>,
-    ) -> Option<TokenStream> {
-        let label = element.label.as_ref().filter(|_| element.is_later)?;
-        let ty = self.definition.molecules[element.molecule].reply.as_ref();
-        let ty = ty.map_or(quote!(()), ToTokens::to_token_stream);
-        let answer = self.answer(element.molecule, &quote!(__join_value));
-        let reply = |call| quote!(__join_reaction.later::<#ty>(#call, |__join_value| #answer));
+    fn later(&self, place: usize, element: &Element) -> TokenStream {
+        let (label, callers) = (&element.label, numbered("callers", place));
+        let channel = self.channel(element.molecule);
         if element.count.is_none() {
-            let reply = reply(first);
-            return Some(quote!(let #label = #reply;));
+            return quote!(let #label = __join::later(#channel, __join_callers, #callers.start););
         }
-        let reply = reply(&quote!(__join_call));
-        Some(quote! {
+        quote! {
             let mut __join_replies = __join::Vec::new();
-            for __join_call in #first..#end {
-                __join_replies.push(#reply);
+            for __join_call in #callers.start..#callers.end {
+                __join_replies.push(__join::later(#channel, __join_callers, __join_call));
             }
             let #label = __join_replies;
-        })
+        }
     }
 
-    /// Runs the body, and only then puts its products, so that a panic leaves none behind.
-    fn run(
-        &self,
-        body: &Body,
-        bindings: &TokenStream,
-        callers: &Callers<'_>,
-        is_async: bool,
-    ) -> TokenStream {
+    /// Runs a body, which leaves the values of its products in `__join_ending`.
+    fn run(&self, body: &Body, bindings: &TokenStream, is_async: bool) -> TokenStream {
         let Some(code) = &body.code else {
-            return quote!(__join::mismatch());
+            return quote!(__join::mismatch(););
         };
-        let span = Span::call_site().located_at(body.receiver.span());
-        let mut endings = quote!(::core::convert::Infallible);
-        let mut dispatch = quote!(match __join_ending {});
-        for shape in body.shapes.iter().rev() {
-            let types = shape
-                .iter()
-                .map(|&product| self.product_type(product, callers));
-            endings = quote_spanned!(span=> __join::Ending<(#(#types,)*), #endings>);
-            let (pattern, put) = self.put_all(shape, callers);
-            dispatch = quote! {
-                match __join_ending {
-                    __join::Ending::This(#pattern) => { #put }
-                    __join::Ending::Later(__join_ending) => #dispatch,
-                }
-            };
-        }
         let run = if is_async {
             // An async block has no place for a return type, so its first `return` gives it one.
-            quote!(async move { if false { return __join::typed_mismatch::<__join::Ended>(); } #code }.await)
+            quote!(async move {
+                if false { return __join::typed_mismatch::<__join::Ended>(); }
+                #code
+            }.await)
         } else {
+            let span = Span::call_site().located_at(body.receiver.span());
             let ended = quote_spanned!(span=> __join::Ended);
             quote!(__join::run_body(#[inline] || -> #ended { #code }))
         };
@@ -230,108 +213,83 @@ impl Context<'_> {
             .then(|| quote!(let __join_making = __join::Making::begin();));
         quote! {
             #making
-            let mut __join_ending = ::core::option::Option::<#endings>::None;
-            {
-                let __join_out = &mut __join_ending;
-                #bindings
-                #run;
+            let __join_out = &mut __join_ending;
+            #bindings
+            #run;
+        }
+    }
+
+    fn spawn(&self, index: usize, rule: &Rule) -> Option<TokenStream> {
+        let (method, receiver) = (numbered("spawn", index), &rule.body.receiver);
+        let executor = unify_self(rule.executor.as_ref()?.to_token_stream(), receiver.span());
+        Some(quote! {
+            fn #method(&#receiver, __join_job: __join::Job) {
+                __join::Executor::spawn(&#executor, __join_job);
             }
-            let ::core::option::Option::Some(__join_ending) = __join_ending else {
-                __join::mismatch()
-            };
-            #dispatch
-        }
+        })
     }
 
-    fn product_type(&self, product: Product, callers: &Callers<'_>) -> TokenStream {
-        let reply = match (product, callers) {
-            (Product::Molecule(id), _) => {
-                let types = self.definition.molecules[id].values.iter().map(|v| &v.ty);
-                return quote!((#(#types,)*));
+    /// The method that gives the values of `#[on_panic]`'s products, unless they panic too.
+    fn recovery(&self, index: usize, rule: &Rule) -> Option<TokenStream> {
+        let (body, method) = (rule.recovery.as_ref()?, numbered("recovery", index));
+        let (run, endings) = (
+            self.run(body, &quote!(), false),
+            Ender::new(self, Callers::Rule(index)).result_type(body),
+        );
+        let (receiver, allow) = (&body.receiver, allowances(body));
+        let levels = rule.attrs.iter().filter(|attr| is_lint_level(attr));
+        Some(quote! {
+            #[cold] #allow #(#levels)*
+            fn #method(&#receiver, __join_runner: __join::Runner<'_>) -> ::core::option::Option<#endings> {
+                let mut __join_ending = ::core::option::Option::<#endings>::None;
+                if __join_runner.recover(&mut || { #run }) { __join::discard(&mut __join_ending); }
+                __join_ending
             }
-            (Product::Delivery, _) => return quote!(__join::Delivery),
-            (Product::Reply(call), Callers::Calls(calls)) => self.definition.molecules
-                [calls[call].element.molecule]
-                .reply
-                .as_ref(),
-            (Product::Reply(_), Callers::Init(reply)) => *reply,
-        };
-        match reply {
-            Some(ty) if mentions(ty.to_token_stream(), "impl") => quote!(_),
-            Some(ty) => quote!(#ty),
-            None => quote!(()),
-        }
+        })
     }
 
-    /// The pattern that takes an ending's values apart, and the code that puts them.
-    fn put_all(&self, shape: &[Product], callers: &Callers<'_>) -> (TokenStream, TokenStream) {
-        let reply_name = |call: usize| format_ident!("__join_reply_{call}").into_token_stream();
-        let mut put = TokenStream::new();
-        if let Callers::Calls(calls) = callers {
-            // Replies go first, since cloning or dropping one may panic.
-            let answered = calls
-                .iter()
-                .enumerate()
-                .filter(|(_, call)| !call.element.is_later);
-            put.extend(answered.map(|(number, call)| self.reply(call, &reply_name(number))));
-        }
-        let mut patterns = Vec::new();
-        for (place, &product) in shape.iter().enumerate() {
-            patterns.push(match product {
-                Product::Molecule(id) => {
-                    let count = self.definition.molecules[id].values.len();
-                    let names = value_names(&format!("made_{place}"), count);
-                    put.extend(self.put(id, &names));
-                    quote!((#(#names,)*))
-                }
-                Product::Reply(call) => reply_name(call),
-                Product::Delivery => {
-                    let name = format_ident!("__join_delivery_{place}");
-                    put.extend(quote!(__join_reaction.deliver(#name);));
-                    quote!(#name)
-                }
-            });
-        }
-        if let Callers::Init(Some(_)) = callers {
-            put.extend(reply_name(0));
-        }
-        (quote!((#(#patterns,)*)), put)
-    }
-
-    fn reply(
+    /// The code of an `init`, whose parameters have the `patterns` and are in `names`.
+    pub(super) fn init_body(
         &self,
-        Call {
-            element,
-            first,
-            end,
-        }: &Call<'_>,
-        value: &TokenStream,
+        index: usize,
+        init: &Init,
+        patterns: &[&syn::Pat],
     ) -> TokenStream {
-        if element.count.is_none() {
-            let answer = self.answer(element.molecule, value);
-            return quote!(__join_reaction.reply(#first, #answer););
+        let (receiver, names) = (&init.body.receiver, value_names("param", patterns.len()));
+        let effects = self.layout.effects_of(None, &[&init.body]);
+        let plan = super::firing::plan(
+            self.definition.rules.len() + index,
+            0,
+            &effects,
+            &quote!(false),
+        );
+        let ender = Ender::new(self, Callers::Init(init.reply.as_ref()));
+        let (endings, end) = (ender.result_type(&init.body), ender.end(&init.body));
+        let (mut params, mut bindings) = (quote!(), quote!());
+        if !patterns.is_empty() {
+            params = quote!(let mut __join_params = ::core::option::Option::Some((#(#names,)*)););
+            bindings = quote! {
+                let (#(mut #names,)*) = __join::take(&mut __join_params);
+                #(let #patterns = #names;)*
+            };
         }
-        let ty = &self.definition.molecules[element.molecule].reply;
-        let answer = self.answer(element.molecule, &quote!(__join::cloned::<#ty>(&#value)));
-        let dropped = ty.as_ref().map(|_| quote!({ let _original = #value; }));
-        quote!(for __join_call in #first..#end { __join_reaction.reply(__join_call, #answer); } #dropped)
-    }
-
-    fn put(&self, id: MoleculeId, names: &[syn::Ident]) -> TokenStream {
-        let channel = &self.layout.channels[id];
-        match channel.home {
-            Home::Bit => {
-                let bit = channel.bit;
-                quote!(__join_reaction.put_bit(#bit);)
-            }
-            Home::Slot(index) => {
-                let (index, values) = (slot_index(index), self.wrapped(id, names));
-                quote!(__join_reaction.put_slot::<#index>(#values);)
-            }
-            Home::Stored => {
-                let molecule = self.molecule(id, names);
-                quote!(__join_reaction.put(#id, #molecule);)
-            }
+        let run = self.run(&init.body, &quote!(), false);
+        let (place, reply) = (init.reply.as_ref())
+            .map(|_| {
+                (
+                    quote!(let mut __join_reply = ::core::option::Option::None;),
+                    quote!(__join::take(&mut __join_reply)),
+                )
+            })
+            .unwrap_or_default();
+        quote! {
+            let mut __join_ending = ::core::option::Option::<#endings>::None;
+            let mut __join_reaction = #receiver.0.start_init(#receiver, #plan);
+            #params #place
+            let __join_panic = __join_reaction.runner().run_init(&mut || { #bindings #run });
+            if __join_panic.is_some() { __join::discard(&mut __join_ending); }
+            __join::end_init(#end, __join_panic);
+            #reply
         }
     }
 }

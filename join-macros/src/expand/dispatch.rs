@@ -1,23 +1,37 @@
-//! The methods with which the engine finds a rule's code by its index.
+//! The trait through which the engine reaches a definition's code, by numbers.
 
-use proc_macro2::{Ident, TokenStream};
+use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::body::{recovery_method, spawn_method};
-use super::query::query_method;
-use super::storage::rule_method;
-use super::{Context, inline_always, number};
-use crate::model::Rule;
+use super::gates::matcher_state;
+use super::names::{index_method, numbered};
+use super::search::Search;
+use super::{Context, number, option};
+use crate::layout::Index;
+use crate::model::{Kind, MoleculeId, Rule};
 
 impl Context<'_> {
     pub(super) fn dispatch(&self) -> TokenStream {
-        let (handle, inline) = (&self.handle, inline_always());
-        let index = quote!(__join_rule: ::core::primitive::usize);
-        let react = self.by_index(rule_method, |rule| !rule.is_async);
-        let react_async = self.by_index(rule_method, |rule| rule.is_async);
-        let recover = self.by_index(recovery_method, |rule| rule.recovery.is_some());
-        let query = self.by_index(query_method, Rule::has_form);
-        let spawn = self.by_index(spawn_method, |rule| rule.executor.is_some());
+        let Self {
+            parameters,
+            bounds,
+            handle,
+            ..
+        } = self;
+        let (rules, usize) = (
+            0..self.definition.rules.len(),
+            quote!(::core::primitive::usize),
+        );
+        let (numbers, fires) = (
+            rules.clone().map(number),
+            rules.clone().map(|rule| numbered("fire", rule)),
+        );
+        let finds = rules.map(|rule| {
+            let (own, picks) = (quote!(__join_own), quote!(__join_picks));
+            let gates = self.gates(rule, None, &own, &picks, &quote!(return false));
+            let parts = self.best_of_parts(rule, &own, &picks, &quote!(__join_found));
+            quote!(#rule => { #gates #parts })
+        });
         let (title, rules) = (
             self.definition.name.to_string(),
             self.definition.rules.iter(),
@@ -25,52 +39,178 @@ impl Context<'_> {
         let spans = rules
             .enumerate()
             .map(|(index, Rule { text, .. })| quote!(#index #text));
+        let (search, inspect, same_key) = (
+            self.search_dispatch(),
+            self.inspect_dispatch(),
+            self.key_dispatch(),
+        );
         quote! {
-            #[inline]
-            fn react(__join_handle: &#handle, #index, __join_input: __join::Reaction<'_, Self>) {
-                #react
-            }
+            #[doc(hidden)]
+            #[allow(unreachable_code, irrefutable_let_patterns, clippy::missing_asserts_for_indexing)]
+            impl #parameters __join::Rules for #handle #bounds {
+                fn shared(&self) -> &dyn __join::Shared {
+                    self.0.shared()
+                }
 
-            #[inline]
-            fn react_async<'__join>(
-                __join_handle: &'__join #handle,
-                #index,
-                __join_input: __join::Reaction<'__join, Self>,
-            ) -> __join::AsyncBody<'__join> {
-                #react_async
-            }
+                fn find(
+                    &self, __join_matcher: &mut __join::Matcher<'_>, __join_rule: #usize,
+                    __join_own: __join::Own, __join_picks: &mut [__join::Pick], __join_found: &mut __join::Found,
+                ) -> ::core::primitive::bool {
+                    let __join_handle = self;
+                    match __join_rule { #(#finds)* _ => false }
+                }
 
-            #[inline]
-            fn recover(__join_handle: &#handle, #index, __join_input: __join::Reaction<'_, Self>) {
-                #recover
-            }
+                fn fire<'__join>(
+                    &'__join self, __join_matcher: __join::Matcher<'__join>, __join_rule: #usize,
+                    __join_picks: &[__join::Pick], __join_found: &__join::Found, __join_callers: &mut __join::Callers,
+                ) -> __join::Finished<'__join> {
+                    let __join_fire: __join::Fire<Self> = match __join_rule { #(#numbers => Self::#fires,)* _ => __join::mismatch() };
+                    __join_fire(self, __join_matcher, __join_picks, __join_found, __join_callers)
+                }
 
-            // A key's lookup asks with constants.
-            #inline
-            fn query(
-                __join_handle: &#handle,
-                #index,
-                __join_input: &mut __join::Query<'_, Self>,
-            ) -> ::core::primitive::bool {
-                #query
+                #search #inspect #same_key
+                __join::spans! { #title #(#spans)* }
             }
-
-            #[inline]
-            fn spawn(__join_handle: &#handle, #index, __join_input: __join::Job) {
-                #spawn
-            }
-
-            __join::spans! { #title #(#spans)* }
         }
     }
 
-    /// Calls the handle's `method` for each rule that `has` one.
-    fn by_index(&self, method: fn(usize) -> Ident, has: fn(&Rule) -> bool) -> TokenStream {
-        let rules = self.definition.rules.iter().enumerate();
-        let arms = rules.filter(|(_, rule)| has(rule)).map(|(index, _)| {
-            let (method, index) = (method(index), number(index));
-            quote!(#index => __join_handle.#method(__join_input),)
+    /// The method that reacts with a match that the matcher has chosen.
+    pub(super) fn fire_method(&self, rule: usize) -> TokenStream {
+        let (method, firing) = (numbered("fire", rule), self.firing(rule, &[]));
+        quote! {
+            #[allow(unreachable_code, irrefutable_let_patterns, clippy::missing_asserts_for_indexing)]
+            fn #method<'__join>(
+                &'__join self, mut __join_matcher: __join::Matcher<'__join>, __join_picks: &[__join::Pick],
+                __join_found: &__join::Found, __join_callers: &mut __join::Callers,
+            ) -> __join::Finished<'__join> {
+                let __join_handle = self;
+                #firing
+                __join_finished
+            }
+        }
+    }
+
+    /// Binds `name` to the values of the molecule in `slot`, or fails if its caller has gone.
+    fn look(
+        &self,
+        id: MoleculeId,
+        name: &TokenStream,
+        soup: &TokenStream,
+        slot: &TokenStream,
+        fail: &TokenStream,
+    ) -> TokenStream {
+        let channel = self.channel(id);
+        if self.definition.molecules[id].kind != Kind::Call {
+            return quote!(let #name = #channel.value(#soup, #slot););
+        }
+        quote! {
+            let ::core::option::Option::Some(#name) = #channel.args(#soup, #slot) else { return #fail };
+            let #name = &*#name;
+        }
+    }
+
+    fn search_dispatch(&self) -> Option<TokenStream> {
+        let mut arms = TokenStream::new();
+        for (rule, matching) in self
+            .layout
+            .matchings
+            .iter()
+            .enumerate()
+            .filter(|(_, m)| m.is_seeded)
+        {
+            for &start in &matching.starts {
+                let channel = start
+                    .map(|part| self.definition.rules[rule].pattern[matching.takes[part]].molecule);
+                let (soup, slot) = (quote!(__join_matcher.soup()), quote!(__join_from.slot));
+                let look = channel.map(|id| {
+                    self.look(
+                        id,
+                        &quote!(__join_value),
+                        &soup,
+                        &slot,
+                        &quote!(__join::Flow::Next),
+                    )
+                });
+                let call = Search::new(self, rule, start).call(
+                    matcher_state,
+                    &quote!(__join_from, __join_value),
+                    |index| quote!(#soup.hash(#channel, #index, #slot)),
+                    None,
+                    &quote!(__join_picks, __join_found),
+                );
+                let start = option(start);
+                arms.extend(quote!((#rule, #start) => { #look #call }));
+            }
+        }
+        (!arms.is_empty()).then(|| quote! {
+            fn search(
+                &self, __join_matcher: &__join::Matcher<'_>, __join_rule: ::core::primitive::usize,
+                __join_part: ::core::option::Option<::core::primitive::usize>, __join_from: __join::Pick,
+                __join_picks: &mut [__join::Pick], __join_found: &mut __join::Found,
+            ) -> __join::Flow {
+                let __join_handle = self;
+                match (__join_rule, __join_part) { #arms _ => __join::mismatch() }
+            }
+        })
+    }
+
+    /// The indexes of the stored channels, with the numbers of their channels and their own.
+    fn indexes(&self) -> impl Iterator<Item = (MoleculeId, usize, &Index)> {
+        let channels = self
+            .layout
+            .channels
+            .iter()
+            .enumerate()
+            .filter(|&(id, _)| self.layout.is_stored(id));
+        channels.flat_map(|(id, channel)| {
+            (channel.indexes.iter().enumerate()).map(move |(number, index)| (id, number, index))
+        })
+    }
+
+    fn inspect_dispatch(&self) -> Option<TokenStream> {
+        let arms = self.indexes().map(|(id, number, _)| {
+            let (value, method) = (quote!(__join_value), index_method(id, number));
+            let look = self.look(
+                id,
+                &value,
+                &quote!(__join_soup),
+                &quote!(__join_slot),
+                &quote!(__join::Entry::UNFIT),
+            );
+            quote!((#id, #number) => { #look self.#method(__join_soup, #value) })
         });
-        quote!(match __join_rule { #(#arms)* _ => __join::mismatch() })
+        let arms: TokenStream = arms.collect();
+        (!arms.is_empty()).then(|| {
+            quote! {
+                fn inspect(
+                    &self, __join_soup: &__join::Soup, __join_channel: ::core::primitive::usize,
+                    __join_index: ::core::primitive::usize, __join_slot: __join::Slot,
+                ) -> __join::Entry {
+                    match (__join_channel, __join_index) { #arms _ => __join::mismatch() }
+                }
+            }
+        })
+    }
+
+    fn key_dispatch(&self) -> Option<TokenStream> {
+        let arms = self.indexes().filter(|(.., index)| index.is_compared).map(|(id, number, index)| {
+            let looks = [(quote!(__join_old), 0_usize), (quote!(__join_new), 1)].map(|(name, side)| {
+                self.look(id, &name, &quote!(__join_soup), &quote!(__join_slots[#side]), &quote!(::core::option::Option::None))
+            });
+            let same_key = self.same_key(index);
+            quote!((#id, #number) => { #(#looks)* ::core::option::Option::Some(__join::is_surely(|| { #same_key })) })
+        });
+        let arms: TokenStream = arms.collect();
+        (!arms.is_empty()).then(|| {
+            quote! {
+                #[allow(clippy::question_mark)]
+            fn same_key(
+                    &self, __join_soup: &__join::Soup, __join_channel: ::core::primitive::usize,
+                    __join_index: ::core::primitive::usize, __join_slots: [__join::Slot; 2],
+                ) -> ::core::option::Option<::core::primitive::bool> {
+                    match (__join_channel, __join_index) { #arms _ => __join::mismatch() }
+                }
+            }
+        })
     }
 }

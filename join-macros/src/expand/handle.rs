@@ -6,7 +6,9 @@ use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote};
 use syn::{Pat, PatType, Visibility};
 
-use super::storage::{bundle, value_names};
+use super::names::value_names;
+use super::search::Search;
+use super::storage::bundle;
 use super::{Context, number, option};
 use crate::check::lower::Lowered;
 use crate::describe;
@@ -54,7 +56,17 @@ impl Context<'_> {
         let emitted: BTreeSet<_> = definition.bodies().flat_map(|body| &body.emits).collect();
         let emitters = emitted.into_iter().map(|&id| self.emitter(id));
         let rules = definition.rules.iter().enumerate();
-        let rules = rules.map(|(index, rule)| self.rule(index, rule));
+        let rules = rules.map(|(index, rule)| {
+            let starts = self.layout.matchings[index].starts.iter();
+            let searches = starts.map(|&start| Search::new(self, index, start).method());
+            let (body, conditions, fire) = (
+                self.rule(index, rule),
+                self.conditions(index, rule),
+                self.fire_method(index),
+            );
+            let indexes = self.indexes_of(index, rule);
+            quote!(#body #conditions #(#searches)* #indexes #fire)
+        });
         let rules_diagram = describe::rules::diagram(lowered);
         let protocol_diagram = option(describe::protocol::diagram(lowered));
         quote! {
@@ -86,8 +98,13 @@ impl Context<'_> {
                 const __JOIN_PROTOCOL_DIAGRAM: ::core::option::Option<&'static ::core::primitive::str> = #protocol_diagram;
 
                 #[inline]
-                fn __join_controls(__join_this: &Self) -> __join::Controls<'_, Self> {
-                    __join_this.0.controls()
+                fn __join_rules(__join_this: &Self) -> &dyn __join::Rules {
+                    __join_this
+                }
+
+                #[inline]
+                fn __join_revive(__join_site: __join::Arc<dyn __join::AnySite>) -> Self {
+                    Self(__join::SiteRef::revive(__join_site))
                 }
             }
 
@@ -141,13 +158,13 @@ impl Context<'_> {
 
     /// What `emit!` calls.
     fn emitter(&self, id: MoleculeId) -> TokenStream {
-        let (marker, method) = (&self.marker, format_ident!("__join_emit_{id}"));
+        let (channel, method) = (self.channel(id), format_ident!("__join_emit_{id}"));
         let values = &self.definition.molecules[id].values;
         let names = value_names("value", values.len());
-        let (types, molecule) = (values.iter().map(|v| &v.ty), self.molecule(id, &names));
+        let (types, molecule) = (values.iter().map(|v| &v.ty), self.shaped(id, &names));
         quote! {
             fn #method(&self, #(#names: #types),*) {
-                __join::emit::<#marker>(self, #id, #molecule);
+                #channel.emit(self, #molecule);
             }
         }
     }
@@ -160,7 +177,7 @@ impl Context<'_> {
             generics,
             ..
         } = init;
-        let (marker, bounds) = (&self.marker, &generics.where_clause);
+        let bounds = &generics.where_clause;
         let spare = value_names("param", init.params.len());
         let params = init
             .params
@@ -187,8 +204,17 @@ impl Context<'_> {
         let fields = fields.into_iter().map(|(name, _)| name);
         let (passed, params): (Vec<_>, Vec<_>) = others.into_iter().unzip();
         let (method, receiver) = (format_ident!("__join_init_{index}"), &init.body.receiver);
-        let (entry, body) = (self.init_entry(&init.body), self.init_body(init));
-        let returned = number(usize::from(init.reply.is_some()));
+        let patterns: Vec<_> = params.iter().map(|param| &*param.pat).collect();
+        let (names, types) = (
+            value_names("param", params.len()),
+            params.iter().map(|param| &param.ty),
+        );
+        let body = self.init_body(index, init, &patterns);
+        let fields = match self.definition.fields[..] {
+            [] => quote!(()),
+            _ => quote!(__JoinFields { #(#fields,)* __join_marker: ::core::marker::PhantomData }),
+        };
+        let returned = init.reply.is_none().then(|| quote!(; __join_handle));
         let reply = init.reply.as_ref().map(|reply| quote!(-> #reply));
         let levels = attrs.iter().filter(|attr| super::is_lint_level(attr));
         let named = generics.type_params().map(|p| &p.ident);
@@ -196,23 +222,15 @@ impl Context<'_> {
         let allow = super::body::allowances(&init.body);
         quote! {
             #signature {
-                const __JOIN_RULE: __join::Rule = #entry;
-                __join::init::<#marker, _>(
-                    __JoinFields { #(#fields,)* __join_marker: ::core::marker::PhantomData },
-                    &__JOIN_RULE,
-                    move |__join_handle, __join_reaction| {
-                        __join_handle.#method::<#(#named),*>(__join_reaction, #(#passed),*)
-                    },
-                ).#returned
+                let __join_handle = Self(__join::SiteRef::new(#fields));
+                __join_handle.#method::<#(#named),*>(#(#passed),*) #returned
             }
 
             #[doc(hidden)]
             #allow
             #(#levels)*
             fn #method #generics (
-                &#receiver,
-                mut __join_reaction: __join::Reaction<'_, #marker>,
-                #(#params),*
+                &#receiver, #(#names: #types),*
             ) #reply #bounds {
                 #body
             }

@@ -3,75 +3,47 @@
 //! Everything is taken before anything is bound, since binding runs the user's `Clone` and `Drop`.
 
 use proc_macro2::{Ident, TokenStream};
-use quote::{format_ident, quote};
+use quote::quote;
 use syn::{Pat, PatIdent};
 
 use super::Context;
-use super::query::{alias, unbound};
-use super::storage::{value_names, variant};
+use super::names::{alias, numbered, value_names};
 use crate::layout::Home;
 use crate::model::{Element, Rule};
-use crate::resolve::variables::rebind;
+use crate::resolve::variables::{rebind, unbound};
 use crate::tokens::mentions_variable;
 
-pub(super) fn slot_index(index: usize) -> TokenStream {
-    (0..index).fold(
-        quote!(__join::First),
-        |inner, _| quote!(__join::Next<#inner>),
-    )
-}
-
-/// The variable that holds how many molecules the counted element at `place` has.
-pub(super) fn count_name(place: usize) -> Ident {
-    format_ident!("__join_count_{place}")
-}
-
 impl Context<'_> {
-    /// Takes the wrapped values of the element at `place`.
-    pub(super) fn take(&self, place: usize, element: &Element) -> TokenStream {
-        let names = value_names(&place.to_string(), element.values.len());
-        let one = match self.layout.channels[element.molecule].home {
-            Home::Bit => quote!(),
-            Home::Slot(index) => {
-                let take = if element.keep {
-                    quote!(keep_slot)
-                } else {
-                    quote!(take_slot)
-                };
-                let index = slot_index(index);
-                quote!(let (#(#names,)*) = __join_reaction.#take::<#index>();)
-            }
-            Home::Stored => {
-                let take = if element.keep {
-                    quote!(keep)
-                } else {
-                    quote!(take)
-                };
-                let variant = variant(element.molecule);
-                quote! {
-                    let __JoinMolecule::#variant(#(#names),*) = __join_reaction.#take() else {
-                        __join::mismatch()
-                    };
-                }
-            }
+    /// Takes the values of the element at `place` out of their place, or borrows them if it is kept.
+    pub(super) fn open(&self, rule: &Rule, place: usize) -> TokenStream {
+        let (element, input) = (&rule.pattern[place], numbered("input", place));
+        let values = match (self.layout.channels[element.molecule].home, element.keep) {
+            (Home::Bit, _) => return quote!(),
+            (_, false) => quote!(__join::take(#input)),
+            (Home::Slot(_), true) if rule.executor.is_none() => quote!(&mut *#input),
+            (Home::Slot(_), true) => quote!(__join::given_mut(#input)),
+            (Home::Stored, true) if element.count.is_some() => quote!(__join::given_mut(#input)),
+            (Home::Stored, true) => quote!(&mut __join::given_mut(#input).value),
         };
-        if element.count.is_none() {
-            return one;
+        if element.count.is_some() {
+            let all = numbered("all", place);
+            return quote!(let #all = #values;);
         }
-        let (count, all) = (count_name(place), format_ident!("__join_all_{place}"));
-        quote! {
-            let #count = __join_reaction.count();
-            let mut #all = __join::Vec::with_capacity(#count);
-            for _ in 0..#count {
-                #one
-                #all.push((#(#names,)*));
-            }
-        }
+        let pattern = self.opened(element, place);
+        quote!(let #pattern = #values;)
+    }
+
+    /// The pattern that names each of an element's values.
+    fn opened(&self, element: &Element, place: usize) -> TokenStream {
+        let names = value_names(&place.to_string(), element.values.len());
+        let mutability = (!element.keep).then(|| quote!(mut));
+        let names: Vec<_> = names.iter().map(|name| quote!(#mutability #name)).collect();
+        self.shaped(element.molecule, &names)
     }
 }
 
 /// Binds the variables of the element at `place`. Those that the matching uses count as used.
-pub(super) fn bind(rule: &Rule, place: usize) -> TokenStream {
+pub(super) fn bind(context: &Context<'_>, rule: &Rule, place: usize) -> TokenStream {
     let element = &rule.pattern[place];
     let counts = rule
         .pattern
@@ -86,11 +58,11 @@ pub(super) fn bind(rule: &Rule, place: usize) -> TokenStream {
             Some(key) => key.source == place,
             None => element.repeats(name) || mentions_variable(code.clone(), name),
         });
-    let bindings = bindings(rule, place);
+    let bindings = bindings(context, rule, place);
     quote!(#bindings #(let _ = &#used;)*)
 }
 
-fn bindings(rule: &Rule, place: usize) -> TokenStream {
+fn bindings(context: &Context<'_>, rule: &Rule, place: usize) -> TokenStream {
     let element = &rule.pattern[place];
     let (mut patterns, mut bound) = (element.values.clone(), Vec::<PatIdent>::new());
     let is_shared = |name: &Ident| rule.key(name).is_some() || element.repeats(name);
@@ -140,7 +112,12 @@ fn bindings(rule: &Rule, place: usize) -> TokenStream {
     if element.count.is_none() {
         return one;
     }
-    let (count, all) = (count_name(place), format_ident!("__join_all_{place}"));
+    let (count, all) = (numbered("count", place), numbered("all", place));
+    let opened = context.opened(element, place);
+    let (molecules, values) = match element.keep {
+        true => (quote!(&mut #all.0), quote!(&mut __join_molecule.value)),
+        false => (quote!(#all.into_vec()), quote!(__join_molecule)),
+    };
     let (lists, variables) = (
         value_names("list", bound.len()),
         bound.iter().map(|v| &v.ident),
@@ -158,7 +135,8 @@ fn bindings(rule: &Rule, place: usize) -> TokenStream {
     );
     quote! {
         #(let mut #lists = __join::Vec::with_capacity(#count);)*
-        for (#(#names,)*) in #all {
+        for __join_molecule in #molecules {
+            let #opened = #values;
             #one
             #(#lists.push(#variables);)*
         }
@@ -176,8 +154,8 @@ fn bind_value(pattern: &Pat, name: &Ident, element: &Element) -> TokenStream {
         _ => quote!(#pattern),
     };
     if element.keep {
-        quote!(let #pattern = *#name.get_mut() #otherwise;)
+        quote!(let #pattern = *#name #otherwise;)
     } else {
-        quote!(let mut #name = #name.get(); let #pattern = #name #otherwise;)
+        quote!(let #pattern = #name #otherwise;)
     }
 }

@@ -3,14 +3,19 @@
 //! Only the handle, its interfaces and views, and a private marker type stand in the user's module. The rest is inside a
 //! `const _`, under names that start with `__join`, and reaches the engine as `__join`.
 
+mod attempt;
 mod body;
-mod direct;
+mod conditions;
 mod dispatch;
+mod ending;
+mod firing;
+mod gates;
 mod handle;
 mod inputs;
-mod query;
+mod names;
 mod reference;
 mod remote;
+mod search;
 mod storage;
 mod table;
 
@@ -54,7 +59,7 @@ pub(crate) fn definition(facade: &TokenStream, lowered: &Lowered<'_>) -> TokenSt
     let marker = format_ident!("__Join{}", name.unraw(), span = Span::call_site());
     let context = Context {
         definition,
-        layout: Layout::new(definition),
+        layout: Layout::new(lowered),
         facade,
         parameters: parameters.to_token_stream(),
         arguments: arguments.to_token_stream(),
@@ -116,7 +121,7 @@ fn option(value: Option<impl ToTokens>) -> TokenStream {
     }
 }
 
-/// Inlining is what turns the engine's table into constants. Without optimisation it would only
+/// Inlining is what turns a rule's masks into constants. Without optimisation it would only
 /// make stack frames huge.
 fn inline_always() -> TokenStream {
     quote!(#[cfg_attr(not(debug_assertions), inline(always))])

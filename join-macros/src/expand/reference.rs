@@ -8,7 +8,8 @@ use quote::{format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
 
 use super::handle::Signature;
-use super::storage::{bundle, value_names};
+use super::names::value_names;
+use super::storage::bundle;
 use super::{Context, number};
 use crate::model::{Interface, Kind, MoleculeId, Sender, View, ViewId};
 
@@ -193,7 +194,8 @@ impl Context<'_> {
             impl #parameters #handle #bounds {
                 #[inline]
                 fn #maker(&self, #(#names: #types),*) -> #name #arguments {
-                    let __join_values = (#(__join::sent::<#types>(#names).get(),)*);
+                    #(__join::sent::<#types>();)*
+                    let __join_values = (#(#names,)*);
                     let __join_handle = ::core::clone::Clone::clone(self);
                     #name { __join_view: __join::View::made(__join_handle, __join_values) }
                 }

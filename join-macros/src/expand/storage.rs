@@ -1,19 +1,19 @@
 //! The types that hold a definition's values, and the engine's traits over them.
 
-use proc_macro2::{Ident, TokenStream};
+use std::collections::BTreeSet;
+
+use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::Type;
 use syn::spanned::Spanned;
 
+use super::names::slot_index;
 use super::{Context, inline_always, number};
 use crate::layout::Home;
-use crate::model::{Kind, Molecule, MoleculeId};
+use crate::model::{Body, Molecule, MoleculeId};
 
-/// Names for the values of a molecule.
-pub(super) fn value_names(prefix: &str, count: usize) -> Vec<Ident> {
-    let name = |index| format_ident!("__join_{prefix}_{index}");
-    (0..count).map(name).collect()
-}
+/// The longest tuple for which the engine can put proofs of `Send` together.
+const PROOFS: usize = 12;
 
 /// A request's arguments as one value: `()`, the value, or a tuple.
 pub(super) fn bundle<T: ToTokens>(parts: impl IntoIterator<Item = T>) -> TokenStream {
@@ -23,42 +23,75 @@ pub(super) fn bundle<T: ToTokens>(parts: impl IntoIterator<Item = T>) -> TokenSt
     }
 }
 
-/// Wraps `value`, and checks at the user's own tokens that its type is `Send`.
-fn sent(ty: &Type, value: &impl ToTokens) -> TokenStream {
-    quote!(__join::sent::<#ty>(#value))
-}
-
-pub(super) fn variant(id: MoleculeId) -> Ident {
-    format_ident!("M{id}")
-}
-
-pub(super) fn rule_method(index: usize) -> Ident {
-    format_ident!("__join_rule_{index}")
+/// Checks at the user's own tokens that a type is `Send`.
+fn sent(ty: &Type) -> TokenStream {
+    quote!(__join::sent::<#ty>())
 }
 
 impl Context<'_> {
-    /// The values of molecule `id`, wrapped, as a tuple or the fields of a variant.
-    pub(super) fn wrapped(&self, id: MoleculeId, names: &[Ident]) -> TokenStream {
-        let values = self.definition.molecules[id].values.iter().zip(names);
-        let values = values.map(|(value, name)| sent(&value.ty, name));
-        quote!((#(#values,)*))
-    }
-
-    /// The stored molecule `id` with these values.
-    pub(super) fn molecule(&self, id: MoleculeId, names: &[Ident]) -> TokenStream {
-        let (variant, values) = (variant(id), self.wrapped(id, names));
-        quote!(__JoinMolecule::#variant #values)
-    }
-
-    /// The answer `value` to call `id`.
-    pub(super) fn answer(&self, id: MoleculeId, value: &TokenStream) -> TokenStream {
-        match &self.definition.molecules[id].reply {
-            Some(ty) => {
-                let (variant, value) = (variant(id), sent(ty, value));
-                quote!(__JoinAnswer::#variant(#value))
-            }
-            None => quote!(__JoinAnswer::Done),
+    /// The values of molecule `id` as one type, pattern or expression: a tuple or, for a request,
+    /// a pair of what its view carries and its own arguments.
+    pub(super) fn shaped<T: ToTokens>(&self, id: MoleculeId, values: &[T]) -> TokenStream {
+        let molecule = &self.definition.molecules[id];
+        if !molecule.kind.is_request() {
+            return quote!((#(#values,)*));
         }
+        let (carried, own) = values.split_at(molecule.carried);
+        let own = bundle(own);
+        quote!(((#(#carried,)*), #own))
+    }
+
+    pub(super) fn values_type(&self, id: MoleculeId) -> TokenStream {
+        let types: Vec<_> = self.definition.molecules[id]
+            .values
+            .iter()
+            .map(|value| &value.ty)
+            .collect();
+        self.shaped(id, &types)
+    }
+
+    pub(super) fn reply_type(&self, id: MoleculeId) -> TokenStream {
+        (self.definition.molecules[id].reply.as_ref()).map_or(quote!(()), ToTokens::to_token_stream)
+    }
+
+    /// The constant through which molecules of that name come and go.
+    pub(super) fn channel(&self, id: MoleculeId) -> TokenStream {
+        let (marker, channel, name) = (&self.marker, number(id), format_ident!("M{id}"));
+        match self.definition.molecules[id].kind.is_request() {
+            true => quote!(<#marker as __join::Request<#channel>>::CHANNEL),
+            false => quote!(<#marker>::#name),
+        }
+    }
+
+    fn new_channel(&self, id: MoleculeId, molecule: &Molecule) -> TokenStream {
+        let proofs: Vec<_> = molecule
+            .values
+            .iter()
+            .map(|value| sent(&value.ty))
+            .collect();
+        let (ty, reply) = (
+            self.values_type(id),
+            molecule.reply.as_ref().map_or(quote!(()), sent),
+        );
+        let proof = if proofs.len() <= PROOFS {
+            self.shaped(id, &proofs)
+        } else {
+            quote!(__join::sent::<#ty>())
+        };
+        quote!(__join::ChannelOf::new(&__JOIN_TABLE, #id, #proof, #reply))
+    }
+
+    /// The index of a state's slot.
+    pub(super) fn slot_of(&self, id: MoleculeId) -> TokenStream {
+        match self.layout.channels[id].home {
+            Home::Slot(slot) => slot_index(slot),
+            Home::Bit | Home::Stored => quote!(),
+        }
+    }
+
+    pub(super) fn slots_type(&self) -> TokenStream {
+        let marker = &self.marker;
+        quote!(<#marker as __join::Definition>::Slots)
     }
 
     pub(super) fn storage(&self) -> TokenStream {
@@ -71,48 +104,52 @@ impl Context<'_> {
             ..
         } = self;
         let molecules = || self.definition.molecules.iter().enumerate();
-        let types = |molecule: &Molecule| {
-            let types = molecule.values.iter().map(|value| &value.ty);
-            quote!((#(__join::Sent<#types>,)*))
-        };
-        let stored = molecules().filter(|&(id, _)| self.layout.is_stored(id));
-        let stored = stored.map(|(id, molecule)| {
-            let (variant, types) = (variant(id), types(molecule));
-            quote!(#variant #types)
-        });
-        let answers = molecules().filter_map(|(id, molecule)| {
-            let (variant, ty) = (variant(id), molecule.reply.as_ref()?);
-            Some(quote!(#variant(__join::Sent<#ty>)))
-        });
+        let home = |id: MoleculeId| self.layout.channels[id].home;
         // Slots are numbered in the order of their declarations.
-        let slots =
-            molecules().filter(|&(id, _)| matches!(self.layout.channels[id].home, Home::Slot(_)));
-        let slots = slots.rfold(quote!(__join::NoSlots), |rest, (_, molecule)| {
-            let types = types(molecule);
-            quote!(__join::Slot<#types, #rest>)
+        let slots = molecules().filter(|&(id, _)| matches!(home(id), Home::Slot(_)));
+        let slots = slots.rfold(quote!(__join::NoSlots), |rest, (id, _)| {
+            let ty = self.values_type(id);
+            quote!(__join::StateSlot<#ty, #rest>)
         });
-        let unused = quote!(Unused(::core::convert::Infallible, #marker));
+        let given: BTreeSet<_> = self.definition.bodies().flat_map(Body::gives).collect();
+        let is_used = |id| {
+            given.contains(&id)
+                || !self.layout.channels[id].rules.is_empty()
+                || !self.layout.channels[id].indexes.is_empty()
+        };
+        let channels = molecules()
+            .filter(|&(id, m)| !m.kind.is_request() && home(id) != Home::Bit && is_used(id));
+        let channels = channels.map(|(id, molecule)| {
+            let (name, ty, channel) = (
+                format_ident!("M{id}"),
+                self.values_type(id),
+                self.new_channel(id, molecule),
+            );
+            quote!(const #name: __join::ChannelOf<#ty> = #channel;)
+        });
         let requests = molecules().filter(|(_, molecule)| molecule.kind.is_request());
         let requests = requests.map(|(id, molecule)| self.request(id, molecule));
-        let dispatch = self.dispatch();
-        let (name, table, fields) = (&self.definition.name, self.table(), self.fields());
+        let (name, table, dispatch) = (&self.definition.name, self.table(), self.dispatch());
         let rule_count = self.definition.rules.len();
-        let fields_type = quote_spanned!(name.span()=> __JoinFields);
+        let (fields, fields_type) = match self.definition.fields[..] {
+            [] => (quote!(), quote!(())),
+            _ => {
+                let fields_type = quote_spanned!(name.span()=> __JoinFields);
+                (self.fields(), quote!(#fields_type #arguments))
+            }
+        };
         quote! {
-            enum __JoinMolecule #parameters #bounds { #(#stored,)* #unused }
-            enum __JoinAnswer #parameters #bounds { #(#answers,)* Done, #unused }
             #fields
-
             const __JOIN_TABLE: __join::Table = #table;
+
+            #[allow(dead_code)]
+            impl #parameters #marker #bounds { #(#channels)* }
 
             impl #parameters __join::Definition for #marker #bounds {
                 type Handle = #handle;
-                type Molecule = __JoinMolecule #arguments;
-                type Answer = __JoinAnswer #arguments;
                 type Slots = #slots;
                 type Activity = [__join::Running; #rule_count];
-                type Fields = #fields_type #arguments;
-
+                type Fields = #fields_type;
                 const TABLE: &'static __join::Table = &__JOIN_TABLE;
 
                 #[inline(always)]
@@ -124,15 +161,8 @@ impl Context<'_> {
                 fn handle(__join_site: __join::SiteRef<Self>) -> #handle {
                     #name(__join_site)
                 }
-
-                #[inline]
-                fn done() -> Self::Answer {
-                    __JoinAnswer::Done
-                }
-
-                #dispatch
             }
-
+            #dispatch
             #(#requests)*
         }
     }
@@ -155,26 +185,22 @@ impl Context<'_> {
             let ty = &field.ty;
             quote_spanned!(ty.span()=> __join::field_is_shared::<#ty>();)
         });
-        let deref = (!declared.is_empty()).then(|| {
-            quote! {
-                impl #parameters ::core::ops::Deref for #handle #bounds {
-                    type Target = __JoinFields #arguments;
-
-                    #[inline]
-                    fn deref(&self) -> &Self::Target {
-                        #(#checks)*
-                        self.0.fields()
-                    }
-                }
-            }
-        });
         quote! {
             /// The definition's read-only fields.
             pub struct __JoinFields #parameters #bounds {
                 #(#fields)*
                 __join_marker: ::core::marker::PhantomData<#marker>,
             }
-            #deref
+
+            impl #parameters ::core::ops::Deref for #handle #bounds {
+                type Target = __JoinFields #arguments;
+
+                #[inline]
+                fn deref(&self) -> &Self::Target {
+                    #(#checks)*
+                    self.0.fields()
+                }
+            }
         }
     }
 
@@ -183,67 +209,32 @@ impl Context<'_> {
             parameters,
             bounds,
             marker,
+            handle,
             ..
         } = self;
-        let (channel, variant) = (number(id), variant(id));
-        let names = value_names("value", molecule.values.len());
-        let pair = |parts: Vec<TokenStream>| {
-            let (carried, own) = parts.split_at(molecule.carried);
-            let own = bundle(own);
-            quote!(((#(#carried,)*), #own))
-        };
-        let args_type = pair(
-            molecule
-                .values
-                .iter()
-                .map(|value| value.ty.to_token_stream())
-                .collect(),
-        );
-        let args = pair(names.iter().map(ToTokens::to_token_stream).collect());
-        let unpacked = pair(names.iter().map(|name| quote!(#name.get())).collect());
-        let packed = self.molecule(id, &names);
-        let (reply_type, reply) = match &molecule.reply {
-            Some(ty) if molecule.kind == Kind::Call => (
-                quote!(#ty),
-                quote!(match __join_answer {
-                    __JoinAnswer::#variant(__join_reply) => __join_reply.get(),
-                    _ => __join::mismatch(),
-                }),
-            ),
-            _ => (quote!(()), quote!()),
-        };
-        let direct = self.direct(id);
-        let inline = inline_always();
+        let (number, args, reply) = (number(id), self.values_type(id), self.reply_type(id));
+        let (channel, inline) = (self.new_channel(id, molecule), inline_always());
+        let (attempt, locked) = self.attempt(id);
+        let locked = locked
+            .map(|locked| quote!(#[doc(hidden)] impl #parameters #handle #bounds { #locked }));
         quote! {
-            impl #parameters __join::Request<#channel> for #marker #bounds {
-                type Args = #args_type;
-                type Reply = #reply_type;
-
-                #[inline(always)]
-                fn pack(#args: #args_type) -> Self::Molecule {
-                    #packed
-                }
-
-                #[inline(always)]
-                fn unpack(__join_molecule: Self::Molecule) -> #args_type {
-                    match __join_molecule {
-                        __JoinMolecule::#variant(#(#names),*) => #unpacked,
-                        _ => __join::mismatch(),
-                    }
-                }
-
-                #[inline(always)]
-                fn reply(__join_answer: Self::Answer) -> #reply_type {
-                    #reply
-                }
+            impl #parameters __join::Request<#number> for #marker #bounds {
+                type Args = #args;
+                type Reply = #reply;
+                const CHANNEL: __join::ChannelOf<#args, #reply> = #channel;
 
                 #inline
-                fn direct(
-                    __join_attempt: __join::Attempt<'_, Self, #channel>,
-                ) -> __join::Outcome<#args_type, #reply_type> {
-                    #direct
+                #[allow(unreachable_code, irrefutable_let_patterns, clippy::missing_asserts_for_indexing)]
+                fn attempt(
+                    __join_handle: &#handle,
+                    __join_seen: __join::Word,
+                    __join_args: &mut ::core::option::Option<#args>,
+                    __join_reply: &mut ::core::option::Option<#reply>,
+                ) -> __join::Outcome {
+                    #attempt
                 }
             }
+            #locked
         }
     }
 }

@@ -3,191 +3,172 @@
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
 
-use super::{Context, number, option};
+use super::{Context, option};
 use crate::describe::conditions;
-use crate::model::{Body, Kind, MoleculeId, Rule, Sender};
-use crate::tokens::mentions_variable;
+use crate::layout::Seeding;
+use crate::model::{Kind, MoleculeId, Rule, Sender};
+
+/// The fields of a struct that differ from its `PLAIN`, since most do not.
+#[derive(Default)]
+struct Fields(TokenStream);
+
+impl Fields {
+    fn set(mut self, name: &str, is_unusual: bool, value: impl ToTokens) -> Self {
+        let name = quote::format_ident!("{name}");
+        self.0.extend(is_unusual.then(|| quote!(#name: #value,)));
+        self
+    }
+
+    fn flag(self, name: &str, value: bool) -> Self {
+        self.set(name, value, true)
+    }
+
+    fn mask(self, name: &str, value: u64) -> Self {
+        self.set(name, value != 0, value)
+    }
+
+    fn list<T: ToTokens>(self, name: &str, items: impl IntoIterator<Item = T>) -> Self {
+        let items: Vec<_> = items.into_iter().collect();
+        self.set(name, !items.is_empty(), quote!(&[#(#items),*]))
+    }
+
+    fn of(self, ty: &TokenStream) -> TokenStream {
+        let fields = self.0;
+        quote!(__join::#ty { #fields ..__join::#ty::PLAIN })
+    }
+}
+
+fn seeding(
+    Seeding {
+        rule,
+        start,
+        index,
+        partners,
+    }: &Seeding,
+) -> TokenStream {
+    let (part, index) = (option(*start), option(*index));
+    quote!(__join::Seeding { rule: #rule, part: #part, index: #index, partners: #partners })
+}
 
 impl Context<'_> {
     pub(super) fn table(&self) -> TokenStream {
-        let (name, all) = (self.definition.name.to_string(), &self.definition.rules);
-        let channels = (0..self.definition.molecules.len()).map(|id| self.channel(id));
-        let rules = all
+        let (definition, layout) = (self.definition, &self.layout);
+        let channels = (0..definition.molecules.len()).map(|id| self.channel_entry(id));
+        let rules = definition
+            .rules
             .iter()
             .enumerate()
             .map(|(index, rule)| self.rule_entry(index, rule));
-        let (state_bits, shared_bit) = (self.layout.state_bits, self.layout.shared_bit);
-        let selects = all.iter().any(Rule::has_form);
-        let spawns = all.iter().any(|rule| rule.executor.is_some());
+        let inits = definition.inits.iter().map(|init| {
+            let promised = layout.effects_of(None, &[&init.body]).promised;
+            Fields::default()
+                .list("promises", promised)
+                .of(&quote!(Rule))
+        });
+        let (state_bits, stored_bits, shared_bit) =
+            (layout.state_bits, layout.stored_bits, layout.shared_bit);
+        let name = definition.name.to_string();
         quote! {
             __join::Table {
                 name: #name,
                 channels: &[#(#channels),*],
                 rules: &[#(#rules),*],
+                inits: &[#(#inits),*],
                 state_bits: #state_bits,
+                stored_bits: #stored_bits,
                 shared_bit: #shared_bit,
-                selects: #selects,
-                spawns: #spawns,
             }
         }
     }
 
-    fn channel(&self, id: MoleculeId) -> TokenStream {
-        let kind = match self.definition.molecules[id].kind {
+    fn channel_entry(&self, id: MoleculeId) -> TokenStream {
+        let (molecule, channel) = (&self.definition.molecules[id], &self.layout.channels[id]);
+        let kind = match molecule.kind {
             Kind::State => quote!(State),
             Kind::Bag => quote!(Bag),
             Kind::Msg => quote!(Msg),
-            Kind::Call if self.layout.is_solo(id) => quote!(SoloCall),
+            Kind::Call if channel.is_solo => quote!(SoloCall),
             Kind::Call => quote!(JointCall),
         };
-        let (mut rules, mut parts, mut is_timed) = (Vec::new(), Vec::new(), false);
-        let naming = self.definition.rules.iter().enumerate();
-        for (index, rule) in naming.filter(|(_, rule)| rule.elements().any(|e| e.molecule == id)) {
-            rules.extend(rule.takes(id).then(|| number(index)));
-            for (part, place) in rule.parts().into_iter().enumerate() {
-                if rule.element(place).molecule == id {
-                    parts.push(quote!(__join::PartOf { rule: #index, part: #part }));
-                    is_timed |= rule.element(place).after.is_some();
-                }
-            }
-        }
-        let channel = &self.layout.channels[id];
-        let (bit, watched) = (channel.bit, channel.is_watched || channel.is_inspected);
-        let is_closable = self.definition.molecules[id].sender == Sender::Handle;
-        let is_apart = self.layout.is_apart(id);
-        let name = self.definition.full_name(id);
-        quote!(__join::Channel {
-            name: #name,
-            is_apart: #is_apart,
-            is_closable: #is_closable,
-            kind: __join::Kind::#kind,
-            bit: #bit,
-            watched: #watched,
-            rules: &[#(#rules),*],
-            parts: &[#(#parts),*],
-            is_timed: #is_timed,
-        })
+        let indexes = channel.indexes.iter().filter(|_| self.layout.is_stored(id)).map(|index| {
+            let (is_keyed, is_timed, is_compared, rule) = (index.key.is_some(), index.is_timed, index.is_compared, index.blamed);
+            quote!(__join::IndexOf { is_keyed: #is_keyed, is_timed: #is_timed, is_compared: #is_compared, rule: #rule })
+        });
+        let promises = |&rule: &usize| !self.layout.effects[rule].promised.is_empty();
+        Fields::default()
+            .set("name", true, self.definition.full_name(id))
+            .set(
+                "kind",
+                molecule.kind != Kind::State,
+                quote!(__join::Kind::#kind),
+            )
+            .mask("bit", channel.bit)
+            .mask("promise", channel.promise)
+            .flag("is_of_a_view", molecule.sender != Sender::Handle)
+            .flag("is_watched", channel.is_watched)
+            .flag(
+                "is_apart",
+                molecule.kind.is_request() && self.layout.is_apart(id),
+            )
+            .flag("may_stall_others", channel.rules.iter().any(promises))
+            .list("rules", &channel.rules)
+            .list("indexes", indexes)
+            .list("arrivals", channel.arrivals.iter().map(seeding))
+            .list("departures", channel.departures.iter().map(seeding))
+            .of(&quote!(Channel))
     }
 
     fn rule_entry(&self, index: usize, rule: &Rule) -> TokenStream {
-        let (needs, parts) = (self.layout.needs(rule), rule.parts());
-        let claims = needs & self.layout.state_bits;
-        let stored = rule
-            .pattern
+        let (layout, matching) = (&self.layout, &self.layout.matchings[index]);
+        let takes = matching.takes.iter().map(|&place| {
+            let (channel, is_counted) = (rule.pattern[place].molecule, rule.pattern[place].count.is_some());
+            let so_far = rule.pattern[..=place].iter().filter(|e| e.molecule == channel);
+            let needed: usize = so_far.map(|e| e.least()).fold(0, usize::saturating_add);
+            let index = option(matching.indexes[place].first());
+            quote!(__join::Take { channel: #channel, needed: #needed, is_counted: #is_counted, index: #index })
+        });
+        let solo = matching
+            .takes
             .iter()
-            .enumerate()
-            .filter(|(_, e)| self.layout.is_stored(e.molecule));
-        let solo = stored
-            .clone()
-            .position(|(_, e)| self.layout.is_solo(e.molecule));
+            .position(|&place| layout.channels[rule.pattern[place].molecule].is_solo);
         let has_msg = rule
             .pattern
             .iter()
             .any(|e| self.definition.kind(e) == Kind::Msg);
-        let may_be_overtaken = solo.is_some() && (!has_msg || rule.pattern.len() == 2);
-        let (solo, uses) = (option(solo), self.layout.uses(rule));
-        let takes = stored.map(|(place, element)| {
-            let channel = element.molecule;
-            let so_far = rule.pattern[..=place]
-                .iter()
-                .filter(|e| e.molecule == channel);
-            let needed: usize = so_far.map(|e| e.least()).fold(0, usize::saturating_add);
-            let part = option(parts.iter().position(|&part| part == place));
-            quote!(__join::Take { channel: #channel, needed: #needed, part: #part })
-        });
-        let preferred = self.layout.preferred[index].iter().map(|preferred| {
+        let preferred = layout.preferred[index].iter().map(|preferred| {
             let (rule, extra) = (preferred.rule, &preferred.extra);
             quote!(__join::Preferred { rule: #rule, extra: &[#(#extra),*] })
         });
-        let runs = match (&rule.executor, rule.is_async) {
-            (None, _) => quote!(Inline),
-            (Some(_), false) => quote!(Blocking),
-            (Some(_), true) => quote!(Async),
-        };
-        let (form, detaches) = (option(rule.has_form().then(|| form(rule))), rule.detaches());
-        let (delivers, recovers) = (rule.delivers(), rule.recovery.is_some());
-        let is_brief = if rule.is_brief() {
-            quote!(!__join::IS_TRACED)
+        let runs = if rule.is_async {
+            quote!(Async)
         } else {
-            quote!(false)
+            quote!(Blocking)
         };
-        let effects = self.effects(
-            &rule.kept().collect::<Vec<_>>(),
-            &rule.bodies().collect::<Vec<_>>(),
-            rule.executor.is_some(),
-        );
-        let (text, conditions) = (&rule.text, conditions(rule));
-        let forbids = rule.forbidden();
-        quote!(__join::Rule {
-            text: #text,
-            forbids: &[#(#forbids),*],
-            conditions: &[#(#conditions),*],
-            needs: #needs,
-            claims: #claims,
-            uses: #uses,
-            takes: &[#(#takes),*],
-            solo: #solo,
-            may_be_overtaken: #may_be_overtaken,
-            form: #form,
-            runs: __join::Runs::#runs,
-            detaches: #detaches,
-            delivers: #delivers,
-            recovers: #recovers,
-            is_brief: #is_brief,
-            preferred: &[#(#preferred),*],
-            #effects
-        })
+        let is_brief = rule
+            .leftovers()
+            .is_some_and(|leftovers| leftovers.is_empty());
+        Fields::default()
+            .set("text", true, &rule.text)
+            .list("absent", rule.absent.iter().map(|element| element.molecule))
+            .list("forbids", rule.forbidden())
+            .list("conditions", conditions(rule))
+            .mask("needs", layout.needs(rule))
+            .mask("claims", layout.claims(rule))
+            .mask("uses", layout.uses(rule))
+            .list("takes", takes)
+            .set("parts", matching.parts > 0, matching.parts)
+            .set("solo", solo.is_some(), option(solo))
+            .flag(
+                "may_be_overtaken",
+                solo.is_some() && (!has_msg || rule.pattern.len() == 2),
+            )
+            .flag("has_form", rule.has_form())
+            .set("runs", rule.executor.is_some(), quote!(__join::Runs::#runs))
+            .flag("detaches", rule.detaches())
+            .flag("recovers", rule.recovery.is_some())
+            .set("is_brief", is_brief, quote!(!__join::IS_TRACED))
+            .list("promises", &layout.effects[index].promised)
+            .list("preferred", preferred)
+            .of(&quote!(Rule))
     }
-
-    pub(super) fn init_entry(&self, body: &Body) -> TokenStream {
-        let effects = self.effects(&[], &[body], false);
-        quote!(__join::Rule { #effects ..__join::Rule::EMPTY })
-    }
-
-    /// The fields of a rule's entry that say what it gives. Nothing waits for a spawned rule.
-    fn effects(&self, kept: &[MoleculeId], bodies: &[&Body], is_spawned: bool) -> TokenStream {
-        let given = || {
-            kept.iter()
-                .copied()
-                .chain(bodies.iter().flat_map(|body| body.products()))
-        };
-        let emitted = bodies.iter().flat_map(|body| &body.emits).copied();
-        let mut promises = self.layout.promises(given().chain(emitted));
-        promises.retain(|_| !is_spawned);
-        let stores = !promises.is_empty() || given().any(|id| self.layout.is_stored(id));
-        let alerts = if promises.is_empty() {
-            self.layout.alerts(given())
-        } else {
-            u64::MAX
-        };
-        let promises = promises.into_iter().map(number);
-        quote!(stores: #stores, alerts: #alerts, promises: &[#(#promises),*],)
-    }
-}
-
-fn form(rule: &Rule) -> TokenStream {
-    let parts = rule.parts().into_iter().map(|place| {
-        let element = rule.element(place);
-        let role = match &element.count {
-            _ if place >= rule.pattern.len() => quote!(Absent),
-            None => quote!(One),
-            Some(count) => {
-                let mut variables = rule.pattern.iter().flat_map(|e| &e.variables);
-                let is_fixed =
-                    !variables.any(|name| mentions_variable(count.expr.to_token_stream(), name));
-                let leads = rule.keys.iter().any(|key| key.source == place);
-                quote!(Counted { is_fixed: #is_fixed, leads: #leads })
-            }
-        };
-        let is_source = rule.keys_of(place).all(|(_, key)| key.source == place);
-        let (channel, keys) = (
-            element.molecule,
-            rule.keys_of(place).map(|(key, _)| number(key)),
-        );
-        quote!(__join::Part {
-            channel: #channel, role: __join::Role::#role, keys: &[#(#keys),*], is_source: #is_source
-        })
-    });
-    let (keys, has_guard) = (rule.keys.len(), rule.guard.is_some());
-    quote!(&__join::Form { parts: &[#(#parts),*], keys: #keys, has_guard: #has_guard })
 }

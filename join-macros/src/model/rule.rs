@@ -19,8 +19,8 @@ pub(crate) struct Rule {
     pub(crate) guard: Option<Expr>,
     pub(crate) executor: Option<Expr>,
     pub(crate) is_async: bool,
-    /// Whether the body does no more than hand the pattern's values on.
-    pub(crate) only_moves: bool,
+    /// The variables that the body hands on, if it does no more than that.
+    pub(crate) moves: Option<Vec<Ident>>,
     pub(crate) body: Body,
     /// The products of `#[on_panic]`. Its endings include what the body may have emitted first.
     pub(crate) recovery: Option<Body>,
@@ -95,7 +95,7 @@ impl Element {
     }
 
     /// Whether some molecules of its channel do not fit it, whatever their partners.
-    fn filters(&self) -> bool {
+    pub(crate) fn filters(&self) -> bool {
         self.is_refutable || self.after.is_some() || self.has_repeats()
     }
 }
@@ -182,42 +182,59 @@ impl Rule {
         self.is_conditional() || self.pattern.iter().any(|element| element.count.is_some())
     }
 
-    /// The places of the elements that the matcher must look at.
-    pub(crate) fn parts(&self) -> Vec<usize> {
-        if !self.has_form() {
-            return Vec::new();
-        }
+    /// Whether the guard or a count names a variable of `element`.
+    pub(crate) fn is_tested(&self, element: &Element) -> bool {
         let counts = self
             .pattern
             .iter()
             .filter_map(|element| element.count.as_ref());
-        let code = counts.map(|count| &count.expr).chain(&self.guard);
-        let code: proc_macro2::TokenStream = code.map(ToTokens::to_token_stream).collect();
-        let is_looked_at = |(place, element): &(usize, &Element)| {
-            !self.fits_all(*place)
-                || element.count.is_some()
-                || element
-                    .variables
-                    .iter()
-                    .any(|name| mentions_variable(code.clone(), name))
-        };
-        let looked_at = self.pattern.iter().enumerate().filter(is_looked_at);
-        let channels: Vec<_> = looked_at.map(|(_, element)| element.molecule).collect();
-        let is_part = |&place: &usize| {
-            self.pattern
-                .get(place)
-                .is_none_or(|element| channels.contains(&element.molecule))
-        };
-        (0..self.elements().count()).filter(is_part).collect()
+        let mut code = counts.map(|count| &count.expr).chain(&self.guard);
+        code.any(|code| {
+            let mut variables = element.variables.iter();
+            variables.any(|name| mentions_variable(code.to_token_stream(), name))
+        })
     }
 
-    /// Whether a reaction runs none of the user's code, not even to drop a second copy of a key.
-    pub(crate) fn is_brief(&self) -> bool {
-        self.only_moves
-            && self.keys.is_empty()
-            && !self.pattern.iter().any(Element::has_repeats)
-            && !self.detaches()
-            && !self.delivers()
+    /// The molecules of the pattern for which not just any will do.
+    pub(crate) fn looked_at(&self) -> Vec<MoleculeId> {
+        let is_looked_at = |(place, element): &(usize, &Element)| {
+            !self.fits_all(*place) || element.count.is_some() || self.is_tested(element)
+        };
+        let looked_at = self.pattern.iter().enumerate().filter(is_looked_at);
+        looked_at.map(|(_, element)| element.molecule).collect()
+    }
+
+    /// Whether one molecule of the element at `place` is picked before those of counts are: it has
+    /// no count, or gives a key its value.
+    pub(crate) fn is_picked(&self, place: usize) -> bool {
+        self.pattern[place].count.is_none() || self.keys.iter().any(|key| key.source == place)
+    }
+
+    /// The values that a reaction drops, by molecule and position, if it runs none of the user's
+    /// code apart from that. It is *brief* if none of their types has a `Drop`.
+    pub(crate) fn leftovers(&self) -> Option<Vec<(MoleculeId, usize)>> {
+        let moved = self.moves.as_ref()?;
+        if self.detaches() || self.delivers() || (self.recovery.is_some() && self.has_form()) {
+            return None;
+        }
+        let mut leftovers = Vec::new();
+        for (place, element) in self.pattern.iter().enumerate() {
+            let binds = |name| self.key(name).is_none_or(|key| key.source == place);
+            let clones = |name| element.repeats(name) || (self.key(name).is_some() && binds(name));
+            if element.count.is_some() || (element.keep && element.variables.iter().any(clones)) {
+                return None;
+            }
+            for (position, value) in element.values.iter().enumerate().filter(|_| !element.keep) {
+                let is_handed_on = matches!(value, Pat::Ident(pat) if pat.subpat.is_none()
+                    && pat.by_ref.is_none()
+                    && element.variables.contains(&pat.ident)
+                    && moved.contains(&pat.ident)
+                    && binds(&pat.ident)
+                    && !element.repeats(&pat.ident));
+                leftovers.extend((!is_handed_on).then_some((element.molecule, position)));
+            }
+        }
+        Some(leftovers)
     }
 
     /// Whether a reply may come after the thread that matched the rule has moved on.

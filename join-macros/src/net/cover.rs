@@ -96,10 +96,9 @@ pub(crate) struct Searcher<'n> {
 
 impl<'n> Searcher<'n> {
     pub(crate) fn new(net: &'n Net) -> Self {
-        let mut producers = vec![Vec::new(); net.is_state.len()];
-        let mut consumers = producers.clone();
+        let producers = net.producers();
+        let mut consumers = vec![Vec::new(); net.is_state.len()];
         for (index, transition) in net.transitions.iter().enumerate() {
-            (transition.outputs()).for_each(|place| producers[place].push(index));
             (transition.takes.keys().chain(&transition.drains))
                 .for_each(|&place| consumers[place].push(index));
         }

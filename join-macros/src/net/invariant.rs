@@ -9,13 +9,13 @@ use super::{Marking, Net, Place};
 /// How many places one search may try before it gives up, beyond one try for each place of the net.
 const TRIES: usize = 2_000;
 
-pub(super) struct Invariants {
+pub(crate) struct Invariants {
     /// For each place, the numbers of the sets that it is in.
     sets_of: Vec<Vec<usize>>,
 }
 
 impl Invariants {
-    pub(super) fn find(net: &Net, producers: &[Vec<usize>]) -> Self {
+    pub(crate) fn find(net: &Net, producers: &[Vec<usize>]) -> Self {
         let places = net.is_state.len();
         let mut sets_of = vec![Vec::new(); places];
         for place in 0..places {
@@ -39,7 +39,7 @@ impl Invariants {
     }
 
     /// Whether no reachable marking has all of `tokens`.
-    pub(super) fn rule_out(&self, tokens: &Marking) -> bool {
+    pub(crate) fn rule_out(&self, tokens: &Marking) -> bool {
         let mut used = Vec::new();
         for (&place, &count) in tokens {
             for set in &self.sets_of[place] {

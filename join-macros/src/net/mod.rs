@@ -7,6 +7,7 @@ pub(crate) mod stuck;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use cover::{Budget, Coverage, Demand, Searcher};
+pub(crate) use invariant::Invariants;
 
 pub(crate) type Place = usize;
 
@@ -48,6 +49,15 @@ impl Net {
     pub(crate) fn add_place(&mut self, is_state: bool) -> Place {
         self.is_state.push(is_state);
         self.is_state.len() - 1
+    }
+
+    /// For each place, the transitions that give to it.
+    pub(crate) fn producers(&self) -> Vec<Vec<usize>> {
+        let mut producers = vec![Vec::new(); self.is_state.len()];
+        for (index, transition) in self.transitions.iter().enumerate() {
+            (transition.outputs()).for_each(|place| producers[place].push(index));
+        }
+        producers
     }
 
     /// The places that could get a token if firing used none up. The others never do.

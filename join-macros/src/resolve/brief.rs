@@ -1,28 +1,26 @@
 //! Bodies that only move values about, and so run none of the user's code.
 
-use syn::{Expr, Ident, Pat, Stmt};
+use syn::{Expr, Ident, Stmt, UnOp};
 
 use super::products::{ident, operands, ungrouped};
 use super::scope::Scope;
 use crate::model::Element;
 
-/// Whether `body` is one ending that hands on every value of `pattern`, and does nothing else.
-pub(super) fn is_brief(body: &Expr, pattern: &[Element], scope: &Scope<'_>) -> bool {
+/// The variables that `body` hands on, if it is one ending that does nothing else.
+pub(super) fn moved(body: &Expr, pattern: &[Element], scope: &Scope<'_>) -> Option<Vec<Ident>> {
+    let kept = pattern.iter().filter(|element| element.keep);
     let mut moves = Moves {
         scope,
+        kept: kept.flat_map(|element| &element.variables).collect(),
         moved: Vec::new(),
     };
     let is_plain = moves.is_ending(body);
-    // What is not handed on is dropped, and a `Drop` is the user's code.
-    let is_handed_on = |value: &Pat| matches!(value, Pat::Ident(bound) if bound.subpat.is_none() && moves.moved.contains(&&bound.ident));
-    let is_moved = |element: &Element| {
-        element.count.is_none() && !element.is_later && element.values.iter().all(is_handed_on)
-    };
-    is_plain && pattern.iter().all(is_moved)
+    is_plain.then(|| moves.moved.into_iter().cloned().collect())
 }
 
 struct Moves<'a> {
     scope: &'a Scope<'a>,
+    kept: Vec<&'a Ident>,
     moved: Vec<&'a Ident>,
 }
 
@@ -59,6 +57,10 @@ impl<'a> Moves<'a> {
     fn are_values(&mut self, values: impl IntoIterator<Item = &'a Expr>) -> bool {
         values.into_iter().all(|value| match ungrouped(value) {
             Expr::Lit(_) => true,
+            // A kept variable is a reference, so this is a copy and no `Deref` of the user's.
+            Expr::Unary(unary) if matches!(unary.op, UnOp::Deref(_)) => {
+                ident(&unary.expr).is_some_and(|name| self.kept.contains(&name))
+            }
             Expr::Tuple(tuple) => self.are_values(&tuple.elems),
             Expr::Call(call) => {
                 let wraps = |name: &Ident| {

@@ -5,10 +5,9 @@ use syn::spanned::Spanned;
 use syn::{Attribute, Expr, Ident, Meta, Pat, parse_quote};
 
 use super::body::{body, recovery};
-use super::brief::is_brief;
 use super::products::{Callee, ungrouped};
 use super::scope::{Scope, has_values};
-use super::{form, variables};
+use super::{brief, form, variables};
 use crate::ast;
 use crate::errors::Errors;
 use crate::model::{Element, Kind, Rule};
@@ -57,8 +56,7 @@ pub(super) fn rule(
             element.is_later = label.is_some_and(|label| mentions_variable(code.clone(), label));
         }
     }
-    let only_moves =
-        (source.body.expr.as_ref()).is_some_and(|body| is_brief(body, &pattern, scope));
+    let moves = (source.body.expr.as_ref()).and_then(|body| brief::moved(body, &pattern, scope));
     let body = body(source.body, scope, &callees(&pattern), errors);
     let recovery =
         on_panic(&mut attrs, errors).map(|source| recovery(source, &body, scope, errors));
@@ -73,7 +71,7 @@ pub(super) fn rule(
         guard: source.guard,
         executor,
         is_async,
-        only_moves,
+        moves,
         body,
         recovery,
     };

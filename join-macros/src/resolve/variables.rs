@@ -113,3 +113,8 @@ pub(crate) fn is_refutable(patterns: &[Pat]) -> bool {
     patterns.iter().for_each(|pat| finder.visit_pat(pat));
     finder.0
 }
+
+/// What stands in place of a variable that is not to be bound.
+pub(crate) fn unbound(variable: &PatIdent) -> Pat {
+    (variable.subpat.as_ref()).map_or_else(|| syn::parse_quote!(_), |(_, inner)| (**inner).clone())
+}

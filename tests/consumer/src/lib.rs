@@ -1,6 +1,6 @@
 //! Definitions in awkward surroundings. `tests/edition_2024.rs` builds them in that edition too.
 
-#![forbid(unsafe_code)]
+#![forbid(unsafe_code, unused_must_use, unused_mut, unused_assignments)]
 #![deny(
     warnings,
     missing_docs,

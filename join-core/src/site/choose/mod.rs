@@ -1,0 +1,311 @@
+//! Which reaction happens next. Each rule's generated code finds its molecules, and this puts the
+//! rules in order.
+
+mod found;
+mod seeds;
+
+use smallvec::SmallVec;
+
+pub use self::found::{Doom, Flow, Found, Own};
+pub(super) use self::seeds::{Seed, Seeds};
+use super::soup::Precedence;
+use super::table::Preferred;
+use super::{Callers, Finished, Matcher, Soup};
+use crate::store::{Age, Pick};
+use crate::sync::LOOM;
+
+/// How many reactions may start ahead of a rule that waits for an absence to be certain, each of
+/// them making it wait longer.
+const OVERTAKES: u32 = if LOOM { 1 } else { 64 };
+
+type Picks = SmallVec<[Pick; 4]>;
+
+#[inline]
+fn no_picks(count: usize) -> Picks {
+    match count {
+        ..=4 => Picks::from_buf_and_len([Pick::NONE; 4], count),
+        _ => Picks::from_elem(Pick::NONE, count),
+    }
+}
+
+/// A rule that can react. The least goes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Choice {
+    /// The age of its oldest request. A rule without requests has none, which sorts first.
+    pub(crate) rank: Option<Age>,
+    pub(crate) rule: usize,
+}
+
+/// A choice, and its molecules.
+pub(super) struct Match {
+    pub(super) choice: Choice,
+    picks: Picks,
+    found: Found,
+}
+
+/// What one search for the next reaction knows.
+#[derive(Default)]
+pub(super) struct Pass {
+    /// The matcher's own call, which needs no waking.
+    own: Option<Age>,
+    /// The rules that wait behind an offer.
+    held: SmallVec<[usize; 4]>,
+    /// Whether one of those is for a request that a call may not overtake.
+    msg_is_held: bool,
+    /// The first rule that would react if no molecule were on its way.
+    stalled: Option<Choice>,
+}
+
+impl Pass {
+    /// Leaves a rule out of the rest of the search.
+    pub(super) fn skip(&mut self, rule: usize) {
+        self.held.push(rule);
+    }
+}
+
+impl<'s> Matcher<'s> {
+    /// Begins a search, in which the call of age `own` is this thread's.
+    pub(super) fn pass(&mut self, own: Option<Age>) -> Pass {
+        let rules = self.rules;
+        self.soup_mut().ripen(rules);
+        Pass {
+            own,
+            ..Pass::default()
+        }
+    }
+
+    /// The next reaction that somebody has to run.
+    pub(super) fn next(&mut self) -> Option<Match> {
+        if !self.is_poisoned() {
+            let mut pass = self.pass(None);
+            let next = self.next_before(&mut pass, Age::NEVER);
+            if !self.is_poisoned() {
+                return next;
+            }
+        }
+        self.soup_mut().refuse_calls(Soup::refusal);
+        None
+    }
+
+    /// Runs the next reaction, if there is one. Returns the flag if this thread has it again, and
+    /// otherwise whether the site is unsettled.
+    pub(super) fn react_next(mut self) -> Result<Self, bool> {
+        while let Some(next) = self.next() {
+            if let Some(callers) = self.seize_for(&next) {
+                return self.react(&next, callers).into_matcher();
+            }
+        }
+        Err(self.release())
+    }
+
+    pub(super) fn seize_for(&mut self, next: &Match) -> Option<Callers> {
+        self.seize(next.choice.rule, &next.picks, &next.found)
+    }
+
+    pub(super) fn react(self, next: &Match, mut callers: Callers) -> Finished<'s> {
+        let Match {
+            choice,
+            picks,
+            found,
+        } = next;
+        let mut finished = self
+            .rules
+            .fire(self, choice.rule, picks, found, &mut callers);
+        finished.conclude(&mut callers);
+        finished
+    }
+
+    /// Whether a match has that molecule.
+    pub(super) fn includes(&self, next: &Match, own: Own) -> bool {
+        let takes = self.soup().table.rules[next.choice.rule].takes.iter();
+        let mut alike = takes
+            .zip(&next.picks)
+            .filter(|(take, _)| take.channel == own.channel);
+        alike.any(|(take, &pick)| match take.is_counted {
+            true => next.found.slots(pick).contains(&own.pick.slot),
+            false => pick == own.pick,
+        })
+    }
+
+    /// The next reaction that the matcher must run, among those that rank before `limit`. The
+    /// callers of solo calls that come before it are woken to run their own.
+    pub(super) fn next_before(&mut self, pass: &mut Pass, limit: Age) -> Option<Match> {
+        let rules = self.soup().table.rules;
+        // A future that is woken in place of one that lapsed has the same latecomers behind it.
+        let mut lapsed = None;
+        while let Some(next) = self.best(pass, 0..rules.len(), Own::NONE) {
+            let (choice, rule, soup) = (next.choice, &rules[next.choice.rule], self.soup_mut());
+            if choice.rank >= Some(limit) {
+                return None;
+            }
+            match soup.has_offers().then(|| soup.judge(choice, false)) {
+                None | Some(Precedence::Free) => {}
+                Some(Precedence::Held) => {
+                    pass.held.push(choice.rule);
+                    pass.msg_is_held |= !rule.may_be_overtaken;
+                    continue;
+                }
+                Some(Precedence::Lapsed(made)) => {
+                    *pass = Pass {
+                        own: pass.own,
+                        ..Pass::default()
+                    };
+                    lapsed = Some(made);
+                    continue;
+                }
+            }
+            match rule
+                .solo
+                .map(|solo| (rule.takes[solo].channel, next.picks[solo]))
+            {
+                Some((channel, call))
+                    if Some(call.age) != pass.own && soup.offer(choice, channel, call, lapsed) => {}
+                _ => return Some(next),
+            }
+        }
+        self.soup_mut()
+            .sum_up(pass.msg_is_held, pass.stalled.is_some());
+        None
+    }
+
+    /// Whether a solo call may go ahead of the calls that `pass` found waiting.
+    pub(super) fn allows_overtaking(&self, pass: &Pass) -> bool {
+        !pass.msg_is_held && !self.soup().has_offered_a_msg()
+    }
+
+    /// The reaction that takes the matcher's own solo call, ahead of other waiting calls. `pass`
+    /// has been through what is older.
+    pub(super) fn overtake(&mut self, pass: &mut Pass, own: Own) -> Option<Match> {
+        pass.held.clear();
+        loop {
+            let rules = self.soup().table.channels[own.channel].rules;
+            let next = self.best(pass, rules.iter().copied(), own)?;
+            match self.soup_mut().judge(next.choice, true) {
+                Precedence::Free => return Some(next),
+                Precedence::Held | Precedence::Lapsed(_) => pass.held.push(next.choice.rule),
+            }
+        }
+    }
+
+    /// The first of `rules` in the order of reactions.
+    #[inline]
+    fn best(
+        &mut self,
+        pass: &mut Pass,
+        rules: impl Iterator<Item = usize> + Clone,
+        own: Own,
+    ) -> Option<Match> {
+        let (table, word) = (self.soup().table, self.word());
+        loop {
+            let mut best = None::<Match>;
+            for rule in rules
+                .clone()
+                .filter(|&rule| word.all(table.rules[rule].needs))
+            {
+                self.consider(pass, rule, own, &mut best);
+                if best.as_ref().is_some_and(|best| best.choice.rank.is_none()) {
+                    break;
+                }
+            }
+            let choice = best.as_ref().filter(|_| !self.soup().has_fault())?.choice;
+            if !self.would_starve(pass.stalled, choice) {
+                return best;
+            }
+            pass.held.push(choice.rule);
+        }
+    }
+
+    /// Makes a rule's match the `best`, if it has one that goes first.
+    fn consider(&mut self, pass: &mut Pass, index: usize, own: Own, best: &mut Option<Match>) {
+        let table = self.soup().table;
+        let rule = &table.rules[index];
+        let (mut picks, mut found) = (no_picks(rule.takes.len()), Found::NONE);
+        if pass.held.contains(&index)
+            || self.soup().has_fault()
+            || !self.rules.find(self, index, own, &mut picks, &mut found)
+        {
+            return;
+        }
+        if found.doom == Doom::Site {
+            return self.soup_mut().fail(&picks[..rule.parts]);
+        }
+        let (mut rank, mut is_empty) = (Age::NEVER, rule.claims == 0);
+        for (take, pick) in rule.takes.iter().zip(&picks) {
+            is_empty &= pick.count() == 0;
+            if table.kind(take).is_request() {
+                rank = rank.min(match take.is_counted {
+                    true => self.soup().oldest_of(take.channel, *pick, &found),
+                    false => pick.age,
+                });
+            }
+        }
+        let choice = Choice {
+            rank: (rank != Age::NEVER).then_some(rank),
+            rule: index,
+        };
+        // Counts that all come to zero take nothing, and that is no reaction.
+        if is_empty
+            || rule
+                .preferred
+                .iter()
+                .any(|preferred| pass.held.contains(&preferred.rule))
+        {
+            return;
+        }
+        if rule
+            .preferred
+            .iter()
+            .any(|preferred| self.may_yet_react(preferred))
+            || rule.absent.iter().any(|&channel| self.is_expected(channel))
+        {
+            pass.stalled = Some(pass.stalled.map_or(choice, |known| known.min(choice)));
+        } else if best.as_ref().is_none_or(|best| choice < best.choice) {
+            *best = Some(Match {
+                choice,
+                picks,
+                found,
+            });
+        }
+    }
+
+    /// Whether a molecule of that channel may be on its way.
+    fn is_expected(&self, channel: usize) -> bool {
+        let promise = self.soup().table.channels[channel].promise;
+        self.flag.word().any(promise) || self.soup().expects(channel)
+    }
+
+    /// Whether a rule lacks only molecules that are on their way, so that its fallback must wait.
+    fn may_yet_react(&self, preferred: &Preferred) -> bool {
+        let (soup, word) = (self.soup(), self.flag.word());
+        let (table, mut extra) = (soup.table, preferred.extra.iter().copied());
+        let is_there = |channel: usize| word.all(table.channels[channel].bit & table.state_bits);
+        extra.clone().any(|channel| self.is_expected(channel))
+            && extra.all(|channel| is_there(channel) || self.is_expected(channel))
+            && table.rules[preferred.rule].takes.iter().all(|take| {
+                soup.store(take.channel).len() >= take.needed || self.is_expected(take.channel)
+            })
+    }
+
+    /// Whether `choice` must give way to an older rule that waits for reactions like it to end.
+    /// They could otherwise overlap for ever. A body that waits may need one, and so lifts the ban.
+    fn would_starve(&mut self, stalled: Option<Choice>, choice: Choice) -> bool {
+        let soup = self.soup_mut();
+        let Some(stalled) = stalled else {
+            soup.overtakes = 0;
+            return false;
+        };
+        let (waiting, promises) = (
+            &soup.table.rules[stalled.rule],
+            soup.table.rules[choice.rule].promises,
+        );
+        if choice < stalled
+            || !waiting
+                .absences()
+                .any(|channel| promises.contains(&channel))
+        {
+            return false;
+        }
+        soup.overtakes = soup.overtakes.saturating_add(1);
+        soup.overtakes > OVERTAKES && !soup.has_nested_calls()
+    }
+}

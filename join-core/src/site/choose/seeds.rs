@@ -1,0 +1,211 @@
+//! What a rule has yet to look at.
+//!
+//! Every match of a rule's parts includes a molecule of some *seed*. A molecule that arrives or
+//! changes becomes a seed, and a seed is dropped when a search from it finds nothing. So an arrival
+//! is tested only in combinations that include it, and a rule whose other states come and go does
+//! not look again at what has failed.
+
+use std::collections::BTreeMap;
+use std::mem;
+
+use smallvec::SmallVec;
+
+use super::{Flow, Found, Own, Picks, no_picks};
+use crate::site::{Matcher, Soup};
+use crate::store::{Age, Pick};
+
+/// With no more seeds than this, those whose molecules have gone are left for the next search.
+const FEW: usize = 64;
+
+/// The molecules of one part that have one hash, and lie in a range of ages. Without a part it
+/// stands for every combination.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Seed {
+    pub(crate) part: Option<usize>,
+    pub(crate) hash: u64,
+    pub(crate) first: Age,
+    pub(crate) last: Age,
+}
+
+impl Seed {
+    /// Widens the seed to cover `other`, if they differ only in their ages.
+    fn absorb(&mut self, other: Self) -> bool {
+        let is_alike = (self.part, self.hash) == (other.part, other.hash);
+        if is_alike {
+            (self.first, self.last) = (self.first.min(other.first), self.last.max(other.last));
+        }
+        is_alike
+    }
+
+    fn molecules(self, soup: &Soup, rule: usize, part: usize) -> impl Iterator<Item = Pick> {
+        let take = &soup.table.rules[rule].takes[part];
+        let since = soup
+            .store(take.channel)
+            .since(take.index, self.hash, self.first);
+        since.take_while(move |pick| pick.age <= self.last)
+    }
+}
+
+/// A seed's place in the queue: what its last search found. Removals can only make that worse.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Standing {
+    rank: Age,
+    ages: SmallVec<[Age; 3]>,
+    part: Option<usize>,
+    hash: u64,
+}
+
+impl Standing {
+    fn of(seed: Seed, picks: &[Pick], found: &Found) -> Self {
+        Self {
+            rank: found.rank,
+            ages: picks.iter().map(|pick| pick.age).collect(),
+            part: seed.part,
+            hash: seed.hash,
+        }
+    }
+
+    fn may_beat(&self, picks: &[Pick], found: &Found) -> bool {
+        let ages = (self.ages.iter().copied()).cmp(picks.iter().map(|pick| pick.age));
+        !found.is_some() || self.rank.cmp(&found.rank).then(ages).is_lt()
+    }
+}
+
+/// One rule's seeds.
+#[derive(Default)]
+pub(crate) struct Seeds {
+    /// Those that are to be searched next time.
+    fresh: Vec<Seed>,
+    /// Those that have given a match, but not the best.
+    fruitful: BTreeMap<Standing, Seed>,
+    /// How many were left when they were last weeded.
+    weeded: usize,
+}
+
+impl Seeds {
+    fn merge_fresh(&mut self) {
+        if self.fresh.len() > 1 {
+            self.fresh.sort_unstable();
+            self.fresh.dedup_by(|seed, kept| kept.absorb(*seed));
+        }
+    }
+}
+
+impl Soup {
+    pub(crate) fn sow(&mut self, rule: usize, seed: Seed) {
+        let seeds = &mut self.seeds[rule];
+        if !seeds.fresh.last_mut().is_some_and(|last| last.absorb(seed)) {
+            seeds.fresh.push(seed);
+            if seeds.fresh.len() > seeds.weeded * 2 + FEW {
+                self.weed(rule);
+            }
+        }
+    }
+
+    /// Drops the seeds whose molecules other rules have taken while this one could not react.
+    #[cold]
+    pub(crate) fn weed(&mut self, rule: usize) {
+        let mut seeds = mem::take(&mut self.seeds[rule]);
+        let is_alive = |seed: &Seed| {
+            (seed.part).is_none_or(|part| seed.molecules(self, rule, part).next().is_some())
+        };
+        seeds.merge_fresh();
+        seeds.fresh.retain(is_alive);
+        seeds.fresh.shrink_to(FEW);
+        seeds.fruitful.retain(|_, seed| is_alive(seed));
+        seeds.weeded = seeds.fresh.len() + seeds.fruitful.len();
+        self.seeds[rule] = seeds;
+    }
+}
+
+impl Matcher<'_> {
+    /// Finds the best match of a rule's parts. If `own` is one of them, the match must include it.
+    pub fn search_parts(
+        &mut self,
+        rule: usize,
+        own: Own,
+        picks: &mut [Pick],
+        found: &mut Found,
+    ) -> bool {
+        let described = &self.soup().table.rules[rule];
+        let (parts, picks) = (
+            &described.takes[..described.parts],
+            &mut picks[..described.parts],
+        );
+        if let Some(part) = parts.iter().position(|take| take.channel == own.channel) {
+            let store = self.soup().store(own.channel);
+            if (parts[part].index).is_none_or(|index| store.is_member(index, own.pick.slot)) {
+                self.rules
+                    .search(self, rule, Some(part), own.pick, picks, found);
+            }
+            return found.is_some();
+        }
+
+        let mut seeds = mem::take(&mut self.soup_mut().seeds[rule]);
+        let mut best = None;
+        seeds.merge_fresh();
+        while let Some(seed) = seeds.fresh.pop().or_else(|| {
+            let first = seeds.fruitful.first_entry()?;
+            first.key().may_beat(picks, found).then(|| first.remove())
+        }) {
+            let Some(mut winner) = best else {
+                best = self.search_seed(rule, seed, picks, found);
+                continue;
+            };
+            let (mut other_picks, mut other): (Picks, _) = (no_picks(picks.len()), Found::NONE);
+            let Some(mut loser) = self.search_seed(rule, seed, &mut other_picks, &mut other) else {
+                continue;
+            };
+            if found.yields_to(picks, other.rank, &other_picks) {
+                mem::swap(&mut winner, &mut loser);
+                mem::swap(found, &mut other);
+                picks.swap_with_slice(&mut other_picks);
+            }
+            if !winner.absorb(loser) {
+                let standing = Standing::of(loser, &other_picks, &other);
+                seeds
+                    .fruitful
+                    .entry(standing)
+                    .or_insert(loser)
+                    .absorb(loser);
+            }
+            best = Some(winner);
+        }
+        seeds.fresh.shrink_to(FEW);
+        seeds.fresh.extend(best);
+        self.soup_mut().seeds[rule] = seeds;
+        found.is_some()
+    }
+
+    /// Finds a seed's best match. Returns the seed, without the molecules that have failed.
+    fn search_seed(
+        &self,
+        rule: usize,
+        mut seed: Seed,
+        picks: &mut [Pick],
+        found: &mut Found,
+    ) -> Option<Seed> {
+        let Some(part) = seed.part else {
+            self.rules
+                .search(self, rule, None, Pick::NONE, picks, found);
+            return found.is_some().then_some(seed);
+        };
+        let take = &self.soup().table.rules[rule].takes[part];
+        let store = self.soup().store(take.channel);
+        let has_one_key = take.index.is_none_or(|index| !store.has_collisions(index));
+        for from in seed.molecules(self.soup(), rule, part) {
+            if !found.is_some() {
+                seed.first = from.age;
+            }
+            match self
+                .rules
+                .search(self, rule, Some(part), from, picks, found)
+            {
+                Flow::Stop => break,
+                Flow::SameKey if has_one_key => break,
+                Flow::SameKey | Flow::Next => {}
+            }
+        }
+        found.is_some().then_some(seed)
+    }
+}

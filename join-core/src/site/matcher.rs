@@ -1,0 +1,272 @@
+//! The thread that holds the matching flag: it moves arrivals into the soup, and gives the flag up
+//! before any of the user's bodies or wakers run.
+
+use super::arrivals::Arrival;
+use super::flag::Flag;
+use super::word::{ARRIVED, ATTENDED, AWAITED, CLOSED, MATCHING, POISONED, STALE, Word};
+use super::{Core, Rules, Site, Soup};
+use crate::sync::ThreadToken;
+use crate::sync::backoff::Backoff;
+use crate::wait::ErrorKind;
+
+/// The matching flag, and the rules to match by.
+pub struct Matcher<'s> {
+    pub(super) flag: Flag<'s>,
+    pub(crate) rules: &'s dyn Rules,
+    /// Whether no rule could react when the flag was taken.
+    pub(super) was_settled: bool,
+    /// Whether the soup's time is this matcher's.
+    pub(crate) has_read_clock: bool,
+}
+
+impl<'s> Matcher<'s> {
+    /// Takes the flag of a site whose word is settled, and still `seen`.
+    #[inline]
+    pub(crate) fn try_settled(site: Site<'s>, seen: Word) -> Option<Self> {
+        if seen.any(STALE) {
+            return None;
+        }
+        let mut matcher = Self::holding(site.core.try_lock(seen)?, site.rules);
+        matcher.was_settled = true;
+        Some(matcher)
+    }
+
+    #[inline]
+    pub(super) fn holding(flag: Flag<'s>, rules: &'s dyn Rules) -> Self {
+        Self {
+            flag,
+            rules,
+            was_settled: false,
+            has_read_clock: false,
+        }
+    }
+
+    /// Takes the flag, unless another thread holds it.
+    pub(super) fn try_new(site: Site<'s>) -> Option<Self> {
+        loop {
+            let seen = site.core.peek();
+            if seen.any(MATCHING) {
+                return None;
+            }
+            if let Some(flag) = site.core.try_lock(seen) {
+                let mut matcher = Self::holding(flag, site.rules);
+                matcher.was_settled = !seen.any(STALE);
+                if seen.any(ARRIVED) {
+                    matcher.admit_all();
+                }
+                return Some(matcher);
+            }
+        }
+    }
+
+    /// Takes the flag, unless another thread holds it for more than a moment.
+    pub(super) fn soon(site: Site<'s>) -> Option<Self> {
+        Self::within(site, &mut Backoff::brief())
+    }
+
+    /// Takes the flag, unless another thread holds it until `backoff` has run out.
+    pub(super) fn within(site: Site<'s>, backoff: &mut Backoff) -> Option<Self> {
+        loop {
+            let matcher = Self::try_new(site);
+            if matcher.is_some() || !backoff.pause() {
+                return matcher;
+            }
+        }
+    }
+
+    /// Gets `arrival` into the soup without waiting for the flag. Returns whether that left the
+    /// site unsettled.
+    pub(super) fn deliver(site: Site<'s>, arrival: Arrival) -> bool {
+        match Self::soon(site) {
+            Some(mut matcher) => {
+                matcher.admit(arrival);
+                matcher.leave()
+            }
+            None => Self::enqueue(site.core, arrival),
+        }
+    }
+
+    /// Leaves `arrival` for the thread that holds the flag. Returns whether that thread has gone
+    /// in the meantime, leaving the site unsettled.
+    #[cold]
+    pub(super) fn enqueue(core: &Core, arrival: Arrival) -> bool {
+        core.slow().arrivals.push(arrival);
+        core.announce()
+    }
+
+    #[inline]
+    pub(crate) fn site(&self) -> Site<'s> {
+        Site {
+            core: self.flag.core(),
+            rules: self.rules,
+        }
+    }
+
+    /// The stored molecules.
+    #[inline]
+    pub fn soup(&self) -> &Soup {
+        self.flag.soup()
+    }
+
+    #[inline]
+    pub(crate) fn soup_mut(&mut self) -> &mut Soup {
+        self.flag.soup_mut()
+    }
+
+    /// The word as it would be now, with a bit for every channel that is not empty.
+    #[inline]
+    pub fn word(&self) -> Word {
+        self.flag.word_with(self.soup().summary())
+    }
+
+    pub(super) fn is_poisoned(&mut self) -> bool {
+        if self.soup().has_fault() && !self.flag.word().any(POISONED) {
+            self.flag.poison();
+        }
+        self.flag.word().any(POISONED)
+    }
+
+    /// Why a new request on `channel` is turned away, if it is.
+    pub(super) fn refusal(&mut self, channel: usize) -> Option<ErrorKind> {
+        self.is_poisoned();
+        self.flag
+            .word()
+            .refusal(&self.site().table().channels[channel])
+    }
+
+    #[cold]
+    fn admit_all(&mut self) {
+        // What a thread has published and what it has queued must show in the order it did them.
+        // Reactions only end while the flag is held, so this ends.
+        loop {
+            for item in (self.flag.arrivals()).collect(&mut self.flag.soup_mut().early) {
+                self.admit(item.arrival);
+            }
+            if !self.flag.refresh() {
+                break;
+            }
+        }
+        // Their senders were other threads.
+        self.soup_mut().last_sender = ThreadToken::default();
+    }
+
+    fn admit(&mut self, arrival: Arrival) {
+        let (rules, soup) = (self.rules, self.flag.soup_mut());
+        match arrival {
+            Arrival::Molecule { channel, value } => soup.add_boxed(rules, channel, value),
+            Arrival::Call(waiter) => _ = soup.add_call(rules, &waiter),
+            Arrival::Withdrawal(waiter) => soup.remove_waiter(&waiter),
+            Arrival::Completion(completion) => completion.apply(self),
+        }
+    }
+
+    /// Gives up the flag, if its holder knows that no rule can react. Returns whether the site is
+    /// unsettled even so.
+    #[inline]
+    pub(crate) fn release(self) -> bool {
+        self.unlock().is_unsettled()
+    }
+
+    #[inline]
+    pub(super) fn unlock(self) -> Word {
+        if self.soup().has_chores() || self.flag.word().any(ATTENDED) {
+            return Self::wind_up(Self::holding(self.flag, self.rules));
+        }
+        self.flag.release()
+    }
+
+    #[inline(never)]
+    fn wind_up(mut self) -> Word {
+        let (site, is_poisoned) = (self.site(), self.is_poisoned());
+        if self.flag.word().any(ATTENDED) {
+            self.attend(is_poisoned);
+        }
+        if self.soup_mut().set_alarm(site, is_poisoned).is_err() {
+            self.flag.poison();
+        }
+        let chores = self.soup_mut().take_chores();
+        let word = self.flag.release();
+        chores.run();
+        word
+    }
+
+    /// Tells those who wait for the site to be idle, or who wait in vain because it is closed or
+    /// poisoned.
+    #[cold]
+    fn attend(&mut self, is_poisoned: bool) {
+        let (core, word) = (self.flag.core(), self.flag.word());
+        if is_poisoned {
+            self.soup_mut().refuse_deferred(ErrorKind::Poisoned);
+        }
+        let mut idlers = core.idlers().lock();
+        let mut is_idle = self.flag.is_still() && self.soup().is_still(is_poisoned);
+        if is_idle && word.any(CLOSED) {
+            self.soup_mut().refuse_deferred(ErrorKind::Closed);
+            if self.soup_mut().refuse_calls(|_, _| ErrorKind::Closed) {
+                // A rule may have been waiting for their absence.
+                self.flag.leave_unsettled();
+                is_idle = false;
+            }
+        }
+        if is_idle {
+            let verdict = if is_poisoned {
+                Err(ErrorKind::Poisoned)
+            } else {
+                Ok(())
+            };
+            self.soup_mut().conclude(&mut idlers, verdict);
+        }
+        if idlers.is_empty() && word.any(AWAITED) {
+            core.clear_awaited();
+        }
+    }
+
+    /// Gives up the flag without running a body. Returns whether the site is unsettled.
+    pub(crate) fn leave(mut self) -> bool {
+        self.look_ahead();
+        self.release()
+    }
+
+    /// [`leave`](Self::leave), for a thread that is busy with a body. Callers who have queued
+    /// meanwhile count on it, so it sees to them first.
+    pub(super) fn step_aside(mut self) -> bool {
+        loop {
+            let (site, has_backlog) = (self.site(), self.look_ahead());
+            let unsettled = self.release();
+            if !unsettled || (has_backlog && !site.core.peek().any(ARRIVED)) {
+                return unsettled;
+            }
+            let Some(again) = Self::try_new(site) else {
+                return false;
+            };
+            self = again;
+        }
+    }
+
+    /// Gives up the flag for a body to run, when other rules may be able to react beside it.
+    /// Returns the new word.
+    #[inline(never)]
+    pub(super) fn make_way(mut self) -> Word {
+        let (site, has_backlog) = (self.site(), self.look_ahead());
+        let left = self.unlock();
+        if left.is_unsettled() && (!has_backlog || left.any(ARRIVED)) {
+            Self::nudge(site);
+        }
+        left
+    }
+
+    /// Wakes the callers who can go on, and marks the site if a reaction is left to run.
+    fn look_ahead(&mut self) -> bool {
+        let has_backlog = self.next().is_some();
+        if has_backlog {
+            self.flag.leave_unsettled();
+        }
+        has_backlog
+    }
+
+    /// Wakes the callers who can go on, before this thread gets busy with a body.
+    #[cold]
+    pub(super) fn nudge(site: Site<'_>) {
+        Matcher::try_new(site).map(Matcher::step_aside);
+    }
+}

@@ -1,0 +1,169 @@
+//! A site: the word, arrivals, the matcher, fairness, closing and snapshots.
+//!
+//! Nothing here is generic over the definition. It deals in channel numbers, slots and ages, and
+//! reaches the generated code through [`Rules`].
+
+pub(crate) mod agenda;
+mod arrivals;
+mod callers;
+mod choose;
+mod claim;
+mod finished;
+mod flag;
+pub(crate) mod frames;
+mod gauges;
+mod matcher;
+pub(crate) mod products;
+pub(crate) mod reaction;
+pub(crate) mod request;
+pub(crate) mod settle;
+mod shared;
+pub(crate) mod snapshot;
+mod soup;
+pub(crate) mod table;
+pub(crate) mod word;
+
+use std::any::Any;
+use std::sync::Arc;
+
+pub use self::callers::Callers;
+pub use self::choose::{Doom, Flow, Found, Own};
+pub(crate) use self::claim::{Claim, Wanted};
+pub use self::finished::Finished;
+pub use self::gauges::Running;
+pub use self::matcher::Matcher;
+pub use self::request::Outcome;
+pub(crate) use self::shared::{Core, Shape};
+pub(crate) use self::soup::Address;
+pub use self::soup::Soup;
+use self::table::Table;
+pub use self::word::Word;
+use crate::host::clock::Sleeper;
+use crate::host::trace::Span;
+use crate::store::{Entry, Pick, Slot};
+use crate::sync::mismatch;
+
+/// The generated code of one definition, which its handle implements. Rules, channels and indexes
+/// go by their numbers in the [`Table`], and `picks` has one entry for each of a rule's `takes`.
+pub trait Rules: Sync {
+    /// The handle's site.
+    fn shared(&self) -> &dyn Shared;
+
+    /// Finds the molecules with which a rule would react now, if it has the bits that it needs.
+    fn find(
+        &self,
+        matcher: &mut Matcher<'_>,
+        rule: usize,
+        own: Own,
+        picks: &mut [Pick],
+        found: &mut Found,
+    ) -> bool;
+
+    /// Takes what `find` found, and reacts. The calls among them are in `callers`.
+    fn fire<'s>(
+        &'s self,
+        matcher: Matcher<'s>,
+        rule: usize,
+        picks: &[Pick],
+        found: &Found,
+        callers: &mut Callers,
+    ) -> Finished<'s>;
+
+    /// Looks for a better match than `found`, starting from a molecule for that part or, with no
+    /// part, from the states.
+    fn search(
+        &self,
+        _: &Matcher<'_>,
+        _rule: usize,
+        _part: Option<usize>,
+        _from: Pick,
+        _picks: &mut [Pick],
+        _: &mut Found,
+    ) -> Flow {
+        mismatch()
+    }
+
+    /// What an index's pattern says about a molecule.
+    fn inspect(&self, _: &Soup, _channel: usize, _index: usize, _: Slot) -> Entry {
+        mismatch()
+    }
+
+    /// Whether two members of an index have equal keys, or `None` if one's caller has gone.
+    fn same_key(&self, _: &Soup, _channel: usize, _index: usize, _: [Slot; 2]) -> Option<bool> {
+        mismatch()
+    }
+
+    /// A span for a reaction of a rule. Its name must be a literal.
+    #[cfg(feature = "tracing")]
+    fn span(&self, _rule: usize) -> tracing::Span {
+        tracing::Span::none()
+    }
+}
+
+/// [`Rules::fire`] for one rule of the handle `H`.
+pub type Fire<H> = for<'s> fn(&'s H, Matcher<'s>, &[Pick], &Found, &mut Callers) -> Finished<'s>;
+
+/// A site's one allocation, with its types hidden.
+pub trait AnySite: Sleeper + Any {
+    /// The part that has none.
+    fn core(&self) -> &Core;
+
+    /// By rule.
+    fn activity(&self) -> &[Running];
+}
+
+/// A counted reference to a site.
+pub trait Shared {
+    /// The site.
+    fn site(&self) -> &dyn AnySite;
+
+    /// Another reference.
+    fn share(&self) -> Arc<dyn AnySite>;
+}
+
+impl<S: AnySite> Shared for Arc<S> {
+    fn site(&self) -> &dyn AnySite {
+        &**self
+    }
+
+    fn share(&self) -> Arc<dyn AnySite> {
+        self.clone()
+    }
+}
+
+/// A site that is in use, and its rules.
+#[derive(Clone, Copy)]
+pub(crate) struct Site<'s> {
+    pub(crate) core: &'s Core,
+    pub(crate) rules: &'s dyn Rules,
+}
+
+impl<'s> Site<'s> {
+    pub(crate) fn of(rules: &'s dyn Rules) -> Self {
+        let core = rules.shared().site().core();
+        Self { core, rules }
+    }
+
+    /// Makes a handle for `site`, and does `work` with it.
+    pub(crate) fn visit(site: Arc<dyn AnySite>, work: &mut dyn FnMut(Site<'_>)) {
+        (site.core().shape().visit)(site, &mut |rules| work(Site::of(rules)));
+    }
+
+    pub(crate) fn share(self) -> Arc<dyn AnySite> {
+        self.rules.shared().share()
+    }
+
+    pub(crate) fn table(self) -> &'static Table {
+        self.core.table()
+    }
+}
+
+/// The span of one reaction.
+#[inline]
+#[cfg_attr(not(feature = "tracing"), expect(unused_variables))]
+pub(crate) fn span(rules: &dyn Rules, rule: usize) -> Span {
+    #[cfg(feature = "tracing")]
+    return Span::new(|| rules.span(rule));
+    #[cfg(not(feature = "tracing"))]
+    Span
+}

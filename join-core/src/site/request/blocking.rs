@@ -1,0 +1,116 @@
+//! A thread's call that its first attempt did not take: spin, then queue, then sleep.
+
+use std::mem;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::enter::{enter, leave, revisit, try_enter};
+use super::{Called, Outcome, Patience, Unsent, nested};
+use crate::site::settle::settle_now;
+use crate::site::table::Kind;
+use crate::site::word::{OFFERED, STALE};
+use crate::site::{Site, agenda, frames};
+use crate::sync::ThreadToken;
+use crate::sync::backoff::Backoff;
+use crate::wait::{Caller, ErrorKind, News, Verdict, Waiter};
+
+pub(crate) fn wait(
+    site: Site<'_>,
+    channel: usize,
+    mut outcome: Outcome,
+    call: &mut dyn Unsent,
+    patience: Patience,
+) -> Called {
+    let deadline = patience.deadline();
+    if let Some(ended) = Called::after(outcome).or_else(|| nested::refusal(site, channel)) {
+        return ended;
+    }
+    let (table, described) = (site.table(), &site.table().channels[channel]);
+    // A call that needs another call has to be in the soup for that one to find it.
+    let spins = described.kind == Kind::SoloCall && !agenda::is_pending();
+    let hands_over = described
+        .rules
+        .iter()
+        .all(|&rule| table.rules[rule].is_brief);
+    let mut backoff = Backoff::before_sleep();
+    while spins && matches!(outcome, Outcome::Contended | Outcome::Lacking) && !has_passed(deadline)
+    {
+        if !hands_over && (outcome == Outcome::Contended || site.core.peek().is_busy()) {
+            backoff.spin_less();
+        }
+        if !backoff.pause() {
+            break;
+        }
+        outcome = call.attempt();
+        if let Some(ended) = Called::after(outcome) {
+            return ended;
+        }
+    }
+    let waiter = call.waiter(match frames::is_nested() {
+        true => Caller::Nested(ThreadToken::current()),
+        false => Caller::Thread,
+    });
+    let verdict = enter(site, &waiter).and_then(|()| sleep(site, &waiter, deadline, backoff));
+    Called::Ended(waiter, verdict)
+}
+
+fn sleep(
+    site: Site<'_>,
+    waiter: &Arc<Waiter>,
+    deadline: Option<Instant>,
+    mut backoff: Backoff,
+) -> Verdict {
+    if let Some(verdict) = nested::catch_up(waiter, deadline) {
+        return verdict;
+    }
+    loop {
+        match waiter.sleep(
+            deadline,
+            mem::replace(&mut backoff, Backoff::before_sleep()),
+        ) {
+            News::Done(verdict) => return verdict,
+            News::Woken => revisit(site, waiter),
+            News::Nothing => {}
+        }
+        if has_passed(deadline) {
+            return give_up(site, waiter, ErrorKind::TimedOut).unwrap_or_else(|| waiter.collect());
+        }
+    }
+}
+
+/// Ends a call with that error, unless its reply has come or is sure to.
+pub(super) fn give_up(site: Site<'_>, waiter: &Arc<Waiter>, kind: ErrorKind) -> Option<Verdict> {
+    if waiter.withdraw()? {
+        leave(site, waiter);
+    }
+    Some(Err(kind))
+}
+
+fn has_passed(deadline: Option<Instant>) -> bool {
+    deadline.is_some_and(|deadline| Instant::now() >= deadline)
+}
+
+pub(crate) fn try_now(site: Site<'_>, outcome: Outcome, call: &mut dyn Unsent) -> Called {
+    let is_lacking = matches!(outcome, Outcome::Lacking | Outcome::Unmatched);
+    if let Some(ended) = Called::after(outcome) {
+        return ended;
+    } else if is_lacking && !agenda::is_pending() {
+        return Called::Here(Err(ErrorKind::WouldBlock));
+    }
+    // Older requests go first, and inside a body they include what the body has sent. A try that
+    // finds some has them run, so the second sees what they leave.
+    if agenda::is_pending() && !nested::is_deep() {
+        settle_now(site, None);
+    }
+    let was_busy = !is_lacking && site.core.peek().any(STALE | OFFERED);
+    let waiter = call.waiter(Caller::Served);
+    let mut entered = try_enter(site, &waiter);
+    if was_busy && entered == Err(ErrorKind::WouldBlock) && !nested::is_deep() {
+        settle_now(site, None);
+        entered = try_enter(site, &waiter);
+    }
+    let verdict = entered.and_then(|()| {
+        give_up(site, &waiter, ErrorKind::WouldBlock).unwrap_or_else(|| waiter.collect())
+    });
+    Called::Ended(waiter, verdict)
+}

@@ -1,0 +1,101 @@
+//! Waiting calls in the soup. A channel of calls stores their waiters.
+
+use std::sync::Arc;
+
+use super::Soup;
+use crate::site::Rules;
+use crate::store::{Pick, Slot};
+use crate::sync::ThreadToken;
+use crate::sync::sent::sent;
+use crate::wait::{Caller, Place, State, Waiter};
+
+impl Soup {
+    #[inline]
+    pub(crate) fn waiter(&self, channel: usize, slot: Slot) -> &Arc<Waiter> {
+        self.store(channel).get(slot)
+    }
+
+    /// Puts a call in the soup, or brings a woken one back. Returns where it is, unless its key
+    /// has panicked and it has been turned away.
+    pub(crate) fn add_call(&mut self, rules: &dyn Rules, waiter: &Arc<Waiter>) -> Option<Pick> {
+        let (to, mut state) = (self.channels[waiter.channel].address, waiter.lock());
+        let (pick, is_new) = match state.place {
+            Place::Outside => {
+                if to.is_timed {
+                    self.read_clock();
+                }
+                (self.push(to, Arc::clone(waiter), sent()), true)
+            }
+            Place::Hidden(was) => (self.show_call(to.channel, was), false),
+            Place::Stored(_) => crate::sync::mismatch(),
+        };
+        state.place = Place::Stored(pick);
+        let caller = state.caller;
+        drop(state);
+        if let Caller::Nested(thread) = caller {
+            self.offers.lapse_on(thread);
+            self.nested.retain(|nested| nested.lock().is_waiting());
+            self.nested.push(Arc::clone(waiter));
+        }
+        if is_new {
+            self.admit(rules, to, pick);
+        } else {
+            self.note_arrival(to, pick, 0);
+        }
+        self.store(to.channel).is_visible(pick.slot).then_some(pick)
+    }
+
+    /// Removes every trace of a call.
+    pub(crate) fn remove_waiter(&mut self, waiter: &Waiter) {
+        self.forget(waiter.channel, &mut waiter.lock());
+    }
+
+    pub(super) fn forget(&mut self, channel: usize, state: &mut State) {
+        let slot = match std::mem::replace(&mut state.place, Place::Outside) {
+            Place::Outside => return,
+            Place::Stored(was) => self.store(channel).relocate(was),
+            Place::Hidden(was) => self.show_call(channel, was).slot,
+        };
+        self.take_call(channel, slot);
+    }
+
+    pub(crate) fn take_call(&mut self, channel: usize, slot: Slot) -> Arc<Waiter> {
+        self.take(self.channels[channel].address, slot)
+    }
+
+    /// Takes a call out of the matching while its caller is woken. It keeps its age.
+    pub(super) fn hide_call(&mut self, channel: usize, slot: Slot) {
+        self.channels[channel].store.hide(slot);
+        self.note_fewer(self.channels[channel].address, self.store(channel).len());
+        self.count_woken(channel, 1);
+    }
+
+    fn show_call(&mut self, channel: usize, was: Pick) -> Pick {
+        let slot = self.store(channel).relocate(was);
+        self.offers.retract(was.age);
+        self.count_woken(channel, -1);
+        self.channels[channel].store.show(slot);
+        self.note_more(self.channels[channel].address, self.store(channel).len());
+        Pick::one(was.age, slot)
+    }
+
+    fn count_woken(&mut self, channel: usize, change: isize) {
+        self.woken = self.woken.wrapping_add_signed(change);
+        self.gauges.channels[channel].add_woken(change);
+        if self.table.channels[channel].is_watched {
+            self.expect(channel, change);
+        }
+    }
+
+    /// Whether some body is waiting for a call on this site.
+    pub(crate) fn has_nested_calls(&mut self) -> bool {
+        self.nested.retain(|nested| nested.lock().is_waiting());
+        !self.nested.is_empty()
+    }
+
+    /// Whether `thread` is waiting inside a body, and so cannot poll a future.
+    pub(super) fn is_blocked(&mut self, thread: ThreadToken) -> bool {
+        let is_on_it = |nested: &Arc<Waiter>| nested.lock().caller == Caller::Nested(thread);
+        self.has_nested_calls() && self.nested.iter().any(is_on_it)
+    }
+}

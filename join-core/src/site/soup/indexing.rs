@@ -1,0 +1,155 @@
+//! Keeping the indexes in step with the stores, and noting which searches are due.
+
+use super::{Address, Soup};
+use crate::site::choose::Seed;
+use crate::site::{Rules, Word};
+use crate::store::{Age, Entered, Entry, Pick, Slot};
+
+impl Soup {
+    /// Indexes a molecule that has just been stored, and makes it a seed.
+    #[inline]
+    pub(crate) fn admit(&mut self, rules: &dyn Rules, to: Address, pick: Pick) {
+        if !to.is_indexed || self.index(rules, to.channel, pick) {
+            self.note_arrival(to, pick, 0);
+        }
+    }
+
+    /// The same, for one that a reaction has kept, and may have changed.
+    pub(crate) fn readmit(&mut self, rules: &dyn Rules, channel: usize, pick: Pick) {
+        let to = self.channels[channel].address;
+        if to.is_timed {
+            self.read_clock();
+        }
+        self.unindex(channel, pick.slot);
+        self.admit(rules, to, pick);
+    }
+
+    /// Returns false if the molecule has been turned away.
+    fn index(&mut self, rules: &dyn Rules, channel: usize, pick: Pick) -> bool {
+        let described = &self.table.channels[channel];
+        for (index, of) in described.indexes.iter().enumerate() {
+            let entry = rules.inspect(self, channel, index, pick.slot);
+            if !entry.has_panicked() {
+                self.enter(rules, channel, index, pick, entry);
+            } else if !self.table.rules[of.rule].recovers {
+                self.fail(&[pick]);
+            } else if described.kind.is_request() {
+                // A state or a bag just does not fit such a rule.
+                self.expel(channel, pick.slot, crate::wait::ErrorKind::Panicked);
+                return false;
+            }
+        }
+        true
+    }
+
+    pub(crate) fn enter(
+        &mut self,
+        rules: &dyn Rules,
+        channel: usize,
+        index: usize,
+        pick: Pick,
+        entry: Entry,
+    ) {
+        match self.channels[channel]
+            .store
+            .enter(index, pick, entry, self.timing.now)
+        {
+            Entered::Nowhere | Entered::Member(None) => {}
+            Entered::Member(Some(other)) => self.compare(rules, channel, index, pick.slot, other),
+            Entered::Timer(due) => self.note_timer(channel, due),
+        }
+    }
+
+    /// Checks that a new member of a group has the key of the others, if a search relies on it.
+    #[inline(never)]
+    pub(super) fn compare(
+        &mut self,
+        rules: &dyn Rules,
+        channel: usize,
+        index: usize,
+        new: Slot,
+        neighbour: Slot,
+    ) {
+        let (described, store) = (&self.table.channels[channel], self.store(channel));
+        if !described.indexes[index].is_compared || store.has_collisions(index) {
+            return;
+        }
+        // A value that a reaction keeps cannot be looked at.
+        let is_lent = |slot| !described.kind.is_call() && !store.is_visible(slot);
+        let same_key = |other| rules.same_key(self, channel, index, [other, new]);
+        let is_same = (!is_lent(new) && !is_lent(neighbour)).then(|| {
+            same_key(neighbour).or_else(|| {
+                let others = store.group(index, store.hash(index, new));
+                others
+                    .filter(|other| other.slot != new)
+                    .find_map(|other| same_key(other.slot))
+            })
+        });
+        if is_same.flatten() != Some(true) {
+            self.channels[channel].store.note_collision(index);
+        }
+    }
+
+    /// Takes a molecule out of its channel's indexes.
+    pub(super) fn unindex(&mut self, channel: usize, slot: Slot) {
+        if !self.table.channels[channel].departures.is_empty() {
+            self.note_departure(channel, slot);
+        }
+        let stopped = self.channels[channel].store.unindex(slot);
+        if stopped > 0 {
+            self.note_timers_gone(channel, stopped);
+        }
+    }
+
+    /// Makes a molecule a seed of the channel's `arrivals`, but for those whose bits are set in
+    /// `searched`.
+    #[inline]
+    pub(crate) fn note_arrival(&mut self, to: Address, pick: Pick, searched: u64) {
+        if Word(self.summary).is_alerted(to.partners) {
+            self.sow_arrival(to.channel, pick, searched);
+        }
+    }
+
+    pub(crate) fn sow_arrival(&mut self, channel: usize, pick: Pick, mut searched: u64) {
+        for seeding in self.table.channels[channel].arrivals {
+            let (store, is_searched) = (self.store(channel), searched & 1 != 0);
+            searched >>= 1;
+            // A partner that comes later is a seed itself.
+            if is_searched
+                || !Word(self.summary).all(seeding.partners)
+                || seeding
+                    .index
+                    .is_some_and(|index| !store.is_member(index, pick.slot))
+            {
+                continue;
+            }
+            let index = seeding.part.and(seeding.index);
+            let seed = Seed {
+                part: seeding.part,
+                hash: index.map_or(0, |index| store.hash(index, pick.slot)),
+                first: pick.age,
+                last: pick.age,
+            };
+            self.sow(seeding.rule, seed);
+        }
+    }
+
+    /// Makes seeds of the molecules that a `!` may have held back for this one's key.
+    #[inline]
+    pub(crate) fn note_departure(&mut self, channel: usize, slot: Slot) {
+        for seeding in self.table.channels[channel].departures {
+            let store = self.store(channel);
+            if Word(self.summary).all(seeding.partners)
+                && let Some(index) = seeding.index.filter(|&index| store.is_member(index, slot))
+            {
+                let seed = Seed {
+                    part: seeding.part,
+                    hash: seeding.part.map_or(0, |_| store.hash(index, slot)),
+                    first: Age::FIRST,
+                    last: Age::NEVER,
+                };
+                self.sow(seeding.rule, seed);
+            }
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! Molecules come, go and are kept. What depends on their type is a few instructions.
+
+use super::Soup;
+use crate::site::Rules;
+use crate::site::table::{Kind, Table};
+use crate::store::{Age, Cells, Pick, Slot};
+use crate::sync::sent::Sendable;
+
+/// What adding and removing need to know of a channel. Generated code has it as a constant.
+#[derive(Clone, Copy)]
+pub(crate) struct Address {
+    pub(crate) channel: usize,
+    bit: u64,
+    is_shared: bool,
+    is_state: bool,
+    pub(crate) is_timed: bool,
+    pub(super) is_indexed: bool,
+    /// An arrival gives cause for no search unless one of these channels holds something, or
+    /// every bit is set.
+    pub(super) partners: u64,
+}
+
+impl Address {
+    pub(crate) const fn of(table: &Table, channel: usize) -> Self {
+        let described = &table.channels[channel];
+        let (mut is_timed, mut partners) = (false, 0);
+        let mut indexes = described.indexes;
+        while let [index, rest @ ..] = indexes {
+            (is_timed, indexes) = (is_timed || index.is_timed, rest);
+        }
+        let mut arrivals = described.arrivals;
+        while let [seeding, rest @ ..] = arrivals {
+            let others = seeding.partners & !described.bit;
+            partners |= if others == 0 { u64::MAX } else { others };
+            arrivals = rest;
+        }
+        Self {
+            channel,
+            bit: described.bit,
+            is_shared: described.bit != 0 && described.bit == table.shared_bit,
+            is_state: matches!(described.kind, Kind::State),
+            is_timed,
+            is_indexed: !described.indexes.is_empty(),
+            partners,
+        }
+    }
+}
+
+impl Soup {
+    /// On a timed channel, the clock has just been read.
+    #[inline]
+    fn new_age(&mut self, to: Address) -> Age {
+        self.next_age += 1;
+        if to.is_timed {
+            self.next_age = self.next_age.max(self.timing.now.0);
+        }
+        Age(self.next_age)
+    }
+
+    /// Stores a molecule, for the caller to index.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn push<T: 'static>(&mut self, to: Address, value: T, proof: Sendable<T>) -> Pick {
+        let age = self.new_age(to);
+        let store = &mut self.channels[to.channel].store;
+        let (slot, len) = (store.push(age, value, proof), store.len());
+        self.note_more(to, len);
+        Pick::one(age, slot)
+    }
+
+    pub(crate) fn add_boxed(&mut self, rules: &dyn Rules, channel: usize, value: Cells) {
+        let to = self.channels[channel].address;
+        if to.is_timed {
+            self.read_clock();
+        }
+        let age = self.new_age(to);
+        let slot = self.channels[channel].store.push_boxed(age, value);
+        self.note_more(to, self.store(channel).len());
+        self.admit(rules, to, Pick::one(age, slot));
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn take<T: 'static>(&mut self, from: Address, slot: Slot) -> T {
+        if from.is_indexed {
+            self.unindex(from.channel, slot);
+        }
+        let store = &mut self.channels[from.channel].store;
+        let value = store.take(slot);
+        let (len, is_sparse) = (store.len(), store.is_sparse());
+        if is_sparse {
+            (self.is_sparse, self.has_chores) = (true, true);
+        }
+        self.note_fewer(from, len);
+        value
+    }
+
+    pub(super) fn take_boxed(&mut self, channel: usize, slot: Slot) -> Cells {
+        self.unindex(channel, slot);
+        let value = self.channels[channel].store.take_boxed(slot);
+        self.note_fewer(self.channels[channel].address, self.store(channel).len());
+        value
+    }
+
+    /// Hides a molecule where it lies, and moves its value out for a reaction to keep.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn lend<T: 'static>(&mut self, from: Address, slot: Slot) -> T {
+        let store = &mut self.channels[from.channel].store;
+        let (value, len) = (store.lend(slot), store.len());
+        self.note_fewer(from, len);
+        value
+    }
+
+    /// Returns where it is now, for the caller to search from or to index again.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn give_back<T: 'static>(
+        &mut self,
+        to: Address,
+        was: Pick,
+        value: T,
+        proof: Sendable<T>,
+    ) -> Pick {
+        let store = &mut self.channels[to.channel].store;
+        let pick = Pick::one(was.age, store.relocate(was));
+        store.give_back(pick, value, proof);
+        let len = store.len();
+        self.note_more(to, len);
+        pick
+    }
+
+    pub(crate) fn give_back_boxed(
+        &mut self,
+        rules: &dyn Rules,
+        channel: usize,
+        was: Pick,
+        value: Cells,
+    ) {
+        let stock = &mut self.channels[channel];
+        let (to, pick) = (stock.address, Pick::one(was.age, stock.store.relocate(was)));
+        stock.store.give_back_boxed(pick, value);
+        self.note_more(to, self.store(channel).len());
+        self.readmit(rules, channel, pick);
+    }
+
+    #[inline]
+    pub(super) fn note_more(&mut self, to: Address, len: usize) {
+        self.gauges.channels[to.channel].set_stored(len);
+        self.summary |= to.bit;
+        self.sharing += usize::from(to.is_shared && len == 1);
+        if to.is_state && len > 1 {
+            self.fail(&[]);
+        }
+    }
+
+    #[inline]
+    pub(super) fn note_fewer(&mut self, from: Address, len: usize) {
+        self.gauges.channels[from.channel].set_stored(len);
+        if len == 0 {
+            self.sharing -= usize::from(from.is_shared);
+            if !from.is_shared || self.sharing == 0 {
+                self.summary &= !from.bit;
+            }
+        }
+    }
+}

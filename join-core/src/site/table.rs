@@ -1,0 +1,282 @@
+//! What the engine knows of a definition: enough to schedule its rules, and to explain them.
+//!
+//! A molecule lives either in the word (most states) or in the soup, where it is called *stored*.
+//! Masks here are over the word's molecule bits. Memory safety does not rest on any of it.
+
+use super::word::{CLOSED, GATED, MATCHING, OFFERED, POISONED, STALE, STALLED};
+use crate::host::trace::Subject;
+
+/// The channels and rules of one definition.
+pub struct Table {
+    /// The definition's name.
+    pub name: &'static str,
+    /// One for each declared molecule.
+    pub channels: &'static [Channel],
+    /// From top to bottom.
+    pub rules: &'static [Rule],
+    /// Their numbers follow those of the rules.
+    pub inits: &'static [Rule],
+    /// The bits that belong to states.
+    pub state_bits: u64,
+    /// The bits that say that a stored channel is not empty. The others are promises.
+    pub stored_bits: u64,
+    /// The bit that stored channels share when the word has none left for each, or 0.
+    pub shared_bit: u64,
+}
+
+/// The kinds of molecule.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    /// At most one in the soup.
+    State,
+    /// Any number, emitted by rules.
+    Bag,
+    /// A request whose sender does not wait.
+    Msg,
+    /// A call that shares a rule with another call. Whoever completes the rule runs it.
+    JointCall,
+    /// A call that is the only one in each of its rules. Its caller is woken to run the rule.
+    SoloCall,
+}
+
+impl Kind {
+    #[inline]
+    pub(crate) const fn is_call(self) -> bool {
+        matches!(self, Self::JointCall | Self::SoloCall)
+    }
+
+    #[inline]
+    pub(crate) const fn is_request(self) -> bool {
+        !matches!(self, Self::State | Self::Bag)
+    }
+}
+
+/// All the molecules of one name.
+pub struct Channel {
+    /// `Full`, `remove`, or `Lease.drop`.
+    pub name: &'static str,
+    /// What they are.
+    pub kind: Kind,
+    /// Set in the word while one is in the soup, or 0 if the word does not say.
+    pub bit: u64,
+    /// Set in the word while one may be on its way, or 0 if the word does not say.
+    pub promise: u64,
+    /// Whether they are a view's, and so are accepted by a site that is closed.
+    pub is_of_a_view: bool,
+    /// Whether a rule relies on their absence.
+    pub is_watched: bool,
+    /// Whether their rules want nothing that a woken call may come for.
+    pub is_apart: bool,
+    /// Whether one of their rules makes a promise.
+    pub may_stall_others: bool,
+    /// The rules that take or keep them, from top to bottom.
+    pub rules: &'static [usize],
+    /// One for each pattern or key that rules choose them by.
+    pub indexes: &'static [IndexOf],
+    /// The searches that may succeed once one has come or changed.
+    pub arrivals: &'static [Seeding],
+    /// The searches that may succeed once one has gone.
+    pub departures: &'static [Seeding],
+}
+
+/// One index of a channel.
+pub struct IndexOf {
+    /// Whether it groups its members by the hash of a key.
+    pub is_keyed: bool,
+    /// Whether its pattern has an `after`.
+    pub is_timed: bool,
+    /// Whether a search gains by knowing that members with one hash have one key.
+    pub is_compared: bool,
+    /// The rule that a panic in its pattern or key counts against.
+    pub rule: usize,
+}
+
+/// A search that a molecule gives cause for.
+pub struct Seeding {
+    /// Whose search it is.
+    pub rule: usize,
+    /// The part that it starts from, or `None` if it starts from the states.
+    pub part: Option<usize>,
+    /// The index that the molecule must be in.
+    pub index: Option<usize>,
+    /// The bits of the stored channels in which it must find something.
+    pub partners: u64,
+}
+
+/// One rule, or one `init`.
+pub struct Rule {
+    /// Its pattern and guard, as they were written.
+    pub text: &'static str,
+    /// The channels that stand under a `!`.
+    pub absent: &'static [usize],
+    /// Those of them that must be empty.
+    pub forbids: &'static [usize],
+    /// In words, what it may wait for although it has enough molecules.
+    pub conditions: &'static [&'static str],
+    /// The rule cannot react unless all these bits are set.
+    pub needs: u64,
+    /// The states in the word that it takes or keeps.
+    pub claims: u64,
+    /// The bits of all that it may take, with [`Rule::UNTOLD`] for those that have none to themselves.
+    pub uses: u64,
+    /// Its stored elements: first the *parts*, which are searched for, and then the others.
+    pub takes: &'static [Take],
+    /// How many are parts.
+    pub parts: usize,
+    /// Which is a solo call, if one is.
+    pub solo: Option<usize>,
+    /// Whether a call that goes ahead of it overtakes only a call. If the rule is just a msg and
+    /// that call, going ahead means taking the msg, which is not to overtake it.
+    pub may_be_overtaken: bool,
+    /// Whether it asks anything of its molecules' values, number or age.
+    pub has_form: bool,
+    /// Where its body runs.
+    pub runs: Runs,
+    /// Whether its callers may get their replies after whoever matched it has moved on.
+    pub detaches: bool,
+    /// Whether it has `#[on_panic]`.
+    pub recovers: bool,
+    /// Whether its body runs none of the user's code, so that any thread may run it.
+    pub is_brief: bool,
+    /// The watched channels that it keeps or may emit.
+    pub promises: &'static [usize],
+    /// The earlier rules that it is a fallback of.
+    pub preferred: &'static [Preferred],
+}
+
+/// One stored element of a pattern.
+pub struct Take {
+    /// Where its molecules come from.
+    pub channel: usize,
+    /// How many that channel must hold, for this and the earlier ones of the pattern.
+    pub needed: usize,
+    /// Whether it has a count.
+    pub is_counted: bool,
+    /// The index that its molecules are in.
+    pub index: Option<usize>,
+}
+
+/// Where a rule's body runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Runs {
+    /// On a thread that is using the site.
+    Inline,
+    /// On an executor.
+    Blocking,
+    /// On an executor, as a future.
+    Async,
+}
+
+/// An earlier rule that needs all of a fallback's molecules, and more.
+pub struct Preferred {
+    /// Which rule.
+    pub rule: usize,
+    /// The channels of which it needs more than the fallback does.
+    pub extra: &'static [usize],
+}
+
+impl Channel {
+    /// What the macro leaves unsaid.
+    pub const PLAIN: Self = Self {
+        name: "",
+        kind: Kind::State,
+        bit: 0,
+        promise: 0,
+        is_of_a_view: false,
+        is_watched: false,
+        is_apart: false,
+        may_stall_others: false,
+        rules: &[],
+        indexes: &[],
+        arrivals: &[],
+        departures: &[],
+    };
+
+    /// The flags with which the word leaves a new request to the matcher.
+    pub(crate) const fn barriers(&self) -> u64 {
+        // Only a solo call may overtake one that has been woken.
+        let offers = match self.kind {
+            _ if self.is_apart => 0,
+            Kind::SoloCall => GATED,
+            _ => GATED | OFFERED,
+        };
+        let stalled = if self.may_stall_others { STALLED } else { 0 };
+        let closed = if self.is_of_a_view { 0 } else { CLOSED };
+        MATCHING | STALE | POISONED | offers | stalled | closed
+    }
+}
+
+impl Rule {
+    /// Stands for the channels that the word cannot tell apart. The macro knows it too.
+    const UNTOLD: u64 = 1 << 63;
+
+    /// What the macro leaves unsaid.
+    pub const PLAIN: Self = Self {
+        text: "",
+        absent: &[],
+        forbids: &[],
+        conditions: &[],
+        needs: 0,
+        claims: 0,
+        uses: 0,
+        takes: &[],
+        parts: 0,
+        solo: None,
+        may_be_overtaken: false,
+        has_form: false,
+        runs: Runs::Inline,
+        detaches: false,
+        recovers: false,
+        is_brief: false,
+        promises: &[],
+        preferred: &[],
+    };
+
+    /// The channels whose absence it relies on, by `!` or as a fallback.
+    pub(crate) fn absences(&self) -> impl Iterator<Item = usize> {
+        let extra = self.preferred.iter().flat_map(|preferred| preferred.extra);
+        extra.chain(self.absent).copied()
+    }
+
+    pub(crate) fn solo_take(&self) -> Option<&'static Take> {
+        self.takes.get(self.solo?)
+    }
+
+    /// Whether the two rules take from the same channel.
+    pub(crate) fn competes_with(&self, other: &Self) -> bool {
+        match self.uses & other.uses {
+            Self::UNTOLD => other.takes.iter().any(|take| self.demand(take.channel) > 0),
+            both => both != 0,
+        }
+    }
+
+    /// How many of the rule's stored elements are of `channel`.
+    pub(crate) fn demand(&self, channel: usize) -> usize {
+        let takes = self.takes.iter();
+        takes.filter(|take| take.channel == channel).count()
+    }
+}
+
+impl Table {
+    /// A rule or an `init`.
+    pub(crate) fn rule(&self, number: usize) -> &'static Rule {
+        (self.rules.get(number)).unwrap_or_else(|| &self.inits[number - self.rules.len()])
+    }
+
+    pub(crate) fn kind(&self, take: &Take) -> Kind {
+        self.channels[take.channel].kind
+    }
+
+    pub(crate) fn subject(&self, rule: usize) -> Subject {
+        Subject {
+            definition: self.name,
+            rule: self.rule(rule).text,
+            recovers: self.rule(rule).recovers,
+        }
+    }
+
+    /// Whether some rule has all the bits that it needs among `present`.
+    pub(crate) fn may_react(&self, present: u64) -> bool {
+        self.rules.iter().any(|rule| rule.needs & !present == 0)
+    }
+}

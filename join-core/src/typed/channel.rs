@@ -1,0 +1,305 @@
+//! A channel with its types: what generated code takes molecules from, and gives them to.
+
+use std::marker::PhantomData;
+use std::ops::{Deref, Range};
+
+use super::body::take;
+use crate::site::products::{Product, Products, Target};
+use crate::site::request::sending;
+use crate::site::table::Table;
+use crate::site::{Address, Callers, Finished, Found, Matcher, Rules, Site, Soup};
+use crate::store::{Cells, Pick, Slot};
+use crate::sync::sent::{Proof, Sendable};
+use crate::sync::{MutexGuard, Shielded};
+use crate::wait::State;
+
+/// A channel whose molecules carry a `T` and, if they are calls, are answered with an `R`.
+pub struct ChannelOf<T, R = ()> {
+    pub(crate) address: Address,
+    pub(super) barriers: u64,
+    pub(crate) proof: Sendable<T>,
+    pub(crate) reply_proof: Sendable<R>,
+}
+
+impl<T, R> Clone for ChannelOf<T, R> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T, R> Copy for ChannelOf<T, R> {}
+
+impl<T, R> ChannelOf<T, R> {
+    /// The channel with that number, given proof that its types are `Send`.
+    pub const fn new(
+        table: &Table,
+        channel: usize,
+        values: impl Proof<Of = T>,
+        reply: impl Proof<Of = R>,
+    ) -> Self {
+        Self {
+            address: Address::of(table, channel),
+            barriers: table.channels[channel].barriers(),
+            proof: Sendable::of(values),
+            reply_proof: Sendable::of(reply),
+        }
+    }
+
+    /// For the channel of a msg, whose `R` is `()`.
+    pub(crate) fn of_msgs(self) -> ChannelOf<T> {
+        let Self {
+            address,
+            barriers,
+            proof,
+            ..
+        } = self;
+        ChannelOf {
+            address,
+            barriers,
+            proof,
+            reply_proof: Sendable::of(()),
+        }
+    }
+}
+
+/// A stored molecule that a reaction keeps.
+pub struct Kept<T> {
+    /// What it carries.
+    pub value: T,
+    place: Pick,
+}
+
+/// The molecules of a counted element, oldest first.
+pub struct Batch<T>(pub Vec<T>);
+
+impl<T> Batch<T> {
+    /// The molecules.
+    #[inline]
+    pub fn into_vec(mut self) -> Vec<T> {
+        std::mem::take(&mut self.0)
+    }
+}
+
+impl Batch<()> {
+    /// The replies to that many calls that return nothing.
+    pub fn units(count: usize) -> Self {
+        Self(vec![(); count])
+    }
+}
+
+impl<T> Drop for Batch<T> {
+    /// For a body that has never begun. One at a time, since the drop of each may panic.
+    fn drop(&mut self) {
+        self.0
+            .drain(..)
+            .for_each(|molecule| drop(Shielded::new(molecule)));
+    }
+}
+
+/// States, bags and msgs.
+impl<T: 'static> ChannelOf<T> {
+    /// A molecule's values, to look at.
+    #[inline]
+    pub fn value(self, soup: &Soup, slot: Slot) -> &T {
+        soup.store(self.address.channel).get(slot)
+    }
+
+    /// Takes a molecule out of the soup.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn take(self, matcher: &mut Matcher<'_>, pick: Pick) -> Option<T> {
+        Some(matcher.soup_mut().take(self.address, pick.slot))
+    }
+
+    /// Takes those of a counted element.
+    pub fn take_all(
+        self,
+        matcher: &mut Matcher<'_>,
+        pick: Pick,
+        found: &Found,
+    ) -> Option<Batch<T>> {
+        let (soup, slots) = (matcher.soup_mut(), found.slots(pick).iter());
+        Some(Batch(
+            slots.map(|&slot| soup.take(self.address, slot)).collect(),
+        ))
+    }
+
+    /// Keeps a molecule. Nothing waits for a reaction that `is_spawned`, so to a `!` it has gone.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn keep(self, matcher: &mut Matcher<'_>, place: Pick, is_spawned: bool) -> Option<Kept<T>> {
+        let soup = matcher.soup_mut();
+        if is_spawned {
+            soup.note_departure(self.address.channel, place.slot);
+        }
+        let value = soup.lend(self.address, place.slot);
+        Some(Kept { value, place })
+    }
+
+    /// Keeps those of a counted element.
+    pub fn keep_all(
+        self,
+        matcher: &mut Matcher<'_>,
+        pick: Pick,
+        found: &Found,
+        is_spawned: bool,
+    ) -> Option<Batch<Kept<T>>> {
+        let keep = |&slot| {
+            let place = matcher.soup().store(self.address.channel).pick(slot);
+            self.keep(matcher, place, is_spawned)
+        };
+        found
+            .slots(pick)
+            .iter()
+            .map(keep)
+            .collect::<Option<_>>()
+            .map(Batch)
+    }
+
+    /// Stores a molecule, for the caller to index.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn push(self, matcher: &mut Matcher<'_>, value: &mut Option<T>) -> Pick {
+        if self.address.is_timed && !std::mem::replace(&mut matcher.has_read_clock, true) {
+            matcher.soup_mut().read_clock();
+        }
+        matcher
+            .soup_mut()
+            .push(self.address, take(value), self.proof)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn add(self, matcher: &mut Matcher<'_>, value: &mut Option<T>) {
+        let (rules, pick) = (matcher.rules, self.push(matcher, value));
+        matcher.soup_mut().admit(rules, self.address, pick);
+    }
+
+    #[cold]
+    pub(crate) fn boxed(self, value: &mut Option<T>) -> Cells {
+        Cells::boxed(take(value), self.proof)
+    }
+
+    /// Produces a molecule.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn put(self, products: &mut Products<'_>, value: &mut Option<T>) {
+        match &mut products.target {
+            Target::Soup(matcher) => self.add(matcher, value),
+            Target::Queue(completion) => self.queue(&mut completion.products, take(value), None),
+        }
+    }
+
+    #[cold]
+    fn queue(self, products: &mut Vec<Product>, value: T, kept: Option<Pick>) {
+        let (channel, value) = (self.address.channel, Cells::boxed(value, self.proof));
+        products.push(Product {
+            channel,
+            value,
+            kept,
+        });
+    }
+
+    /// Gives a kept molecule back. It is indexed again if the body `may_change` what that goes by.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn give_back(
+        self,
+        products: &mut Products<'_>,
+        kept: &mut Option<Kept<T>>,
+        may_change: bool,
+    ) {
+        let Kept { value, place } = take(kept);
+        match &mut products.target {
+            Target::Soup(matcher) => {
+                let (rules, soup) = (matcher.rules, matcher.soup_mut());
+                let pick = soup.give_back(self.address, place, value, self.proof);
+                if may_change {
+                    soup.readmit(rules, self.address.channel, pick);
+                } else {
+                    soup.note_arrival(self.address, pick, 0);
+                }
+            }
+            Target::Queue(completion) => self.queue(&mut completion.products, value, Some(place)),
+        }
+    }
+
+    /// Gives those of a counted element back.
+    pub fn give_all_back(
+        self,
+        products: &mut Products<'_>,
+        kept: &mut Option<Batch<Kept<T>>>,
+        may_change: bool,
+    ) {
+        for kept in take(kept).into_vec() {
+            self.give_back(products, &mut Some(kept), may_change);
+        }
+    }
+
+    /// `emit!`: adds a bag or msg from inside a body.
+    pub fn emit(self, rules: &dyn Rules, value: T) {
+        let (site, channel, value) = (Site::of(rules), self.address.channel, &mut Some(value));
+        match sending::lock(site) {
+            Some(mut matcher) => {
+                self.add(&mut matcher, value);
+                sending::follow_up(matcher, channel);
+            }
+            None => sending::queue(site, channel, self.boxed(value)),
+        }
+    }
+}
+
+/// A waiting call's arguments. Its caller cannot give up while this lives.
+pub struct Args<'s, A, R>(MutexGuard<'s, State>, PhantomData<&'s (A, R)>);
+
+impl<A: 'static, R: 'static> Deref for Args<'_, A, R> {
+    type Target = A;
+
+    fn deref(&self) -> &A {
+        self.0.args::<A, R>()
+    }
+}
+
+/// Calls. Those of a reaction go by their numbers among its [`Callers`].
+impl<A: 'static, R: 'static> ChannelOf<A, R> {
+    /// A call's arguments, to look at, unless its caller has given up.
+    pub fn args(self, soup: &Soup, slot: Slot) -> Option<Args<'_, A, R>> {
+        let state = soup.waiter(self.address.channel, slot).lock();
+        state.is_pending().then(|| Args(state, PhantomData))
+    }
+
+    /// Moves a call's arguments out.
+    pub fn take_args(self, callers: &Callers, number: usize) -> Option<A> {
+        let mut args = None;
+        callers.waiter(number).take_args::<A, R>(&mut args);
+        args
+    }
+
+    /// Moves those of a counted element out.
+    pub fn take_all_args(self, callers: &Callers, numbers: Range<usize>) -> Option<Batch<A>> {
+        let args = numbers.map(|number| self.take_args(callers, number));
+        args.collect::<Option<_>>().map(Batch)
+    }
+
+    /// Answers a call, if the body has left a reply.
+    pub fn reply(
+        self,
+        finished: &mut Finished<'_>,
+        callers: &mut Callers,
+        number: usize,
+        reply: &mut Option<R>,
+    ) {
+        if reply.is_some() {
+            finished.leave();
+            callers.remove(number).reply::<A, R>(reply);
+        }
+    }
+
+    /// Answers those of a counted element, of which the first has that number.
+    pub fn reply_all(
+        self,
+        finished: &mut Finished<'_>,
+        callers: &mut Callers,
+        first: usize,
+        replies: &mut Option<Batch<R>>,
+    ) {
+        let replies = replies.take().into_iter().flat_map(Batch::into_vec);
+        for (number, reply) in (first..).zip(replies) {
+            self.reply(finished, callers, number, &mut Some(reply));
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! The types of one definition, as the macro provides them.
+
+use super::channel::ChannelOf;
+use super::site_ref::SiteRef;
+use super::slots::{Activity, Slots};
+use crate::site::table::Table;
+use crate::site::{Outcome, Rules, Word};
+
+/// The types and the table of one definition.
+pub trait Definition: Sized + 'static {
+    /// The type that users hold, and `self` in a body.
+    type Handle: Rules + Send + 'static;
+    /// The values of the states that live in the word.
+    type Slots: Slots;
+    /// Which rules are running.
+    type Activity: Activity;
+    /// The read-only fields.
+    type Fields: Send + Sync + 'static;
+
+    /// The channels and rules.
+    const TABLE: &'static Table;
+
+    /// The site behind a handle.
+    fn site(handle: &Self::Handle) -> &SiteRef<Self>;
+
+    /// A handle to a site.
+    fn handle(site: SiteRef<Self>) -> Self::Handle;
+}
+
+/// The msg or call on channel `C`.
+pub trait Request<const C: usize>: Definition {
+    /// A pair: the values that the method's view carries, and the method's own arguments.
+    type Args: 'static;
+    /// What it replies; `()` for a msg.
+    type Reply: 'static;
+
+    /// Its channel.
+    const CHANNEL: ChannelOf<Self::Args, Self::Reply>;
+
+    /// Looks for a reaction that includes the request, on a site whose word was `seen` and
+    /// settled. It takes the arguments if it reacts, or is a msg and is stored.
+    fn attempt(
+        handle: &Self::Handle,
+        seen: Word,
+        args: &mut Option<Self::Args>,
+        reply: &mut Option<Self::Reply>,
+    ) -> Outcome;
+}
+
+/// Checks a field's type where the user wrote it.
+pub fn field_is_shared<T: Send + Sync>() {}

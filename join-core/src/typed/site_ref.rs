@@ -1,0 +1,132 @@
+//! The counted reference to a site that every handle wraps.
+
+use std::any::Any;
+use std::fmt;
+use std::ops::Deref;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::Arc;
+
+use super::definition::Definition;
+use super::slots::{Activity, Guarded, Slots};
+use super::teardown;
+use crate::host::clock::Sleeper;
+use crate::site::{AnySite, Core, Rules, Running, Shape, Shared, settle};
+use crate::sync::{Shielded, mismatch};
+
+/// What a handle holds.
+pub struct SiteRef<D: Definition>(Counted<D::Slots, D::Activity, D::Fields>);
+
+struct Counted<S: Slots, A: Activity, F: Send + Sync + 'static>(Arc<Allocation<S, A, F>>);
+
+/// A site. Its parts are dropped in this order.
+#[repr(C)]
+struct Allocation<S, A, F> {
+    _begin: teardown::Begin,
+    guarded: Guarded<S, A>,
+    fields: Shielded<F>,
+    _end: teardown::End,
+}
+
+impl<D: Definition> SiteRef<D> {
+    const SHAPE: &'static Shape = &Shape {
+        table: D::TABLE,
+        slot_bits: D::Slots::BITS,
+        visit: Self::visit,
+    };
+
+    /// Makes a site with nothing in its soup.
+    pub fn new(fields: D::Fields) -> Self {
+        Self(Counted::new(Self::SHAPE, fields))
+    }
+
+    /// For a site of this definition.
+    pub fn revive(site: Arc<dyn AnySite>) -> Self {
+        Self(Counted::revive(site))
+    }
+
+    fn visit(site: Arc<dyn AnySite>, work: &mut dyn FnMut(&dyn Rules)) {
+        work(&D::handle(Self(Counted::revive(site))));
+    }
+
+    /// The definition's read-only fields.
+    #[inline]
+    pub fn fields(&self) -> &D::Fields {
+        &self.0.0.fields
+    }
+
+    /// For [`Rules::shared`].
+    #[inline]
+    pub fn shared(&self) -> &dyn Shared {
+        &self.0.0
+    }
+}
+
+impl<S: Slots, A: Activity, F: Send + Sync + 'static> Counted<S, A, F> {
+    fn new(shape: &'static Shape, fields: F) -> Self {
+        Self(Arc::new(Allocation {
+            _begin: teardown::Begin,
+            guarded: Guarded::new(shape),
+            fields: Shielded::new(fields),
+            _end: teardown::End,
+        }))
+    }
+
+    fn revive(site: Arc<dyn AnySite>) -> Self {
+        let site: Arc<dyn Any + Send + Sync> = site;
+        let Ok(site) = site.downcast() else {
+            mismatch()
+        };
+        Self(site)
+    }
+}
+
+impl<S: Slots, A: Activity, F: Send + Sync + 'static> Drop for Counted<S, A, F> {
+    #[inline]
+    fn drop(&mut self) {
+        if teardown::is_deep() {
+            teardown::put_off(&self.0);
+        }
+    }
+}
+
+impl<S: Slots, A: Activity, F: Send + Sync + 'static> AnySite for Allocation<S, A, F> {
+    fn core(&self) -> &Core {
+        self.guarded.core()
+    }
+
+    fn activity(&self) -> &[Running] {
+        self.guarded.activity()
+    }
+}
+
+impl<S: Slots, A: Activity, F: Send + Sync + 'static> Sleeper for Allocation<S, A, F> {
+    fn ring(self: Arc<Self>) {
+        settle::ring(self);
+    }
+}
+
+impl<D: Definition> Deref for SiteRef<D> {
+    type Target = Guarded<D::Slots, D::Activity>;
+
+    #[inline]
+    fn deref(&self) -> &Self::Target {
+        &self.0.0.guarded
+    }
+}
+
+impl<D: Definition> Clone for SiteRef<D> {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self(Counted(Arc::clone(&self.0.0)))
+    }
+}
+
+impl<D: Definition> fmt::Debug for SiteRef<D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct(D::TABLE.name).finish_non_exhaustive()
+    }
+}
+
+// As with `Mutex`: a panic that could leave a state half-changed poisons the site.
+impl<D: Definition> UnwindSafe for SiteRef<D> {}
+impl<D: Definition> RefUnwindSafe for SiteRef<D> {}

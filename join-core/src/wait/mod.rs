@@ -1,0 +1,9 @@
+//! One waiting call: its states, waking it, and giving up.
+
+mod error;
+mod list;
+mod waiter;
+
+pub use self::error::{Error, ErrorKind};
+pub(crate) use self::list::{Listing, WaitList};
+pub(crate) use self::waiter::{Caller, News, Place, Progress, State, Verdict, Waiter, Waiters};

@@ -1,0 +1,390 @@
+//! A call that is waiting: the one place where its caller and the matcher meet.
+//!
+//! A waiter is an untyped header with the call's arguments and reply behind it. The arguments stay
+//! here until a reaction takes them, behind a lock that only this caller and the matcher use. So
+//! giving up never waits for the site.
+//!
+//! ```text
+//! Waiting <-> Woken     the matcher offers a rule; the caller comes to take it
+//! Waiting  -> Taken     a reaction has the arguments
+//! Waiting  -> Done      the site refuses the call
+//! Taken    -> Done      the reaction replies or panics, or the site gives up on a `Reply`
+//! any      -> Gone      the caller has collected the result, or given up
+//! ```
+
+use std::any::Any;
+use std::mem;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::task::Waker;
+use std::time::Instant;
+
+use smallvec::SmallVec;
+
+use super::ErrorKind;
+use crate::host::clock;
+use crate::store::Pick;
+use crate::sync::backoff::Backoff;
+use crate::sync::sent::{Parcel, Sendable};
+use crate::sync::{AtomicBool, Condvar, Mutex, MutexGuard, ThreadToken, mismatch, shielded};
+
+/// How a call ended. Its reply or its arguments are in its parcel.
+pub(crate) type Verdict = Result<(), ErrorKind>;
+
+pub(crate) type Waiters = SmallVec<[Arc<Waiter>; 2]>;
+
+pub(crate) struct Waiter<P: ?Sized = dyn Any + Send> {
+    pub(crate) channel: usize,
+    /// A hint for a spinning caller that there is news. The news itself is read under the lock.
+    stirred: AtomicBool,
+    alarm: Condvar,
+    state: Mutex<State<P>>,
+}
+
+pub(crate) struct State<P: ?Sized = dyn Any + Send> {
+    phase: Phase,
+    sleeper: Sleeper,
+    pub(crate) caller: Caller,
+    /// The matcher's record of where it has put the call.
+    pub(crate) place: Place,
+    /// How often the caller was woken and found its molecules gone.
+    pub(crate) losses: u32,
+    /// Whether the arguments are a reaction's, even if it has yet to move them out.
+    is_taken: bool,
+    parcel: P,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    Waiting,
+    Woken,
+    Taken(Progress),
+    Done(Verdict),
+    Gone,
+}
+
+/// How a reaction that has the call is getting on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Progress {
+    /// It will reply when its body ends, and the caller waits for that whatever its deadline.
+    Inline,
+    /// It is spawned or has a `Reply`, and its body has not ended.
+    Detached,
+    /// The `Reply` was dropped in a panic. The body's end will show whose panic that was.
+    Forsaken,
+    /// The body has ended, and the `Reply` is somewhere.
+    Deferred,
+}
+
+enum Sleeper {
+    None,
+    Thread,
+    Task(Waker),
+}
+
+/// Who is waiting, which decides who runs the rule of a solo call.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Caller {
+    /// A blocked thread. It is woken to run the rule.
+    Thread,
+    /// A blocked thread that may be busy with other bodies. The rule is run for it.
+    Served,
+    /// As `Served`, and the thread is inside a body.
+    Nested(ThreadToken),
+    /// A future, last polled on that thread. The rule runs in its own poll, or not at all.
+    Task(ThreadToken),
+}
+
+/// Where a waiting call is.
+#[derive(Clone, Copy)]
+pub(crate) enum Place {
+    Outside,
+    Stored(Pick),
+    /// In its store, but out of the matching until its caller comes back.
+    Hidden(Pick),
+}
+
+/// What a caller finds when it looks.
+pub(crate) enum News {
+    Nothing,
+    /// A rule was on offer: the caller must go back to the site.
+    Woken,
+    Done(Verdict),
+}
+
+/// All that depends on the call's types. Values are passed in place, since they may be large.
+impl Waiter {
+    pub(crate) fn new<A: 'static, R: 'static>(
+        channel: usize,
+        caller: Caller,
+        args: &mut Option<A>,
+        proof: Sendable<(A, R)>,
+    ) -> Arc<Self> {
+        Arc::new(Waiter::of(
+            channel,
+            caller,
+            Phase::Waiting,
+            Parcel::of(args, proof),
+        ))
+    }
+
+    /// Moves the arguments out, for the reaction that has taken the call.
+    pub(crate) fn take_args<A: 'static, R: 'static>(&self, args: &mut Option<A>) {
+        mem::swap(&mut self.lock().parcel::<A, R>().args, args);
+    }
+
+    /// Ends a call that a reaction took. If its caller has gone, the reply is dropped.
+    pub(crate) fn reply<A: 'static, R: 'static>(&self, reply: &mut Option<R>) {
+        let mut state = self.lock();
+        if let Phase::Taken(_) = state.phase {
+            mem::swap(&mut state.parcel::<A, R>().reply, reply);
+        }
+        self.conclude(state, Ok(()));
+        shielded(|| *reply = None);
+    }
+
+    /// Moves out what is the caller's, once the call has ended.
+    pub(crate) fn unpack<A: 'static, R: 'static>(
+        &self,
+        args: &mut Option<A>,
+        reply: &mut Option<R>,
+    ) {
+        let mut state = self.lock();
+        match (state.is_taken, state.parcel::<A, R>()) {
+            (true, parcel) => mem::swap(&mut parcel.reply, reply),
+            (false, parcel) => mem::swap(&mut parcel.args, args),
+        }
+    }
+}
+
+impl<P> Waiter<P> {
+    fn of(channel: usize, caller: Caller, phase: Phase, parcel: P) -> Self {
+        Self {
+            channel,
+            stirred: AtomicBool::new(false),
+            alarm: Condvar::new(),
+            state: Mutex::new(State {
+                phase,
+                sleeper: Sleeper::None,
+                caller,
+                place: Place::Outside,
+                losses: 0,
+                is_taken: false,
+                parcel,
+            }),
+        }
+    }
+}
+
+impl Waiter {
+    /// A caller who waits only for a verdict, and is never in the soup.
+    pub(crate) fn deferred() -> Arc<Self> {
+        Arc::new(Waiter::of(
+            0,
+            Caller::Served,
+            Phase::Taken(Progress::Deferred),
+            (),
+        ))
+    }
+
+    #[inline]
+    pub(crate) fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock()
+    }
+
+    /// Tells the caller to look. Never called under the matching flag: it runs a waker.
+    pub(crate) fn wake(&self) {
+        self.rouse(self.lock());
+    }
+
+    /// Fails a call that a reaction took.
+    pub(crate) fn fail(&self, kind: ErrorKind) {
+        self.conclude(self.lock(), Err(kind));
+    }
+
+    /// The call's `Reply` has been dropped.
+    pub(crate) fn forsake(&self) {
+        let mut state = self.lock();
+        if std::thread::panicking() && state.phase == Phase::Taken(Progress::Detached) {
+            state.phase = Phase::Taken(Progress::Forsaken);
+        } else {
+            self.conclude(state, Err(ErrorKind::Unanswered));
+        }
+    }
+
+    /// The body has ended well, and left the call to its `Reply`.
+    pub(crate) fn leave_to_reply(&self) {
+        let mut state = self.lock();
+        match &mut state.phase {
+            Phase::Taken(Progress::Forsaken) => self.conclude(state, Err(ErrorKind::Unanswered)),
+            Phase::Taken(progress) => *progress = Progress::Deferred,
+            _ => {}
+        }
+    }
+
+    fn conclude(&self, mut state: MutexGuard<'_, State>, verdict: Verdict) {
+        if let Phase::Taken(_) = state.phase {
+            state.phase = Phase::Done(verdict);
+            self.rouse(state);
+        }
+    }
+
+    fn rouse(&self, mut state: MutexGuard<'_, State>) {
+        let sleeper = mem::replace(&mut state.sleeper, Sleeper::None);
+        drop(state);
+        self.stirred.store(true, Relaxed);
+        match sleeper {
+            Sleeper::None => {}
+            Sleeper::Thread => {
+                self.alarm.notify_one();
+                Backoff::note_rousing();
+            }
+            Sleeper::Task(waker) => shielded(|| waker.wake()),
+        }
+    }
+
+    /// Blocks until there is news, or `deadline` has passed.
+    pub(crate) fn sleep(&self, deadline: Option<Instant>, mut backoff: Backoff) -> News {
+        let is_late = || deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        while !self.stirred.load(Relaxed) && !is_late() {
+            if !backoff.pause() {
+                break;
+            }
+        }
+        let mut state = self.lock();
+        loop {
+            let news = state.news();
+            if !matches!(news, News::Nothing) || is_late() {
+                self.stirred.store(false, Relaxed);
+                state.sleeper = Sleeper::None;
+                return news;
+            }
+            clock::hand_over();
+            state.sleeper = Sleeper::Thread;
+            match deadline {
+                None => self.alarm.wait(&mut state),
+                Some(deadline) => _ = self.alarm.wait_until(&mut state, deadline),
+            }
+        }
+    }
+
+    /// Looks for news and, if there is none, leaves `waker` to be woken when there is.
+    pub(crate) fn poll(&self, waker: &Waker) -> News {
+        let mut state = self.lock();
+        state.caller = Caller::Task(ThreadToken::current());
+        let news = state.news();
+        let known = matches!(&state.sleeper, Sleeper::Task(known) if known.will_wake(waker));
+        if matches!(news, News::Nothing) && !known {
+            let replaced = mem::replace(&mut state.sleeper, Sleeper::Task(waker.clone()));
+            drop(state);
+            drop(replaced);
+        }
+        news
+    }
+
+    /// Gives up, unless the reply has come or is sure to. Returns whether the soup still has the
+    /// call.
+    pub(crate) fn withdraw(&self) -> Option<bool> {
+        let mut state = self.lock();
+        if matches!(state.phase, Phase::Taken(Progress::Inline) | Phase::Done(_)) {
+            return None;
+        }
+        state.phase = Phase::Gone;
+        Some(!state.is_taken)
+    }
+
+    /// The verdict of a call that it is too late to withdraw.
+    pub(crate) fn collect(&self) -> Verdict {
+        loop {
+            if let News::Done(verdict) = self.sleep(None, Backoff::before_sleep()) {
+                return verdict;
+            }
+        }
+    }
+
+    /// Gives up for good. Returns whether the soup still has the call.
+    pub(crate) fn abandon(&self) -> bool {
+        let mut state = self.lock();
+        let phase = mem::replace(&mut state.phase, Phase::Gone);
+        let sleeper = mem::replace(&mut state.sleeper, Sleeper::None);
+        drop(state);
+        shielded(|| drop(sleeper));
+        matches!(phase, Phase::Waiting | Phase::Woken)
+    }
+}
+
+impl State {
+    fn news(&mut self) -> News {
+        match self.phase {
+            Phase::Done(verdict) => {
+                self.phase = Phase::Gone;
+                News::Done(verdict)
+            }
+            Phase::Woken => {
+                self.phase = Phase::Waiting;
+                News::Woken
+            }
+            _ => News::Nothing,
+        }
+    }
+
+    fn parcel<A: 'static, R: 'static>(&mut self) -> &mut Parcel<A, R> {
+        let Some(parcel) = self.parcel.downcast_mut() else {
+            mismatch()
+        };
+        parcel
+    }
+
+    /// The arguments, for a pattern or a guard to look at.
+    pub(crate) fn args<A: 'static, R: 'static>(&self) -> &A {
+        match self.parcel.downcast_ref::<Parcel<A, R>>() {
+            Some(Parcel {
+                args: Some(args), ..
+            }) => args,
+            _ => mismatch(),
+        }
+    }
+
+    pub(crate) fn is_waiting(&self) -> bool {
+        self.phase == Phase::Waiting
+    }
+
+    pub(crate) fn is_woken(&self) -> bool {
+        self.phase == Phase::Woken
+    }
+
+    /// Whether the arguments are there, and neither a reaction's nor the caller's again.
+    pub(crate) fn is_pending(&self) -> bool {
+        self.is_waiting() || self.is_woken()
+    }
+
+    pub(crate) fn is_deferred(&self) -> bool {
+        self.phase == Phase::Taken(Progress::Deferred)
+    }
+
+    /// Gives a call that is waiting to a reaction.
+    pub(crate) fn take(&mut self, progress: Progress) {
+        (self.phase, self.is_taken) = (Phase::Taken(progress), true);
+    }
+
+    /// Marks a call that is waiting as on offer.
+    pub(crate) fn offer(&mut self) {
+        self.phase = Phase::Woken;
+    }
+
+    /// Ends a call that waits for a `Reply`. Returns whether it was one.
+    pub(super) fn conclude_deferred(&mut self, verdict: Verdict) -> bool {
+        let is_deferred = self.is_deferred();
+        if is_deferred {
+            self.phase = Phase::Done(verdict);
+        }
+        is_deferred
+    }
+
+    /// Hands the arguments back with an error, unless the caller has given up.
+    pub(crate) fn refuse(&mut self, kind: ErrorKind) {
+        if self.is_pending() {
+            self.phase = Phase::Done(Err(kind));
+        }
+    }
+}

@@ -1,0 +1,218 @@
+//! Trying each of a request's rules under the flag.
+
+use proc_macro2::{Ident, TokenStream};
+use quote::quote;
+
+use super::is_plausible;
+use crate::expand::gates::matcher_state;
+use crate::expand::names::{index_method, numbered};
+use crate::expand::search::Search;
+use crate::expand::{Context, number};
+use crate::layout::Route;
+use crate::model::{Kind, MoleculeId};
+
+impl Context<'_> {
+    pub(super) fn locked(&self, id: MoleculeId, routes: &[Route], method: &Ident) -> TokenStream {
+        let (ty, reply) = (self.values_type(id), self.reply_type(id));
+        let is_timed = self.layout.is_timed(id);
+        let clock = (!self.timed(routes).is_empty()).then(|| {
+            quote!(if __join_matcher.is_late(#is_timed) { return __join_matcher.give_up(__join::Outcome::Undecided); })
+        });
+        let entries = self.layout.channels[id].indexes.iter().enumerate().map(|(number, index)| {
+            let (entry, method) = (numbered("entry", number), index_method(id, number));
+            let recovers = self.definition.rules[index.blamed].recovery.is_some();
+            quote! {
+                let #entry = __join_handle.#method(__join_matcher.soup(), __join::given(__join_args));
+                if #entry.has_panicked() { return __join_matcher.fail(#recovers, &[]); }
+            }
+        });
+        let tries = routes.iter().map(|route| self.try_route(id, route));
+        let has_guard = routes
+            .iter()
+            .any(|route| self.definition.rules[route.rule].guard.is_some());
+        let [show, hide] = [quote!(Some(#id)), quote!(None)].map(|shown| {
+            has_guard.then(|| quote!(__join_matcher.show_tested(::core::option::Option::#shown);))
+        });
+        let (rules, fires) = (
+            routes.iter().map(|route| route.rule),
+            routes.iter().map(|route| self.fire_route(id, route)),
+        );
+        let wait = self.wait(id);
+        quote! {
+            #[allow(unreachable_code, irrefutable_let_patterns, clippy::missing_asserts_for_indexing)]
+            #[inline]
+            fn #method(
+                &self,
+                __join_seen: __join::Word,
+                __join_args: &mut ::core::option::Option<#ty>,
+                __join_reply: &mut ::core::option::Option<#reply>,
+            ) -> __join::Outcome {
+                let __join_handle = self;
+                let ::core::option::Option::Some(mut __join_matcher) = self.0.lock(self, __join_seen) else {
+                    return __join::Outcome::Contended;
+                };
+                #clock
+                #(#entries)*
+                let (__join_word, mut __join_best) = (__join_matcher.word(), __join::Best::NONE);
+                let mut __join_searched = 0_u64;
+                #show #(#tries)* #hide
+                match __join_best.rule { #(#rules => { #fires })* _ => {} }
+                #wait
+            }
+        }
+    }
+
+    fn try_route(&self, id: MoleculeId, route: &Route) -> TokenStream {
+        let (index, matching) = (route.rule, &self.layout.matchings[route.rule]);
+        let (rule, takes) = (&self.definition.rules[index], matching.takes.len());
+        let (picks, found) = (numbered("picks", index), numbered("found", index));
+        let (fail, none) = (quote!(break '__join_rule), quote!(__join::Own::NONE));
+        let fits = |place: usize| {
+            let entries = matching.indexes[place]
+                .iter()
+                .map(|&index| numbered("entry", index));
+            quote!(true #(&& #entries.fits())*)
+        };
+        let parts: Vec<_> = (0..matching.parts)
+            .filter(|&part| route.places.contains(&matching.takes[part]))
+            .collect();
+        let gates = self.gates(
+            index,
+            parts.is_empty().then_some(route.places[0]),
+            &none,
+            &picks,
+            &fail,
+        );
+        let code = if parts.is_empty() {
+            let is_found =
+                self.best_of_parts(index, &none, &quote!(&mut #picks), &quote!(&mut #found));
+            let fits = fits(route.places[0]);
+            quote!(if !(#fits) { #fail; } #gates if !#is_found { #fail; })
+        } else {
+            let searches = parts.iter().map(|&part| {
+                let place = matching.takes[part];
+                let call = Search::new(self, index, matching.start_for(rule, part)).call(
+                    matcher_state,
+                    &quote!(__join::Pick::NEW, __join::given(__join_args)),
+                    |index| {
+                        let entry = numbered("entry", index);
+                        quote!(#entry.hash)
+                    },
+                    rule.pattern[place].count.as_ref().map(|_| part),
+                    &quote!(&mut #picks, &mut #found),
+                );
+                let fits = fits(place);
+                quote!(if #fits { #call; })
+            });
+            let arrivals = self.layout.channels[id]
+                .arrivals
+                .iter()
+                .take(64)
+                .enumerate();
+            let searched = arrivals.filter(|(_, seeding)| seeding.rule == index);
+            let searched = searched.fold(0_u64, |bits, (position, _)| bits | 1 << position);
+            quote!(#gates #(#searches)* __join_searched |= #searched; if !#found.is_some() { #fail; })
+        };
+        let ages = matching
+            .takes
+            .iter()
+            .enumerate()
+            .filter_map(|(take, &place)| {
+                let (element, take) = (&rule.pattern[place], number(take));
+                let channel = element.molecule;
+                self.definition.kind(element).is_request().then(|| match element.count {
+                // What a new request would join has not been picked, and this is the best it can be.
+                Some(_) if !route.places.contains(&place) && !self.may_join(route) => {
+                    quote!(__join_matcher.soup().oldest_of(#channel, #picks[#take], &#found))
+                }
+                _ => quote!(#picks[#take].age),
+            })
+            });
+        let is_plausible = is_plausible(&quote!(__join_word), route);
+        // A later rule goes first only with an older request.
+        let may_win = (!route.joins_requests).then(|| quote!(&&__join_best.is_none()));
+        let fatal = matching
+            .is_searched
+            .then(|| quote!(.or_older(#found.fatal_rank())));
+        quote! {
+            let (mut #picks, mut #found) = ([__join::Pick::NONE; #takes], __join::Found::NONE);
+            '__join_rule: {
+                if !(#is_plausible #may_win) { #fail; }
+                #code
+                __join_best.offer(#index, __join::Age::NEW #(.or_older(#ages))* #fatal);
+            }
+        }
+    }
+
+    /// Whether the request may be one of a counted element's molecules.
+    fn may_join(&self, route: &Route) -> bool {
+        let pattern = &self.definition.rules[route.rule].pattern;
+        route
+            .places
+            .iter()
+            .any(|&place| pattern[place].count.is_some())
+    }
+
+    /// Reacts by the rule that has been chosen, unless the matcher must.
+    fn fire_route(&self, id: MoleculeId, route: &Route) -> TokenStream {
+        let (index, matching) = (route.rule, &self.layout.matchings[route.rule]);
+        let (picks, found, parts) = (
+            numbered("picks", index),
+            numbered("found", index),
+            matching.parts,
+        );
+        let fatal = matching.is_searched.then(|| {
+            quote! {
+                if #found.doom == __join::Doom::Site {
+                    // A copy, so that the picks can live in registers.
+                    return __join_matcher.fail(false, &{ #picks }[..#parts]);
+                }
+            }
+        });
+        if route.is_deferred || self.may_join(route) {
+            return quote!(#fatal);
+        }
+        let (doubts, in_doubt) = (route.doubts.into_iter(), self.in_doubt(id));
+        let rule = &self.definition.rules[index];
+        let own_calls = usize::from(self.definition.molecules[id].kind == Kind::Call);
+        let has_callers = self.definition.calls(rule).count() > own_calls;
+        let seize = has_callers.then(|| {
+            quote! {
+                let ::core::option::Option::Some(__join_callers) =
+                    &mut __join_matcher.seize(#index, __join_picks, __join_found)
+                else {
+                    return __join_matcher.start_over();
+                };
+            }
+        });
+        let conclude = has_callers.then(|| quote!(__join_finished.conclude(__join_callers);));
+        let firing = self.firing(index, &route.places);
+        quote! {
+            #fatal
+            #(if __join_word.is_expecting(#doubts) { return __join_matcher.give_up(#in_doubt); })*
+            let (__join_picks, __join_found) = (&#picks, &#found);
+            #seize #firing #conclude
+            __join_finished.settle();
+            return __join::Outcome::Taken;
+        }
+    }
+
+    /// For a request that has not reacted. A msg is stored.
+    fn wait(&self, id: MoleculeId) -> TokenStream {
+        if self.definition.molecules[id].kind == Kind::Call {
+            return quote! {
+                __join_matcher.give_up(match __join_best.is_none() {
+                    true => __join::Outcome::Unmatched,
+                    false => __join::Outcome::Undecided,
+                })
+            };
+        }
+        let (channel, indexes) = (self.channel(id), 0..self.layout.channels[id].indexes.len());
+        let entries = indexes.clone().map(|index| numbered("entry", index));
+        quote! {
+            let __join_pick = #channel.push(&mut __join_matcher, __join_args);
+            #(__join_matcher.enter(#id, #indexes, __join_pick, #entries);)*
+            __join_matcher.stored(#channel, __join_pick, __join_searched, !__join_best.is_none())
+        }
+    }
+}

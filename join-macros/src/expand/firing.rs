@@ -1,0 +1,242 @@
+//! From a match to its reaction: take the molecules, start, call the rule's method, and answer the
+//! callers who wait.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{quote, quote_spanned};
+
+use super::names::{numbered, slot_index};
+use super::{Context, number};
+use crate::layout::{Effects, Home};
+use crate::model::{Kind, Rule};
+
+/// The code round a call of a rule's method.
+#[derive(Default)]
+struct Glue {
+    takes: TokenStream,
+    /// The variables that hold the molecules.
+    inputs: Vec<syn::Ident>,
+    arguments: Vec<TokenStream>,
+    places_for_replies: TokenStream,
+    replies: TokenStream,
+}
+
+pub(super) fn plan(
+    rule: usize,
+    claims: u64,
+    effects: &Effects,
+    is_brief: &TokenStream,
+) -> TokenStream {
+    let Effects {
+        promise_bits,
+        is_counted,
+        frees,
+        alerts,
+        ..
+    } = effects;
+    quote!(__join::Plan {
+        rule: #rule, claims: #claims, promises: #promise_bits, is_counted: #is_counted,
+        frees: #frees, alerts: #alerts, is_brief: #is_brief,
+    })
+}
+
+impl Context<'_> {
+    pub(super) fn plan(&self, index: usize) -> TokenStream {
+        let rule = &self.definition.rules[index];
+        let is_brief = rule.leftovers().map_or(quote!(false), |leftovers| {
+            let types = leftovers
+                .iter()
+                .map(|&(id, position)| &self.definition.molecules[id].values[position].ty);
+            quote!(!__join::IS_TRACED #(&& !::core::mem::needs_drop::<#types>())*)
+        });
+        plan(
+            index,
+            self.layout.claims(rule),
+            &self.layout.effects[index],
+            &is_brief,
+        )
+    }
+
+    /// Reacts with `__join_picks`, and leaves `__join_finished`. A new request, in `__join_args`,
+    /// fills one of the `new` places. Without any, the matcher has chosen the match.
+    pub(super) fn firing(&self, index: usize, new: &[usize]) -> TokenStream {
+        let rule = &self.definition.rules[index];
+        let glue = self.glue(index, new);
+        if rule.executor.is_some() {
+            return self.launch(index, glue);
+        }
+        let Glue {
+            takes,
+            arguments,
+            places_for_replies,
+            replies,
+            ..
+        } = glue;
+        let (plan, method) = (self.plan(index), numbered("rule", index));
+        let start = if new.is_empty() {
+            quote!(start_chosen)
+        } else {
+            quote!(start)
+        };
+        let doom = self.set_doom(index);
+        quote! {
+            #takes #places_for_replies
+            let mut __join_reaction = __join_handle.0.#start(__join_matcher, #plan);
+            #doom
+            let mut __join_finished = __join_handle.#method(__join_reaction, #(#arguments),*);
+            #replies
+        }
+    }
+
+    fn set_doom(&self, index: usize) -> Option<TokenStream> {
+        (self.may_be_doomed(index)).then(|| quote!(__join_reaction.set_doom(__join_found.doom);))
+    }
+
+    pub(super) fn may_be_doomed(&self, index: usize) -> bool {
+        self.definition.rules[index].recovery.is_some() && self.layout.matchings[index].is_searched
+    }
+
+    fn glue(&self, index: usize, new: &[usize]) -> Glue {
+        let (rule, matching) = (&self.definition.rules[index], &self.layout.matchings[index]);
+        let (mut glue, is_spawned) = (Glue::default(), rule.executor.is_some());
+        let mut arguments = vec![Vec::new(); rule.pattern.len()];
+        let mut first = quote!(0);
+        for (take, &place) in matching.takes.iter().enumerate() {
+            let (element, take) = (&rule.pattern[place], number(take));
+            let (channel, pick) = (self.channel(element.molecule), quote!(__join_picks[#take]));
+            let (input, is_call) = (
+                numbered("input", place),
+                self.definition.kind(element) == Kind::Call,
+            );
+            if new == [place] {
+                arguments[place].push(quote!(__join_args));
+                arguments[place].extend(is_call.then(|| quote!(__join_reply)));
+                continue;
+            }
+            let (callers, reply) = (numbered("callers", place), numbered("reply", place));
+            let mut value = match (is_call, element.keep, &element.count) {
+                (true, _, None) => quote!(#channel.take_args(__join_callers, #callers.start)),
+                (true, _, Some(_)) => {
+                    quote!(#channel.take_all_args(__join_callers, #callers.start..#callers.end))
+                }
+                (_, true, None) => quote!(#channel.keep(&mut __join_matcher, #pick, #is_spawned)),
+                (_, true, Some(_)) => {
+                    quote!(#channel.keep_all(&mut __join_matcher, #pick, __join_found, #is_spawned))
+                }
+                (_, false, None) => quote!(#channel.take(&mut __join_matcher, #pick)),
+                (_, false, Some(_)) => {
+                    quote!(#channel.take_all(&mut __join_matcher, #pick, __join_found))
+                }
+            };
+            if new.contains(&place) {
+                value =
+                    quote!(if #pick.age == __join::Age::NEW { __join_args.take() } else { #value });
+            }
+            arguments[place].push(quote!(&mut #input));
+            if is_call {
+                glue.takes
+                    .extend(quote!(let #callers = #first..#first + #pick.count();));
+                first = quote!(#callers.end);
+                if element.is_later {
+                    arguments[place].push(quote!(#callers.start..#callers.end));
+                } else {
+                    let answer = if element.count.is_some() {
+                        quote!(reply_all)
+                    } else {
+                        quote!(reply)
+                    };
+                    arguments[place].push(quote!(&mut #reply));
+                    glue.places_for_replies
+                        .extend(quote!(let mut #reply = ::core::option::Option::None;));
+                    glue.replies.extend(quote! {
+                        #channel.#answer(&mut __join_finished, __join_callers, #callers.start, &mut #reply);
+                    });
+                }
+            }
+            let value = if is_spawned {
+                quote!(__join::Shielded::new(#value))
+            } else {
+                value
+            };
+            glue.takes.extend(quote!(let mut #input = #value;));
+            glue.inputs.push(input);
+        }
+        for (place, _) in moved_states(self, rule) {
+            let input = numbered("input", place);
+            arguments[place].push(quote!(&mut #input));
+            glue.inputs.push(input);
+        }
+        glue.arguments = arguments.concat();
+        glue.arguments
+            .extend((rule.detaches() && !is_spawned).then(|| quote!(__join_callers)));
+        glue
+    }
+
+    /// Starts a spawned reaction, and hands it to its executor.
+    fn launch(&self, index: usize, glue: Glue) -> TokenStream {
+        let Glue {
+            takes,
+            inputs,
+            arguments,
+            places_for_replies,
+            replies,
+        } = glue;
+        let (rule, effects) = (&self.definition.rules[index], &self.layout.effects[index]);
+        let (claims, doom) = (self.layout.claims(rule), self.set_doom(index));
+        let (start, end) = (
+            plan(index, claims, &Effects::default(), &quote!(true)),
+            plan(index, 0, effects, &quote!(false)),
+        );
+        let states = moved_states(self, rule).map(|(place, slot)| {
+            let (input, slot) = (numbered("input", place), slot_index(slot));
+            quote!(let #input = __join::Shielded::new(__join_reaction.states().take::<#slot>());)
+        });
+        let (method, spawn, is_async) = (
+            numbered("rule", index),
+            numbered("spawn", index),
+            rule.is_async,
+        );
+        let awaited = is_async.then(|| quote!(.await));
+        // If the job is dropped, its molecules go before its callers are told.
+        let work = quote! {
+            let __join_inputs = (#(#inputs,)*);
+            let mut __join_job = __join_job;
+            let (#(mut #inputs,)*) = __join_inputs;
+            #places_for_replies
+            let mut __join_finished = __join_owner.#method(&mut __join_job, #(#arguments),*) #awaited;
+            let __join_callers = &mut __join_job.callers;
+            #replies
+            __join_finished.conclude(__join_callers);
+            __join_finished.settle();
+        };
+        let span = Span::call_site().located_at(rule.body.receiver.span());
+        let work = quote_spanned!(span=> __join::Box::pin(async move { #work }));
+        quote! {
+            #takes
+            let __join_surroundings = __join_matcher.surroundings();
+            let mut __join_reaction = __join_handle.0.start_chosen(__join_matcher, #start);
+            #doom #(#states)*
+            __join_reaction.states().give_up(#claims, #claims);
+            let (__join_finished, __join_job) = __join_reaction.detach(#end, __join_callers);
+            let __join_owner = ::core::clone::Clone::clone(__join_handle);
+            __join::Spawned::launch(__join_surroundings, #is_async, #work, &|__join_job| __join_handle.#spawn(__join_job));
+        }
+    }
+}
+
+/// The places and slots of the states whose values a spawned rule moves out of the word.
+pub(super) fn moved_states(
+    context: &Context<'_>,
+    rule: &Rule,
+) -> impl Iterator<Item = (usize, usize)> {
+    let elements = rule
+        .pattern
+        .iter()
+        .enumerate()
+        .filter(|_| rule.executor.is_some());
+    elements.filter_map(
+        |(place, element)| match context.layout.channels[element.molecule].home {
+            Home::Slot(slot) => Some((place, slot)),
+            Home::Bit | Home::Stored => None,
+        },
+    )
+}

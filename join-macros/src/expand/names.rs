@@ -1,0 +1,49 @@
+//! The names that one part of the expansion gives and another uses.
+
+use proc_macro2::{Ident, Span, TokenStream};
+use quote::{format_ident, quote};
+
+/// Names for the values of a molecule.
+pub(super) fn value_names(prefix: &str, count: usize) -> Vec<Ident> {
+    (0..count)
+        .map(|index| format_ident!("__join_{prefix}_{index}"))
+        .collect()
+}
+
+/// A name of the macro's own, whose type errors show at the user's `name`.
+pub(super) fn alias(prefix: &str, name: &Ident) -> Ident {
+    format_ident!(
+        "__join_{}_{}",
+        prefix,
+        name,
+        span = Span::call_site().located_at(name.span())
+    )
+}
+
+/// One of a rule's methods, or a variable that belongs to one of its elements.
+pub(super) fn numbered(job: &str, number: usize) -> Ident {
+    format_ident!("__join_{job}_{number}")
+}
+
+/// The search of a rule that starts from that part, or from the states.
+pub(super) fn search_method(rule: usize, start: Option<usize>) -> Ident {
+    match start {
+        Some(part) => format_ident!("__join_search_{rule}_{part}"),
+        None => numbered("search", rule),
+    }
+}
+
+pub(super) fn count_method(rule: usize, place: usize) -> Ident {
+    format_ident!("__join_count_{rule}_{place}")
+}
+
+pub(super) fn index_method(channel: usize, index: usize) -> Ident {
+    format_ident!("__join_index_{channel}_{index}")
+}
+
+pub(super) fn slot_index(index: usize) -> TokenStream {
+    (0..index).fold(
+        quote!(__join::First),
+        |inner, _| quote!(__join::Next<#inner>),
+    )
+}

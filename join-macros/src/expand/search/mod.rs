@@ -1,0 +1,404 @@
+//! A rule's searches. Each starts from one molecule, or from the states, and finds the best match
+//! that includes it. A new request and the matcher call the same ones.
+//!
+//! A search is a loop for each part, oldest first, and the next part is always one that the keys
+//! bound so far look up. `__join_hope` is the best that the picks so far could come to, so a loop
+//! ends as soon as that cannot beat what has been found.
+
+mod counts;
+mod keys;
+
+use std::collections::BTreeMap;
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::conditions::{givers, pattern_attributes};
+use super::names::{numbered, search_method};
+use super::{Context, number};
+use crate::layout::Matching;
+use crate::model::{Kind, Rule};
+
+/// Among how many parts a search that has no key to go by chooses the shortest.
+const ALTERNATIVES: usize = 6;
+
+pub(super) struct Search<'c> {
+    context: &'c Context<'c>,
+    number: usize,
+    rule: &'c Rule,
+    matching: &'c Matching,
+    /// The place of the molecule that it starts from.
+    start: Option<usize>,
+}
+
+/// What a search has at one depth of its loops.
+#[derive(Clone, Default)]
+struct Progress {
+    /// The places whose values it has.
+    picked: Vec<usize>,
+    /// For each key that is bound, the place that has bound it.
+    bound: BTreeMap<usize, usize>,
+    /// The places under `!` that it has checked.
+    checked: Vec<usize>,
+    has_branched: bool,
+}
+
+impl<'c> Search<'c> {
+    pub(super) fn new(context: &'c Context<'c>, number: usize, start: Option<usize>) -> Self {
+        let matching = &context.layout.matchings[number];
+        Self {
+            context,
+            number,
+            rule: &context.definition.rules[number],
+            matching,
+            start: start.map(|part| matching.takes[part]),
+        }
+    }
+
+    fn part(&self, place: usize) -> Option<usize> {
+        self.matching
+            .part_places()
+            .iter()
+            .position(|&part| part == place)
+    }
+
+    /// The parts but the one that it starts from, which only gives its keys if it is counted.
+    fn others(&self) -> impl Iterator<Item = usize> {
+        let is_other = |&place: &usize| Some(place) != self.start || self.is_counted(place);
+        self.matching.part_places().iter().copied().filter(is_other)
+    }
+
+    fn is_counted(&self, place: usize) -> bool {
+        self.rule.pattern[place].count.is_some()
+    }
+
+    fn has_counts(&self) -> bool {
+        self.others().any(|place| self.is_counted(place))
+    }
+
+    /// The places under `!` that have keys. The others are gates.
+    fn absences(&self) -> impl Iterator<Item = usize> {
+        let places = self.rule.pattern.len()..self.rule.elements().count();
+        places.filter(|&place| self.rule.keys_of(place).next().is_some())
+    }
+
+    fn needs_soup(&self) -> bool {
+        self.others().chain(self.absences()).next().is_some()
+    }
+
+    /// The keys of the molecule that it starts from whose hashes it needs, with their indexes.
+    fn start_keys(&self) -> impl Iterator<Item = (usize, usize)> {
+        let keys = self.start.into_iter().flat_map(|place| {
+            let keys = self.rule.keys_of(place).map(|(key, _)| key);
+            keys.zip(self.matching.indexes[place].iter().copied())
+        });
+        keys.filter(|&(key, _)| self.is_looked_up(key))
+    }
+
+    /// A call of the search. `state` gives the value of a state by its slot, and `hash` that of the
+    /// starting molecule's key by its index. `new` is the counted part that a new request would join.
+    pub(super) fn call(
+        &self,
+        state: impl Fn(TokenStream) -> TokenStream,
+        from: &TokenStream,
+        hash: impl Fn(usize) -> TokenStream,
+        new: Option<usize>,
+        results: &TokenStream,
+    ) -> TokenStream {
+        let method = search_method(self.number, self.start.and_then(|place| self.part(place)));
+        let soup = self.needs_soup().then(|| quote!(__join_matcher.soup(),));
+        let states = self.matching.states.iter();
+        let states =
+            states.map(|&place| state(self.context.slot_of(self.rule.pattern[place].molecule)));
+        let from = self.start.map(|_| quote!(#from,));
+        let hashes = self.start_keys().map(|(_, index)| hash(index));
+        let new = self.has_counts().then(|| {
+            let new = super::option(new);
+            quote!(#new,)
+        });
+        quote!(__join_handle.#method(#soup #(#states,)* #from #(#hashes,)* #new #results))
+    }
+
+    pub(super) fn method(&self) -> TokenStream {
+        let method = search_method(self.number, self.start.and_then(|place| self.part(place)));
+        let soup = self
+            .needs_soup()
+            .then(|| quote!(__join_soup: &__join::Soup,));
+        let given = self
+            .matching
+            .states
+            .iter()
+            .chain(&self.start)
+            .map(|&place| {
+                let (value, ty) = (
+                    numbered("value", place),
+                    self.context.values_type(self.rule.pattern[place].molecule),
+                );
+                let pick = numbered("pick", place);
+                let pick = (Some(place) == self.start).then(|| quote!(#pick: __join::Pick,));
+                quote!(#pick #value: &#ty,)
+            });
+        let hashes = self.start_keys().map(|(key, _)| numbered("hash", key));
+        let new = self
+            .has_counts()
+            .then(|| quote!(__join_new: ::core::option::Option<::core::primitive::usize>,));
+        let (attrs, parts, code) = (
+            pattern_attributes(self.rule),
+            self.matching.parts,
+            self.code(),
+        );
+        quote! {
+            #attrs
+            fn #method(
+                &self, #soup #(#given)* #(#hashes: ::core::primitive::u64,)* #new
+                __join_picks: &mut [__join::Pick], __join_found: &mut __join::Found,
+            ) -> __join::Flow {
+                let (__join_handle, __join_doom) = (self, __join::Doom::No);
+                let mut __join_hope = [__join::Pick::NONE; #parts];
+                #code
+            }
+        }
+    }
+
+    fn code(&self) -> TokenStream {
+        let (stop, next) = (
+            quote!(return __join::Flow::Stop),
+            quote!(return __join::Flow::Next),
+        );
+        let (mut code, mut progress) = (TokenStream::new(), Progress::default());
+        for &place in &self.matching.states {
+            code.extend(self.bind(place, &mut progress, &stop));
+        }
+        code.extend(self.hash_states(&progress));
+        code.extend(self.check_absences(&mut progress, |_| stop.clone()));
+
+        // The molecules of a seed share the hash of their first key, so what goes by that and by
+        // the states holds for them all.
+        let mut shared = progress.clone();
+        if let Some(place) = self.start {
+            code.extend(self.bind(place, &mut progress, &next));
+            if let Some((key, _)) = self.rule.keys_of(place).next() {
+                shared.bound.entry(key).or_insert(place);
+            }
+        }
+        code.extend(self.survey(&shared));
+        let same_key = |is_shared| {
+            if is_shared {
+                quote!(__join::Flow::SameKey)
+            } else {
+                quote!(__join::Flow::Next)
+            }
+        };
+        code.extend(self.check_absences(&mut progress, |place| {
+            let flow = same_key(
+                self.rule
+                    .keys_of(place)
+                    .all(|(key, _)| shared.bound.contains_key(&key)),
+            );
+            quote!(return #flow)
+        }));
+        let loops = self.descend(&progress, &shared, &quote!(break '__join_search));
+        let end =
+            same_key(self.start.is_some_and(|place| {
+                self.is_counted(place) && self.rule.keys_of(place).count() == 1
+            }));
+        quote!(#code '__join_search: { #loops } #end)
+    }
+
+    /// The parts that have a loop and are yet to be picked.
+    fn remaining(&self, progress: &Progress) -> Vec<usize> {
+        let is_left =
+            |place: &usize| self.rule.is_picked(*place) && !progress.picked.contains(place);
+        self.others().filter(is_left).collect()
+    }
+
+    /// Lists each part's candidates, and stops if one has too few or they cannot beat what has been
+    /// found.
+    fn survey(&self, shared: &Progress) -> TokenStream {
+        let (mut lists, mut hopes) = (TokenStream::new(), TokenStream::new());
+        for place in self.others() {
+            let (name, list) = (numbered("list", place), self.list(place, shared));
+            let part = self.part(place).map(number);
+            lists.extend(quote!(let #name = #list;));
+            if !self.is_counted(place) {
+                lists.extend(quote!(if #name.most() == 0 { return __join::Flow::Stop; }));
+            }
+            hopes.extend(quote!(__join_hope[#part].age = #name.oldest();));
+        }
+        let counts = self.fixed_counts();
+        let own = self
+            .start
+            .filter(|&place| !self.is_counted(place))
+            .map(|place| {
+                let (part, pick) = (self.part(place).map(number), numbered("pick", place));
+                quote!(__join_hope[#part] = #pick;)
+            });
+        let is_hopeless = self.is_hopeless();
+        // One loop has its hope from its own picks.
+        let is_needed = self.others().count() > 1 || self.has_counts();
+        quote! {
+            #lists #counts #own
+            if #is_needed || __join_found.is_some() {
+                #hopes
+                if #is_hopeless { return __join::Flow::Stop; }
+            }
+        }
+    }
+
+    /// The age of the oldest request in `__join_hope`.
+    fn rank(&self) -> TokenStream {
+        let definition = self.context.definition;
+        let places = self.matching.part_places().iter().enumerate();
+        let requests =
+            places.filter(|&(_, &place)| definition.kind(&self.rule.pattern[place]).is_request());
+        let parts = requests.map(|(part, _)| number(part));
+        quote!(__join::Age::NEVER #(.or_older(__join_hope[#parts].age))*)
+    }
+
+    fn is_hopeless(&self) -> TokenStream {
+        let rank = self.rank();
+        quote!(!__join_found.yields_to(__join_picks, #rank, &__join_hope))
+    }
+
+    /// The loops that remain. `fail` goes on to the next combination.
+    fn descend(&self, progress: &Progress, shared: &Progress, fail: &TokenStream) -> TokenStream {
+        let remaining = self.remaining(progress);
+        let keys = |place: usize| self.rule.keys_of(place).map(|(key, _)| key);
+        let is_looked_up =
+            |place: &usize| keys(*place).any(|key| progress.bound.contains_key(&key));
+        if let Some(&place) = remaining.iter().find(|place| is_looked_up(place)) {
+            return self.pick(place, progress.clone(), shared);
+        }
+        let keyed = remaining
+            .iter()
+            .copied()
+            .filter(|&place| keys(place).next().is_some());
+        let keyed: Vec<_> = keyed.take(ALTERNATIVES).collect();
+        if keyed.len() < 2 || progress.has_branched {
+            let first = remaining
+                .first()
+                .map(|&place| self.pick(place, progress.clone(), shared));
+            return first.unwrap_or_else(|| self.complete(progress, shared, fail));
+        }
+        let progress = Progress {
+            has_branched: true,
+            ..progress.clone()
+        };
+        let lists: Vec<_> = keyed.iter().map(|&place| numbered("list", place)).collect();
+        let loops = keyed
+            .iter()
+            .map(|&place| self.pick(place, progress.clone(), shared));
+        quote! {
+            let __join_shortest = ::core::primitive::usize::MAX;
+            #(let __join_shortest = ::core::cmp::min(__join_shortest, #lists.most());)*
+            #(if #lists.most() == __join_shortest { #loops } else)* {}
+        }
+    }
+
+    /// The loop over one part.
+    fn pick(&self, place: usize, mut progress: Progress, shared: &Progress) -> TokenStream {
+        let (part, pick) = (self.part(place).map(number), numbered("pick", place));
+        let list = self.narrowest(place, &progress, shared);
+        let is_single = !self.is_counted(place);
+        // A counted part is picked from only for its keys' values.
+        let binds_more = self
+            .rule
+            .keys_of(place)
+            .any(|(key, _)| !progress.bound.contains_key(&key));
+        let is_hopeless = self.is_hopeless();
+        let hope = (is_single || binds_more)
+            .then(|| quote!(__join_hope[#part] = #pick; if #is_hopeless { break; }));
+        let alike = self
+            .alike(place, &progress)
+            .filter(|&other| is_single && !self.is_counted(other));
+        let alike = alike
+            .map(|other| numbered("pick", other))
+            .collect::<Vec<_>>();
+        let (before, next) = (progress.clone(), quote!(continue));
+        let value = self.fetch(place, &progress, &quote!(#pick.slot), &next);
+        let bound = self.bind(place, &mut progress, &next);
+        let hashes = self.hash_picked(place, &before);
+        let absences = self.check_absences(&mut progress, |_| next.clone());
+        let inner = self.descend(&progress, shared, &next);
+        let is_last = self.remaining(&progress).is_empty() && !self.has_counts();
+        let end = (is_last || !(is_single || binds_more)).then(|| quote!(break;));
+        quote! {
+            let __join_before = __join_hope[#part];
+            for #pick in #list {
+                #hope
+                #(if #pick.slot == #alike.slot { continue; })*
+                #value #bound #hashes #absences
+                { #inner }
+                #end
+            }
+            __join_hope[#part] = __join_before;
+        }
+    }
+
+    /// The picked places that have the channel of the one at `place`.
+    fn alike(&self, place: usize, progress: &Progress) -> impl Iterator<Item = usize> {
+        let molecule = self.rule.element(place).molecule;
+        (progress.picked.iter().copied())
+            .filter(move |&other| self.rule.pattern[other].molecule == molecule)
+    }
+
+    /// Gives the element at `place` the values in `slot`.
+    fn fetch(
+        &self,
+        place: usize,
+        progress: &Progress,
+        slot: &TokenStream,
+        fail: &TokenStream,
+    ) -> TokenStream {
+        let (element, value) = (self.rule.element(place), numbered("value", place));
+        let channel = self.context.channel(element.molecule);
+        if self.context.definition.kind(element) != Kind::Call {
+            return quote!(let #value = #channel.value(__join_soup, #slot););
+        }
+        // A call that has been picked already is locked.
+        let picks = self
+            .alike(place, progress)
+            .map(|other| numbered("pick", other));
+        let values = self
+            .alike(place, progress)
+            .map(|other| numbered("value", other));
+        quote! {
+            let __join_args;
+            let #value = #(if #slot == #picks.slot { #values } else)* {
+                __join_args = match #channel.args(__join_soup, #slot) {
+                    ::core::option::Option::Some(__join_args) => __join_args,
+                    ::core::option::Option::None => #fail,
+                };
+                &*__join_args
+            };
+        }
+    }
+
+    /// Runs a test of the user's, whose panic dooms the match.
+    fn test(&self, code: &TokenStream, fail: &TokenStream) -> TokenStream {
+        let tested = self.tested(code);
+        quote!(let ::core::option::Option::Some(__join_doom) = #tested else { #fail };)
+    }
+
+    fn tested(&self, code: &TokenStream) -> TokenStream {
+        let (rule, inline) = (self.number, super::inline_always());
+        quote!(__join::test(__join_handle, #rule, __join_doom, #inline || #code))
+    }
+
+    /// With every single molecule picked: the counted ones, the guard, and the result.
+    fn complete(&self, progress: &Progress, shared: &Progress, fail: &TokenStream) -> TokenStream {
+        let guard = self.rule.guard.as_ref().map(|guard| {
+            let values = givers(self.rule, guard)
+                .into_iter()
+                .map(|place| numbered("value", place));
+            let method = numbered("guard", self.number);
+            self.test(&quote!(__join_handle.#method(#(#values),*)), fail)
+        });
+        let rank = self.rank();
+        let set = quote!(__join_found.set(__join_picks, #rank, &__join_hope, __join_doom););
+        if self.has_counts() {
+            return self.complete_counts(progress, shared, fail, &quote!(#guard #set), &set);
+        }
+        quote!(#guard #set)
+    }
+}

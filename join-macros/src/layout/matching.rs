@@ -1,0 +1,174 @@
+//! Which of a rule's elements are searched for, and what starts a search.
+
+use super::Layout;
+use crate::model::Rule;
+
+/// Elements go by their places in the rule.
+pub(crate) struct Matching {
+    /// The stored elements of the pattern: first the *parts*, which are searched for, and then the
+    /// *gates*, for which the oldest that fits will do.
+    pub(crate) takes: Vec<usize>,
+    pub(crate) parts: usize,
+    /// The states in the word that it looks at.
+    pub(crate) states: Vec<usize>,
+    /// By place: its indexes, in the order of its keys.
+    pub(crate) indexes: Vec<Vec<usize>>,
+    /// Whether it has a search at all.
+    pub(crate) is_searched: bool,
+    /// Whether its parts have many combinations, so that the matcher keeps track of which to try.
+    pub(crate) is_seeded: bool,
+    /// Where its searches start: from a molecule of a part or, for `None`, from the states.
+    pub(crate) starts: Vec<Option<usize>>,
+}
+
+/// A search that a molecule gives cause for, by coming or going.
+pub(crate) struct Seeding {
+    pub(crate) rule: usize,
+    pub(crate) start: Option<usize>,
+    pub(crate) index: Option<usize>,
+    pub(crate) partners: u64,
+}
+
+impl Matching {
+    pub(crate) fn part_places(&self) -> &[usize] {
+        &self.takes[..self.parts]
+    }
+
+    /// The index of the element at `place` for the key with that number.
+    pub(crate) fn index(&self, rule: &Rule, place: usize, key: usize) -> Option<usize> {
+        let position = rule.keys_of(place).position(|(own, _)| own == key)?;
+        Some(self.indexes[place][position])
+    }
+
+    /// Where the search starts for a new molecule of that part.
+    pub(crate) fn start_for(&self, rule: &Rule, part: usize) -> Option<usize> {
+        let place = self.takes[part];
+        let binds = rule.pattern[place].count.is_none() || rule.keys_of(place).next().is_some();
+        (binds && self.is_seeded).then_some(part)
+    }
+}
+
+impl Layout<'_> {
+    pub(super) fn plan_matchings(&mut self) {
+        for (number, rule) in self.definition.rules.iter().enumerate() {
+            let mut matching = self.matching(number, rule);
+            if matching.is_seeded {
+                self.plan_arrivals(number, &mut matching);
+                self.plan_departures(number, &mut matching);
+            } else if matching.is_searched {
+                matching.starts.push(None);
+            }
+            matching.starts.sort_unstable();
+            matching.starts.dedup();
+            self.matchings.push(matching);
+        }
+    }
+
+    fn matching(&mut self, number: usize, rule: &Rule) -> Matching {
+        let (looked_at, places) = (rule.looked_at(), 0..rule.pattern.len());
+        let is_looked_at = |place: &usize| looked_at.contains(&rule.pattern[*place].molecule);
+        let (stored, mut states): (Vec<_>, Vec<_>) =
+            places.partition(|&place| self.is_stored(rule.pattern[place].molecule));
+        states.retain(is_looked_at);
+        let only_filters = |&place: &usize| {
+            let element = &rule.pattern[place];
+            let alike = rule
+                .pattern
+                .iter()
+                .filter(|other| other.molecule == element.molecule);
+            element.count.is_none()
+                && rule.keys_of(place).next().is_none()
+                && !rule.is_tested(element)
+                && alike.count() == 1
+        };
+        let has_parts = !stored
+            .iter()
+            .filter(|place| is_looked_at(place))
+            .all(only_filters);
+        let (mut takes, gates): (Vec<_>, Vec<_>) = stored
+            .into_iter()
+            .partition(|place| has_parts && is_looked_at(place));
+        let (parts, is_seeded) = (
+            takes.len(),
+            takes.iter().any(|&place| rule.is_picked(place)),
+        );
+        takes.extend(gates);
+        let all = 0..rule.elements().count();
+        Matching {
+            is_searched: has_parts || !states.is_empty() || rule.guard.is_some(),
+            indexes: all.map(|place| self.plan_indexes(number, place)).collect(),
+            takes,
+            parts,
+            states,
+            is_seeded,
+            starts: Vec::new(),
+        }
+    }
+
+    /// The bits of the parts that must have a molecule, but for the one at `place`.
+    fn partners(&self, rule: &Rule, matching: &Matching, place: usize) -> u64 {
+        let others = matching
+            .part_places()
+            .iter()
+            .filter(|&&other| other != place);
+        let others = others.map(|&other| &rule.pattern[other]);
+        self.bits(others.filter(|e| e.least() > 0).map(|e| e.molecule))
+    }
+
+    fn plan_arrivals(&mut self, number: usize, matching: &mut Matching) {
+        let rule = &self.definition.rules[number];
+        let parts =
+            (0..matching.parts).map(|part| (matching.takes[part], matching.start_for(rule, part)));
+        let states = matching.states.iter().map(|&place| (place, None));
+        for (place, start) in parts.chain(states).collect::<Vec<_>>() {
+            let element = &rule.pattern[place];
+            let index = matching.indexes[place].first().copied();
+            let seeding = Seeding {
+                rule: number,
+                start,
+                index: index.filter(|_| self.is_stored(element.molecule)),
+                partners: self.partners(rule, matching, place),
+            };
+            let first_key = rule.keys_of(place).next().map(|(_, key)| key);
+            let is_missed =
+                first_key.is_some_and(|key| key.elements.iter().any(|&e| e >= rule.pattern.len()));
+            let channel = &mut self.channels[element.molecule];
+            if let (Some(_), Some(index)) = (start.and(first_key), seeding.index) {
+                channel.indexes[index].is_compared |= is_missed || element.count.is_some();
+            }
+            channel.arrivals.push(seeding);
+            matching.starts.push(start);
+        }
+    }
+
+    /// When a molecule under a `!` goes, the search starts from those that have its key.
+    fn plan_departures(&mut self, number: usize, matching: &mut Matching) {
+        let rule = &self.definition.rules[number];
+        for place in rule.pattern.len()..rule.elements().count() {
+            let Some(&first_index) = rule
+                .keys_of(place)
+                .next()
+                .and(matching.indexes[place].first())
+            else {
+                continue;
+            };
+            let led = (0..matching.parts).filter(|&part| rule.is_picked(matching.takes[part]));
+            let by_key = led.filter_map(|part| {
+                let (key, _) = rule.keys_of(matching.takes[part]).next()?;
+                Some((part, matching.index(rule, place, key)?))
+            });
+            let by_key =
+                by_key.min_by_key(|&(part, _)| rule.pattern[matching.takes[part]].count.is_some());
+            let seeding = Seeding {
+                rule: number,
+                start: by_key.map(|(part, _)| part),
+                index: Some(by_key.map_or(first_index, |(_, index)| index)),
+                partners: self.partners(rule, matching, place),
+            };
+            matching.starts.push(seeding.start);
+            self.channels[rule.element(place).molecule]
+                .departures
+                .push(seeding);
+        }
+    }
+}
