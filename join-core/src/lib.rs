@@ -56,13 +56,13 @@ pub mod __private {
     pub use crate::api::served::{backlog, failed, is_msg};
     pub use crate::host::executor::{Executor, Job, Threads};
     pub use crate::host::trace::IS_TRACED;
-    pub use crate::site::reaction::Plan;
+    pub use crate::site::reaction::{Plan, Started};
     pub use crate::site::table::{
         Channel, IndexOf, Kind, Preferred, Rule, Runs, Seeding, Table, Take,
     };
     pub use crate::site::{
-        AnySite, Callers, Doom, Finished, Fire, Flow, Found, Matcher, Outcome, Own, Rules, Running,
-        Shared, Soup, Word,
+        AnySite, Callers, Doom, Flow, Found, Matcher, Outcome, Own, Rules, Running, Shared, Soup,
+        Word,
     };
     pub use crate::store::{Age, Entry, List, Pick, Share, Slot};
     pub use crate::sync::sent::sent;

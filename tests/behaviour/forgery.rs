@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use join_calculus::__private::{First, Plan, Word};
+use join_calculus::__private::{First, Plan, Started, Word};
 use join_calculus::{ErrorKind, join};
 
 use crate::census::{Census, Counted};
@@ -77,14 +77,15 @@ tests! {
 
         let site = filled(&census);
         let lock = || site.0.lock(&site, word(&site)).unwrap();
-        assert_eq!(refusal(|| _ = other.0.start(lock(), FIRST_SLOT)), "a claim on another site");
+        assert_eq!(refusal(|| _ = other.0.begin(&mut Started::of(lock()), FIRST_SLOT, false)), "a claim on another site");
     }
 
     fn a_state_is_claimed_once_and_lent_once() {
         let census = Census::default();
         let site = filled(&census);
         let seen = word(&site);
-        let mut reaction = site.0.claim(&site, seen, FIRST_SLOT).unwrap();
+        let mut started = site.0.claim(&site, seen, FIRST_SLOT).unwrap();
+        let mut reaction = site.0.reaction(&mut started, false);
         assert!([seen, word(&site)].into_iter().all(|seen| site.0.claim(&site, seen, FIRST_SLOT).is_none()));
         let mut states = reaction.states();
         let _loan = states.keep::<First>();

@@ -148,36 +148,57 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
         let outcome = self.target.attempt(&mut self.args, &mut reply);
         match reply {
             Some(reply) => Ok(reply),
-            None => resume(self.target, self.args.take(), outcome, manner, &mut None)
-                .unwrap_or_else(|| mismatch()),
+            None => resume_blocking(self.target, self.args.take(), outcome, manner),
         }
     }
 }
 
-/// Goes on with a call that has no reply after its first attempt. Returns `None` if it is now
-/// `pending`.
-///
 /// The arguments come by value, so that where the attempt succeeds they can live in registers.
 #[cold]
 #[inline(never)]
-fn resume<'a, A, R, V>(
-    target: &'a dyn Target<(V, A), R>,
+fn resume_blocking<A, R, V>(
+    target: &dyn Target<(V, A), R>,
     mut args: Option<(V, A)>,
     outcome: Outcome,
     manner: Manner<'_>,
-    pending: &mut Option<Box<dyn Pending<(V, A), R> + 'a>>,
-) -> Option<Result<R, Error<A>>> {
+) -> Result<R, Error<A>> {
     let (args, reply) = (&mut args, &mut None);
-    let resumed = match outcome {
-        Outcome::Taken => Resumed::Ended(Ok(())),
-        _ => target.resume(Places { args, reply }, outcome, manner),
-    };
-    match resumed {
-        Resumed::Ended(verdict) => Some(result(verdict, args, reply)),
+    match resume(target, Places { args, reply }, outcome, manner) {
+        Resumed::Ended(verdict) => result(verdict, args, reply),
+        Resumed::Waiting(_) => mismatch(),
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn resume_polling<'a, A, R, V>(
+    target: &'a dyn Target<(V, A), R>,
+    mut args: Option<(V, A)>,
+    outcome: Outcome,
+    waker: &Waker,
+    pending: &mut Option<Box<dyn Pending<(V, A), R> + 'a>>,
+) -> Poll<Result<R, Error<A>>> {
+    let (args, reply) = (&mut args, &mut None);
+    match resume(target, Places { args, reply }, outcome, Manner::Poll(waker)) {
+        Resumed::Ended(verdict) => Poll::Ready(result(verdict, args, reply)),
         Resumed::Waiting(waiting) => {
             *pending = Some(waiting);
-            None
+            budget::refund();
+            Poll::Pending
         }
+    }
+}
+
+/// Goes on with a call that has no reply after its first attempt.
+fn resume<'a, A, R>(
+    target: &'a dyn Target<A, R>,
+    places: Places<'_, A, R>,
+    outcome: Outcome,
+    manner: Manner<'_>,
+) -> Resumed<'a, A, R> {
+    match outcome {
+        Outcome::Taken => Resumed::Ended(Ok(())),
+        _ => target.resume(places, outcome, manner),
     }
 }
 
@@ -240,20 +261,13 @@ fn poll<A, R, V>(
     if let Some(reply) = reply {
         return Poll::Ready(Ok(reply));
     }
-    let manner = Manner::Poll(context.waker());
-    match resume(
+    resume_polling(
         *this.target,
         this.args.take(),
         outcome,
-        manner,
+        context.waker(),
         this.pending,
-    ) {
-        Some(result) => Poll::Ready(result),
-        None => {
-            budget::refund();
-            Poll::Pending
-        }
-    }
+    )
 }
 
 #[inline(never)]

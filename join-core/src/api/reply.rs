@@ -3,9 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::site::{Callers, Finished};
+use crate::site::Callers;
 use crate::sync::{Mutex, shielded};
 use crate::typed::channel::ChannelOf;
+use crate::typed::reaction::Reaction;
+use crate::typed::slots::Slots;
 use crate::wait::{Listing, WaitList, Waiter};
 
 /// A call that is still to be answered.
@@ -85,8 +87,9 @@ pub struct Delivery(Box<dyn FnOnce() + Send>);
 
 impl Delivery {
     /// Answers the call.
-    pub fn deliver(self, finished: &mut Finished<'_>) {
-        finished.leave();
+    #[inline]
+    pub fn deliver<S: Slots>(self, reaction: &mut Reaction<'_, '_, S>) {
+        reaction.leave();
         shielded(self.0);
     }
 }

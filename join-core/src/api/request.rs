@@ -188,7 +188,7 @@ impl<A: 'static, R: 'static> Unsent for Sender<'_, A, R> {
     }
 
     fn store(&mut self, matcher: &mut Matcher<'_>) {
-        self.channel.of_msgs().add(matcher, self.places.args);
+        self.channel.of_msgs().add_with(matcher, self.places.args);
     }
 
     fn boxed(&mut self) -> Cells {

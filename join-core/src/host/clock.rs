@@ -53,6 +53,11 @@ struct Ticket {
 pub(crate) struct Alarm(Option<Ticket>);
 
 impl Alarm {
+    #[inline]
+    pub(crate) fn is_due(&self) -> bool {
+        self.0.is_some_and(|ticket| ticket.due <= Instant::now())
+    }
+
     /// Has `sleeper` rung at `due`, and not when it was set for before.
     pub(crate) fn set(&mut self, sleeper: Weak<dyn Sleeper>, due: Instant) -> Result<(), NoThread> {
         let mut clock = CLOCK.lock();

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crossbeam_utils::CachePadded;
 
-use super::products::Completion;
+use super::reaction::Completion;
 use crate::store::Cells;
 use crate::sync::AtomicU64;
 use crate::sync::queue::Queue;

@@ -89,7 +89,7 @@ impl Ending {
 
 impl Core {
     /// Starts a reaction, if the word is still `seen`.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn try_claim(&self, seen: Word, wanted: Wanted) -> Option<Claim<'_>> {
         let left = wanted.taken_from(seen).filter(|_| !seen.any(MATCHING))?;
         let left = left.0.wrapping_add(RUNNING);
@@ -141,7 +141,7 @@ impl Core {
         }
     }
 
-    /// Ends a hold that has been [forgotten](Claim::into_hold).
+    /// Ends a hold whose claim has been dropped.
     pub(super) fn end_hold(&self) -> bool {
         self.publish(0, 0, false, 0, RUNNING)
     }
@@ -178,8 +178,17 @@ impl<'s> Claim<'s> {
         self.guess = word;
     }
 
-    /// Leaves the count to [`Core::end_hold`].
-    pub(super) fn into_hold(self) {}
+    /// In place of one that has yet to be made, or has ended.
+    #[inline]
+    pub(super) fn none(core: &'s Core) -> Self {
+        // SAFETY: there are no states to have cleared.
+        unsafe { Self::new(core, Wanted::NOTHING, Word(0)) }
+    }
+
+    #[inline]
+    pub(super) fn take(&mut self) -> Self {
+        std::mem::replace(self, Self::none(self.core))
+    }
 
     /// Whether it has claimed those states, and not touched them.
     #[inline]
@@ -223,7 +232,7 @@ impl<'s> Claim<'s> {
 
     /// Ends a reaction that has nothing for the soup. Returns whether that left the site
     /// unsettled, which it does if the word has one of the `alerts`.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn publish(self, alerts: u64) -> bool {
         let (states, guess) = (self.untouched | self.staged, self.guess);
         let next = Word(((guess.0 | states) & !self.promises).wrapping_sub(RUNNING));
@@ -262,7 +271,7 @@ impl<'s> Claim<'s> {
 
     /// Ends this reaction and starts the next in one step, if the word is still as `preview` saw
     /// it. A step that changes no bit is no write at all.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn relay(&mut self, wanted: Wanted) -> bool {
         let (states, seen) = (self.untouched | self.staged, self.guess);
         let ended = Word((seen.0 | states) & !self.promises);

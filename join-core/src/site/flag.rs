@@ -26,7 +26,7 @@ pub(crate) struct Flag<'s> {
 
 impl Core {
     /// Takes the matching flag, and with it the duty to match, if the word is still `seen`.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn try_lock(&self, seen: Word) -> Option<Flag<'_>> {
         if seen.any(MATCHING) {
             return None;
@@ -95,7 +95,7 @@ impl<'s> Flag<'s> {
     }
 
     /// Starts a reaction. The word has what is `wanted`.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn claim(&mut self, wanted: Wanted) -> Claim<'s> {
         let Some(left) = wanted.taken_from(self.own) else {
             crate::sync::mismatch()
@@ -107,7 +107,7 @@ impl<'s> Flag<'s> {
     }
 
     /// Ends a reaction.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn redeem(&mut self, ending: Ending) {
         // W1: only hand-written `Rules` could lead a claim to the wrong site.
         assert!(ending.is_for(self.core), "a claim on another site");
@@ -141,8 +141,16 @@ impl<'s> Flag<'s> {
         self.own.0 |= CHANGED;
     }
 
-    /// Gives up the flag. Returns the new word.
+    /// Takes that back, unless the site is poisoned.
     #[inline]
+    pub(super) fn note_matching(&mut self) {
+        if !self.own.any(POISONED) {
+            self.own.0 &= !CHANGED;
+        }
+    }
+
+    /// Gives up the flag. Returns the new word.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn release(self) -> Word {
         let flag = ManuallyDrop::new(self);
         let next = Word(flag.word_with(flag.soup().shown()).0 & !MATCHING);
@@ -180,6 +188,11 @@ impl<'s> Flag<'s> {
                 Err(now) => seen = Word(now),
             }
         }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn moved(self) -> Self {
+        ManuallyDrop::into_inner(ManuallyDrop::new(self).copy())
     }
 
     /// For a cold path that takes the flag over. One whose address is taken cannot live in

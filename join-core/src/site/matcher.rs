@@ -21,7 +21,7 @@ pub struct Matcher<'s> {
 
 impl<'s> Matcher<'s> {
     /// Takes the flag of a site whose word is settled, and still `seen`.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn try_settled(site: Site<'s>, seen: Word) -> Option<Self> {
         if seen.any(STALE) {
             return None;
@@ -38,6 +38,24 @@ impl<'s> Matcher<'s> {
             rules,
             was_settled: false,
             has_read_clock: false,
+        }
+    }
+
+    /// For a flag that a reaction has kept, since the site may need matching. The pass that follows
+    /// says whether it still does.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn resumed(flag: Flag<'s>, rules: &'s dyn Rules) -> Self {
+        let mut matcher = Self::holding(flag.moved(), rules);
+        matcher.flag.note_matching();
+        matcher
+    }
+
+    /// For a cold path. A matcher whose address is taken cannot live in registers.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn moved(self) -> Self {
+        Self {
+            flag: self.flag.moved(),
+            ..self
         }
     }
 
@@ -162,15 +180,15 @@ impl<'s> Matcher<'s> {
 
     /// Gives up the flag, if its holder knows that no rule can react. Returns whether the site is
     /// unsettled even so.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn release(self) -> bool {
         self.unlock().is_unsettled()
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn unlock(self) -> Word {
         if self.soup().has_chores() || self.flag.word().any(ATTENDED) {
-            return Self::wind_up(Self::holding(self.flag, self.rules));
+            return self.moved().wind_up();
         }
         self.flag.release()
     }
@@ -250,7 +268,7 @@ impl<'s> Matcher<'s> {
         let (site, has_backlog) = (self.site(), self.look_ahead());
         let left = self.unlock();
         if left.is_unsettled() && (!has_backlog || left.any(ARRIVED)) {
-            Self::nudge(site);
+            Self::nudge(site.rules);
         }
         left
     }
@@ -266,7 +284,7 @@ impl<'s> Matcher<'s> {
 
     /// Wakes the callers who can go on, before this thread gets busy with a body.
     #[cold]
-    pub(super) fn nudge(site: Site<'_>) {
-        Matcher::try_new(site).map(Matcher::step_aside);
+    pub(super) fn nudge(rules: &dyn Rules) {
+        Matcher::try_new(Site::of(rules)).map(Matcher::step_aside);
     }
 }

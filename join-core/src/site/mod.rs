@@ -8,12 +8,10 @@ mod arrivals;
 mod callers;
 mod choose;
 mod claim;
-mod finished;
 mod flag;
 pub(crate) mod frames;
 mod gauges;
 mod matcher;
-pub(crate) mod products;
 pub(crate) mod reaction;
 pub(crate) mod request;
 pub(crate) mod settle;
@@ -29,9 +27,9 @@ use std::sync::Arc;
 pub use self::callers::Callers;
 pub use self::choose::{Doom, Flow, Found, Own};
 pub(crate) use self::claim::{Claim, Wanted};
-pub use self::finished::Finished;
 pub use self::gauges::Running;
 pub use self::matcher::Matcher;
+use self::reaction::Started;
 pub use self::request::Outcome;
 pub(crate) use self::shared::{Core, Shape};
 pub(crate) use self::soup::Address;
@@ -62,12 +60,12 @@ pub trait Rules: Sync {
     /// Takes what `find` found, and reacts. The calls among them are in `callers`.
     fn fire<'s>(
         &'s self,
-        matcher: Matcher<'s>,
+        started: &mut Started<'s>,
         rule: usize,
         picks: &[Pick],
         found: &Found,
         callers: &mut Callers,
-    ) -> Finished<'s>;
+    );
 
     /// Looks for a better match than `found`, starting from a molecule for that part or, with no
     /// part, from the states.
@@ -99,9 +97,6 @@ pub trait Rules: Sync {
         tracing::Span::none()
     }
 }
-
-/// [`Rules::fire`] for one rule of the handle `H`.
-pub type Fire<H> = for<'s> fn(&'s H, Matcher<'s>, &[Pick], &Found, &mut Callers) -> Finished<'s>;
 
 /// A site's one allocation, with its types hidden.
 pub trait AnySite: Sleeper + Any {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::table::Runs;
-use super::{AnySite, Matcher, Site, agenda, frames};
+use super::{AnySite, Matcher, Rules, Site, agenda, frames};
 use crate::sync::ThreadToken;
 use crate::sync::backoff::Backoff;
 
@@ -12,22 +12,23 @@ const SHIFT: u32 = 64;
 
 /// Does what is due after a request or a reaction. Inside an unspawned body that is put off until
 /// the body ends or waits.
-#[inline]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn settle(site: Site<'_>, unsettled: bool) {
     #[cold]
     #[inline(never)]
-    fn due(site: Site<'_>, unsettled: bool) {
+    fn due(rules: &dyn Rules, unsettled: bool) {
+        let site = Site::of(rules);
         if may_run_bodies() {
             settle_now(site, None);
         } else if unsettled {
             agenda::push(site);
             if site.core.peek().is_unsettled() {
-                Matcher::nudge(site);
+                Matcher::nudge(rules);
             }
         }
     }
     if unsettled || agenda::is_pending() {
-        due(site, unsettled);
+        due(site.rules, unsettled);
     }
 }
 

@@ -118,6 +118,8 @@ impl Cells {
     }
 
     /// One value, on its way to a store.
+    #[cold]
+    #[inline(never)]
     pub(crate) fn boxed<T: 'static>(value: T, proof: Sendable<T>) -> Self {
         let mut cells = Self::new(ValueType::of::<T>(), 1);
         cells.put(Slot::FIRST, Age::FIRST, value, proof);

@@ -19,11 +19,24 @@ pub(super) struct Groups {
     pub(super) links: Box<[Link]>,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(super) struct Link {
     pub(super) hash: u64,
     pub(super) older: Slot,
     pub(super) younger: Slot,
+}
+
+impl Link {
+    const NONE: Self = Self {
+        hash: 0,
+        older: Slot::NONE,
+        younger: Slot::NONE,
+    };
+
+    #[inline]
+    pub(super) fn is_linked(&self) -> bool {
+        self.younger != Slot::NONE
+    }
 }
 
 struct Group {
@@ -43,11 +56,10 @@ impl Groups {
         group.map_or(Chain::default(), |group| group.chain)
     }
 
-    /// Adds a molecule whose link has its hash. Returns another of its group, if there is one.
-    #[inline]
-    pub(super) fn insert(&mut self, slot: Slot, slab: &Slab) -> Option<Slot> {
+    /// Returns another of its group, if there is one.
+    pub(super) fn insert(&mut self, slot: Slot, hash: u64, slab: &Slab) -> Option<Slot> {
         let link = &mut self.links[slot.index()];
-        let hash = link.hash;
+        link.hash = hash;
         match (self.table).entry(hash, |group| group.hash == hash, |group| group.hash) {
             Entry::Vacant(entry) => {
                 (link.older, link.younger) = (slot, slot);
@@ -64,20 +76,23 @@ impl Groups {
         }
     }
 
-    #[inline]
-    pub(super) fn remove(&mut self, slot: Slot) {
+    /// Returns whether it was there.
+    pub(super) fn remove(&mut self, slot: Slot) -> bool {
         let Link {
             hash,
             older,
             younger,
-        } = self.links[slot.index()];
+        } = std::mem::replace(&mut self.links[slot.index()], Link::NONE);
+        if younger == Slot::NONE {
+            return false;
+        }
         let Ok(mut entry) = self.table.find_entry(hash, |group| group.hash == hash) else {
-            return;
+            return true;
         };
         let chain = &mut entry.get_mut().chain;
         if chain.len == 1 {
             entry.remove();
-            return;
+            return true;
         }
         chain.len -= 1;
         if chain.oldest == slot {
@@ -85,13 +100,13 @@ impl Groups {
         }
         self.links[older.index()].younger = younger;
         self.links[younger.index()].older = older;
+        true
     }
 
     /// Follows a slab that has been rebuilt. `moved` gives each old slot's new one.
     pub(super) fn rebuild(&mut self, capacity: usize, filled: &[Slot], moved: &[Slot]) {
-        // A link that is in no group may point anywhere.
-        let follow = |slot: Slot| moved.get(slot.index()).copied().unwrap_or_default();
-        let mut links = vec![Link::default(); capacity];
+        let follow = |slot: Slot| moved.get(slot.index()).copied().unwrap_or(Slot::NONE);
+        let mut links = vec![Link::NONE; capacity];
         for (new, from) in links.iter_mut().zip(filled) {
             let Link {
                 hash,
@@ -118,6 +133,7 @@ impl Groups {
 
 impl Chain {
     /// Returns a neighbour.
+    #[inline(never)]
     fn insert(&mut self, links: &mut [Link], slot: Slot, slab: &Slab) -> Slot {
         let mut older = links[self.oldest.index()].older;
         if slab.offset(slot) < slab.offset(self.oldest) {

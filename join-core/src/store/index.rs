@@ -1,4 +1,4 @@
-//! The molecules of a channel that fit one pattern: by age, and by a key if it has one.
+//! The molecules of a channel that fit one pattern: by age, or by a key if it has one.
 
 use std::time::Duration;
 
@@ -6,7 +6,7 @@ use super::bits::Bits;
 use super::groups::Groups;
 use super::slab::Slab;
 use super::timers::{Tick, Timers};
-use super::{Pick, Slot};
+use super::{List, Pick, Slot};
 
 /// What an index's pattern says about one molecule.
 #[derive(Clone, Copy)]
@@ -60,82 +60,115 @@ pub(crate) enum Entered {
 }
 
 pub(super) struct Index {
-    /// Kept even if every molecule fits, since a key that panics leaves one out.
-    pub(super) members: Bits,
-    pub(super) len: usize,
-    pub(super) groups: Option<Groups>,
-    pub(super) timers: Option<Timers>,
+    pub(super) members: Members,
+    len: usize,
+    /// Empty unless its pattern has an `after`.
+    pub(super) timers: Timers,
+    is_timed: bool,
     /// Whether two members have been seen to have one hash and different keys.
     pub(super) has_collisions: bool,
+}
+
+pub(super) enum Members {
+    Plain(Bits),
+    Keyed(Groups),
 }
 
 impl Index {
     pub(super) fn new(is_keyed: bool, is_timed: bool) -> Self {
         Self {
-            members: Bits::default(),
+            members: match is_keyed {
+                true => Members::Keyed(Groups::default()),
+                false => Members::Plain(Bits::default()),
+            },
             len: 0,
-            groups: is_keyed.then(Groups::default),
-            timers: is_timed.then(Timers::default),
+            timers: Timers::default(),
+            is_timed,
             has_collisions: false,
         }
     }
 
     #[inline]
     pub(super) fn hash(&self, slot: Slot) -> u64 {
-        (self.groups.as_ref()).map_or(0, |groups| groups.links[slot.index()].hash)
+        match &self.members {
+            Members::Plain(_) => 0,
+            Members::Keyed(groups) => groups.links[slot.index()].hash,
+        }
+    }
+
+    pub(super) fn contains(&self, slot: Slot) -> bool {
+        match &self.members {
+            Members::Plain(bits) => bits.contains(slot),
+            Members::Keyed(groups) => groups.links[slot.index()].is_linked(),
+        }
     }
 
     #[inline]
+    pub(super) fn list<'s>(&'s self, slab: &'s Slab) -> List<'s> {
+        List::members(slab, &self.members, self.len)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn enter(&mut self, pick: Pick, entry: Entry, now: Tick, slab: &Slab) -> Entered {
         if entry.fit != Fit::Yes {
             return Entered::Nowhere;
         }
-        if let Some(groups) = &mut self.groups {
-            groups.links[pick.slot.index()].hash = entry.hash;
+        let due = pick.age.after(entry.delay);
+        if entry.delay == 0 || due <= now {
+            Entered::Member(self.admit(pick.slot, entry.hash, slab))
+        } else if due == Tick::NEVER {
+            // A delay too long to count never ends, and needs no timer.
+            Entered::Nowhere
+        } else {
+            self.start_timer(pick, entry.hash, due);
+            Entered::Timer(due)
         }
-        if let (1.., Some(timers)) = (entry.delay, &mut self.timers) {
-            let due = pick.age.after(entry.delay);
-            if due == Tick::NEVER {
-                // A delay too long to count never ends, and needs no timer.
-                return Entered::Nowhere;
-            } else if due > now {
-                timers.start(pick, due);
-                return Entered::Timer(due);
-            }
+    }
+
+    fn start_timer(&mut self, pick: Pick, hash: u64, due: Tick) {
+        if let Members::Keyed(groups) = &mut self.members {
+            groups.links[pick.slot.index()].hash = hash;
         }
-        Entered::Member(self.admit(pick.slot, slab))
+        self.timers.start(pick, due);
     }
 
     /// Returns another member that has its hash.
     #[inline]
-    pub(super) fn admit(&mut self, slot: Slot, slab: &Slab) -> Option<Slot> {
+    pub(super) fn admit(&mut self, slot: Slot, hash: u64, slab: &Slab) -> Option<Slot> {
         self.has_collisions &= self.len > 0;
-        self.members.insert(slot);
         self.len += 1;
-        self.groups.as_mut()?.insert(slot, slab)
+        match &mut self.members {
+            Members::Plain(bits) => {
+                bits.insert(slot);
+                None
+            }
+            Members::Keyed(groups) => groups.insert(slot, hash, slab),
+        }
     }
 
     /// Returns whether the molecule had a timer.
     #[inline]
     pub(super) fn remove(&mut self, slot: Slot, slab: &Slab) -> bool {
-        if !self.members.remove(slot) {
-            return (self.timers.as_mut()).is_some_and(|timers| timers.stop(slot, slab));
+        if self.timers.len > 0 && self.timers.stop(slot, slab) {
+            return true;
         }
-        self.len -= 1;
-        if let Some(groups) = &mut self.groups {
-            groups.remove(slot);
-        }
+        let was_member = self.len > 0
+            && match &mut self.members {
+                Members::Plain(bits) => bits.remove(slot),
+                Members::Keyed(groups) => groups.remove(slot),
+            };
+        self.len -= usize::from(was_member);
         false
     }
 
     /// Follows a slab that has been rebuilt.
     pub(super) fn rebuild(&mut self, capacity: usize, filled: &[Slot], moved: &[Slot]) {
-        self.members = self.members.rebuilt(capacity, filled);
-        if let Some(groups) = &mut self.groups {
-            groups.rebuild(capacity, filled, moved);
+        match &mut self.members {
+            Members::Plain(bits) => *bits = bits.rebuilt(capacity, filled),
+            Members::Keyed(groups) => groups.rebuild(capacity, filled, moved),
         }
-        if let Some(timers) = &mut self.timers {
-            timers.rebuild(capacity, filled);
+        if self.is_timed {
+            self.timers.rebuild(capacity, filled);
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Going through some of a channel's molecules, oldest first.
 
-use super::bits::Bits;
 use super::groups::{Chain, Link};
+use super::index::Members;
 use super::slab::Slab;
 use super::{Age, Pick, Slot};
 
@@ -18,7 +18,7 @@ pub struct List<'s> {
 #[derive(Clone, Copy)]
 enum Source<'s> {
     All,
-    Members(&'s Bits),
+    Members(&'s Members),
     Group(&'s [Link]),
 }
 
@@ -29,7 +29,7 @@ impl<'s> List<'s> {
     }
 
     #[inline]
-    pub(super) fn members(slab: &'s Slab, members: &'s Bits, len: usize) -> Self {
+    pub(super) fn members(slab: &'s Slab, members: &'s Members, len: usize) -> Self {
         Self::new(slab, Source::Members(members), 0, len)
     }
 
@@ -67,6 +67,11 @@ impl<'s> List<'s> {
         if other.left < self.left { other } else { self }
     }
 
+    /// The slots of the first `count`, if they lie one after another.
+    pub(super) fn plain(&self, count: usize) -> Option<impl Iterator<Item = Slot>> {
+        matches!(self.source, Source::All).then(|| self.slab.first_without_gaps(count))?
+    }
+
     /// Leaves out those that are older than `age`.
     pub(super) fn skip_to(&mut self, age: Age, is_member: impl Fn(Slot) -> bool) {
         if self.oldest() >= age {
@@ -97,6 +102,19 @@ impl<'s> List<'s> {
     }
 }
 
+fn next_member(slab: &Slab, members: &Members, mut offset: usize) -> Option<Slot> {
+    match members {
+        Members::Plain(bits) => slab.member_from(bits, offset),
+        Members::Keyed(groups) => loop {
+            let slot = slab.visible_from(offset)?;
+            if groups.links[slot.index()].is_linked() {
+                return Some(slot);
+            }
+            offset = slab.offset(slot) + 1;
+        },
+    }
+}
+
 impl Iterator for List<'_> {
     type Item = Pick;
 
@@ -106,7 +124,7 @@ impl Iterator for List<'_> {
             self.left -= 1;
             let slot = match self.source {
                 Source::All => self.slab.visible_from(self.next)?,
-                Source::Members(members) => self.slab.member_from(members, self.next)?,
+                Source::Members(members) => next_member(self.slab, members, self.next)?,
                 Source::Group(_) => Slot::at(self.next),
             };
             self.next = match self.source {

@@ -16,8 +16,8 @@ mod timers;
 pub(crate) use self::cells::Cells;
 use self::cells::ValueType;
 pub use self::index::Entry;
-use self::index::Index;
 pub(crate) use self::index::{Entered, Fit};
+use self::index::{Index, Members};
 pub use self::list::List;
 pub use self::pick::{Age, Pick, Slot};
 pub use self::share::Share;
@@ -159,7 +159,7 @@ impl Store {
     fn rebuild(&mut self, ty: &'static ValueType) {
         let before = self.slab.cells.capacity();
         let filled = self.slab.rebuild(ty);
-        let is_keyed = self.indexes.iter().any(|index| index.groups.is_some());
+        let is_keyed = (0..self.indexes.len()).any(|index| self.is_keyed(index));
         let mut moved = vec![Slot::FIRST; if is_keyed { before } else { 0 }];
         for (index, from) in filled.iter().enumerate().filter(|_| is_keyed) {
             moved[from.index()] = Slot::at(index);
@@ -172,23 +172,23 @@ impl Store {
 
 /// The indexes, by their numbers.
 impl Store {
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn enter(&mut self, index: usize, pick: Pick, entry: Entry, now: Tick) -> Entered {
         self.indexes[index].enter(pick, entry, now, &self.slab)
     }
 
-    /// Takes a molecule out of every index. Returns how many timers that stops.
+    /// Takes a molecule out of an index. Returns whether that stops a timer.
     #[inline]
-    pub(crate) fn unindex(&mut self, slot: Slot) -> usize {
-        let mut stopped = 0;
-        for index in &mut self.indexes {
-            stopped += usize::from(index.remove(slot, &self.slab));
-        }
-        stopped
+    pub(crate) fn unindex(&mut self, index: usize, slot: Slot) -> bool {
+        self.indexes[index].remove(slot, &self.slab)
     }
 
     pub(crate) fn is_member(&self, index: usize, slot: Slot) -> bool {
-        self.indexes[index].members.contains(slot)
+        self.indexes[index].contains(slot)
+    }
+
+    pub(crate) fn is_keyed(&self, index: usize) -> bool {
+        matches!(self.indexes[index].members, Members::Keyed(_))
     }
 
     /// That of a member's key, or 0 if the index has none.
@@ -206,17 +206,33 @@ impl Store {
     }
 
     pub(crate) fn next_due(&self, index: usize) -> Option<Tick> {
-        Some(self.indexes[index].timers.as_ref()?.next(&self.slab)?.0)
+        Some(self.indexes[index].timers.next(&self.slab)?.0)
     }
 
     /// Makes a member of the next molecule that is due by `now`. Also returns another member that
     /// has its hash.
     pub(crate) fn ripen(&mut self, index: usize, now: Tick) -> Option<(Pick, Option<Slot>)> {
         let index = &mut self.indexes[index];
-        let timers = index.timers.as_mut()?;
+        let timers = &mut index.timers;
         let (_, slot) = timers.next(&self.slab).filter(|&(due, _)| due <= now)?;
         timers.stop(slot, &self.slab);
-        Some((self.slab.pick(slot), index.admit(slot, &self.slab)))
+        Some((
+            self.slab.pick(slot),
+            index.admit(slot, index.hash(slot), &self.slab),
+        ))
+    }
+
+    /// The molecule that has `older` before it.
+    #[inline]
+    pub(crate) fn nth(&self, older: usize) -> Option<Pick> {
+        #[inline(never)]
+        fn past_gaps(store: &Store, older: usize) -> Option<Pick> {
+            store.all().nth(older)
+        }
+        match self.slab.nth_without_gaps(older) {
+            Some(slot) => Some(self.slab.pick(slot)),
+            None => past_gaps(self, older),
+        }
     }
 
     #[inline]
@@ -226,14 +242,13 @@ impl Store {
 
     #[inline]
     pub(crate) fn members(&self, index: usize) -> List<'_> {
-        let index = &self.indexes[index];
-        List::members(&self.slab, &index.members, index.len)
+        self.indexes[index].list(&self.slab)
     }
 
     /// The members whose key has that hash.
     #[inline]
     pub(crate) fn group(&self, index: usize, hash: u64) -> List<'_> {
-        let Some(groups) = &self.indexes[index].groups else {
+        let Members::Keyed(groups) = &self.indexes[index].members else {
             mismatch()
         };
         List::group(&self.slab, &groups.links, groups.find(hash))
@@ -249,7 +264,7 @@ impl Store {
     ) -> impl Iterator<Item = Pick> {
         let mut list = match index {
             None => self.all(),
-            Some(index) if self.indexes[index].groups.is_some() => self.group(index, hash),
+            Some(index) if self.is_keyed(index) => self.group(index, hash),
             Some(index) => self.members(index),
         };
         list.skip_to(first, |slot| {

@@ -30,6 +30,7 @@ pub struct Slot(u32);
 
 impl Slot {
     pub(super) const FIRST: Self = Self(0);
+    pub(super) const NONE: Self = Self(u32::MAX);
 
     /// A store never has more slots than fit.
     #[inline]
@@ -61,7 +62,7 @@ impl Pick {
         count: 0,
     };
     /// A request that has yet to be stored.
-    pub const NEW: Self = Self::one(Age::NEW, Slot(u32::MAX));
+    pub const NEW: Self = Self::one(Age::NEW, Slot::NONE);
 
     #[inline]
     pub(crate) const fn one(age: Age, slot: Slot) -> Self {

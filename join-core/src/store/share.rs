@@ -16,15 +16,18 @@ pub struct Share<'s> {
     pub pick: Pick,
 }
 
+/// Says whether a molecule fits a share, by its number.
+type Fits<'f> = &'f mut dyn FnMut(usize, Slot) -> bool;
+
 impl Share<'_> {
     /// Gives each its least, the choosiest first, and only then as many as it may have. One that
     /// would take any molecule thus leaves the others theirs. Returns all their slots.
     ///
-    /// `singles` are taken already. `fits` is asked about a share, by its number, and a molecule.
+    /// `singles` are taken already. Without `fits`, every molecule on a share's list will do.
     pub fn out(
         shares: &mut [Self],
         singles: &[Age],
-        fits: &mut dyn FnMut(usize, Slot) -> bool,
+        mut fits: Option<Fits<'_>>,
     ) -> Option<Vec<Slot>> {
         if let [only] = shares {
             return only.alone(singles, fits);
@@ -43,7 +46,9 @@ impl Share<'_> {
                     |picks: &Vec<Pick>, age| picks.binary_search_by_key(&age, |p| p.age).is_ok();
                 let is_free = |age| !singles.contains(&age) && !taken.iter().any(|t| has(t, age));
                 let list = shares[share].list.clone();
-                let fitting = list.filter(|pick| is_free(pick.age) && fits(share, pick.slot));
+                let fitting = list.filter(|pick| {
+                    is_free(pick.age) && fits.as_mut().is_none_or(|fits| fits(share, pick.slot))
+                });
                 taken[share] = fitting.take(if is_least { least } else { most }).collect();
                 if taken[share].len() < least {
                     return None;
@@ -58,18 +63,20 @@ impl Share<'_> {
         Some(slots)
     }
 
-    fn alone(
-        &mut self,
-        singles: &[Age],
-        fits: &mut dyn FnMut(usize, Slot) -> bool,
-    ) -> Option<Vec<Slot>> {
+    fn alone(&mut self, singles: &[Age], mut fits: Option<Fits<'_>>) -> Option<Vec<Slot>> {
         let most = self.list.most().min(*self.bounds.end());
         let mut slots = Vec::with_capacity(most);
-        while slots.len() < most
-            && let Some(pick) = self.list.next()
-        {
-            if !singles.contains(&pick.age) && fits(0, pick.slot) {
-                slots.push(pick.slot);
+        match self.list.plain(most) {
+            Some(all) if fits.is_none() && singles.is_empty() => slots.extend(all),
+            _ => {
+                let mut fits = |slot| fits.as_mut().is_none_or(|fits| fits(0, slot));
+                let free = self
+                    .list
+                    .clone()
+                    .filter(|pick| !singles.contains(&pick.age));
+                free.filter(|pick| fits(pick.slot))
+                    .take(most)
+                    .for_each(|pick| slots.push(pick.slot));
             }
         }
         self.pick = Pick::several(self.pick.age, 0, slots.len());

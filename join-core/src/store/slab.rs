@@ -126,17 +126,35 @@ impl Slab {
         self.hidden -= 1;
     }
 
+    /// The molecule that has `older` before it, if there is one and nothing is in the way.
+    #[inline]
+    pub(super) fn nth_without_gaps(&self, older: usize) -> Option<Slot> {
+        (self.span == self.visible && older < self.span).then(|| self.slot(older))
+    }
+
+    /// The slots of the oldest `count`, if there are as many and nothing is in the way.
+    pub(super) fn first_without_gaps(&self, count: usize) -> Option<impl Iterator<Item = Slot>> {
+        (self.span == self.visible && count <= self.span)
+            .then(|| (0..count).map(|offset| self.slot(offset)))
+    }
+
     /// The first visible molecule from `offset` on.
     #[inline]
     pub(super) fn visible_from(&self, offset: usize) -> Option<Slot> {
         if self.span == self.visible {
             (offset < self.span).then(|| self.slot(offset))
         } else {
-            self.member_from(&self.open, offset)
+            self.past_gaps(offset)
         }
     }
 
+    #[inline(never)]
+    fn past_gaps(&self, offset: usize) -> Option<Slot> {
+        self.member_from(&self.open, offset)
+    }
+
     /// The first slot of `set` from `offset` on.
+    #[inline]
     pub(super) fn member_from(&self, set: &Bits, offset: usize) -> Option<Slot> {
         if offset >= self.span {
             return None;

@@ -21,8 +21,12 @@ fn ages(list: impl Iterator<Item = Pick>) -> Vec<Age> {
 
 #[test]
 fn lists_agree_with_a_plain_list_through_bursts() {
+    [true, false].into_iter().for_each(check_lists);
+}
+
+fn check_lists(is_keyed: bool) {
     let (mut store, mut known) = (Store::new(), Vec::<Known>::new());
-    store.add_index(true, true);
+    store.add_index(is_keyed, true);
     let mut random = fastrand::Rng::with_seed(1);
     for step in 1..12_000 {
         let now = Age(step);
@@ -42,7 +46,7 @@ fn lists_agree_with_a_plain_list_through_bursts() {
                 pick.slot = store.relocate(pick);
                 lent.into_iter()
                     .for_each(|value| store.give_back(pick, value, sent()));
-                store.unindex(pick.slot);
+                store.unindex(0, pick.slot);
                 assert_eq!(store.take::<String>(pick.slot), pick.age.0.to_string());
                 if store.is_sparse() {
                     store.shrink();
@@ -83,7 +87,7 @@ fn lists_agree_with_a_plain_list_through_bursts() {
             random.u64(0..HASHES),
             Age(step.saturating_sub(random.u64(0..900))),
         );
-        let group = members().filter(|k| k.hash == hash && k.pick.age >= first);
+        let group = members().filter(|k| (k.hash == hash || !is_keyed) && k.pick.age >= first);
         assert_eq!(
             ages(store.since(Some(0), hash, first)),
             ages(group.map(|k| k.pick))

@@ -38,7 +38,7 @@ impl Timers {
             self.latest = Timer { due, age };
             self.in_order.insert(slot);
         } else {
-            self.others.insert(Timer { due, age });
+            self.start_other(due, age);
         }
         self.dues[slot.index()] = due;
         self.len += 1;
@@ -52,15 +52,27 @@ impl Timers {
             return false;
         }
         if !self.in_order.remove(slot) {
-            let age = slab.pick(slot).age;
-            self.others.remove(&Timer { due, age });
+            self.stop_other(due, slab.pick(slot).age);
         }
         self.len -= 1;
         true
     }
 
+    #[inline(never)]
+    fn start_other(&mut self, due: Tick, age: Age) {
+        self.others.insert(Timer { due, age });
+    }
+
+    #[inline(never)]
+    fn stop_other(&mut self, due: Tick, age: Age) {
+        self.others.remove(&Timer { due, age });
+    }
+
     /// The molecule that is due first, and when.
     pub(super) fn next(&self, slab: &Slab) -> Option<(Tick, Slot)> {
+        if self.len == 0 {
+            return None;
+        }
         let in_order = slab.member_from(&self.in_order, 0);
         let in_order = in_order.map(|slot| (self.dues[slot.index()], slot));
         match self.others.first() {

@@ -7,9 +7,9 @@
 
 use super::channel::ChannelOf;
 use super::slots::{Activity, Guarded, Slots};
-use crate::site::settle::{go_on, settle};
+use crate::site::settle::settle;
 use crate::site::word::MATCHING;
-use crate::site::{Matcher, Outcome, Rules, Word};
+use crate::site::{Matcher, Outcome, Own, Rules, Word};
 use crate::store::{Age, Entry, Pick};
 use crate::sync::ThreadToken;
 
@@ -42,7 +42,7 @@ impl<S: Slots, A: Activity> Guarded<S, A> {
     }
 
     /// Takes the flag, if the word is still `seen`.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn lock<'s>(&'s self, rules: &'s dyn Rules, seen: Word) -> Option<Matcher<'s>> {
         Matcher::try_settled(self.site(rules), seen)
     }
@@ -53,6 +53,8 @@ pub struct Best {
     /// Its number, or `usize::MAX`.
     pub rule: usize,
     rank: Age,
+    /// How many have matched.
+    matched: usize,
 }
 
 impl Best {
@@ -60,6 +62,7 @@ impl Best {
     pub const NONE: Self = Self {
         rule: usize::MAX,
         rank: Age::NEVER,
+        matched: 0,
     };
 
     /// Whether there is none.
@@ -72,18 +75,23 @@ impl Best {
     #[inline]
     pub fn offer(&mut self, rule: usize, rank: Age) {
         if self.is_none() || rank < self.rank {
-            *self = Self { rule, rank };
+            (self.rule, self.rank) = (rule, rank);
         }
+        self.matched += 1;
     }
 }
 
 impl Matcher<'_> {
     /// Whether a timer may be due, so that the site is not settled after all. It reads the clock if
     /// there is a timer, or the request `is_timed` itself.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn is_late(&mut self, is_timed: bool) -> bool {
-        self.has_read_clock = is_timed || self.soup().has_timers();
-        self.has_read_clock && self.soup_mut().read_clock()
+        self.has_read_clock = is_timed;
+        if is_timed {
+            self.soup_mut().read_clock()
+        } else {
+            self.soup().is_late()
+        }
     }
 
     /// Tells onlookers of the request on a channel that a guard may be looking at.
@@ -93,53 +101,62 @@ impl Matcher<'_> {
     }
 
     /// Ends an attempt that has changed nothing.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn give_up(self, outcome: Outcome) -> Outcome {
         settle(self.site(), self.release());
         outcome
     }
 
     /// Ends one that has met a caller who has given up.
-    #[cold]
+    #[inline]
     pub fn start_over(self) -> Outcome {
-        settle(self.site(), self.leave());
+        self.moved().abandon(None);
         Outcome::Undecided
     }
 
     /// Ends one in which user code has panicked. Unless the site `recovers`, it is poisoned.
-    #[cold]
-    pub fn fail(mut self, recovers: bool, suspects: &[Pick]) -> Outcome {
-        if !recovers {
-            self.soup_mut().fail(suspects);
-        }
-        self.start_over();
+    #[inline]
+    pub fn fail(self, recovers: bool, suspects: &[Pick]) -> Outcome {
+        self.moved().abandon((!recovers).then_some(suspects));
         Outcome::Panicked
     }
 
-    /// Puts a msg that has been [pushed](ChannelOf::push) in an index.
-    #[inline]
-    pub fn enter(&mut self, channel: usize, index: usize, pick: Pick, entry: Entry) {
+    #[cold]
+    fn abandon(mut self, suspects: Option<&[Pick]>) {
+        suspects.inspect(|suspects| self.soup_mut().fail(suspects));
+        settle(self.site(), self.leave());
+    }
+
+    /// Puts a molecule that has been [pushed](ChannelOf::push) in an index.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn enter<T>(&mut self, channel: ChannelOf<T>, index: usize, pick: Pick, entry: Entry) {
         let rules = self.rules;
-        self.soup_mut().enter(rules, channel, index, pick, entry);
+        self.soup_mut()
+            .enter(rules, channel.address, index, pick, entry);
     }
 
     /// Ends the attempt of a msg that has been pushed and indexed. `searched` has a bit for each of
-    /// its channel's `arrivals` that has found nothing. If it `is_ready`, some rule may take it.
+    /// its channel's `arrivals` that has found nothing, and `best` is a rule that may take it.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn stored<T>(
         mut self,
         channel: ChannelOf<T>,
         pick: Pick,
         searched: u64,
-        is_ready: bool,
+        best: Best,
     ) -> Outcome {
         let soup = self.soup_mut();
-        soup.note_arrival(channel.address, pick, if is_ready { 0 } else { searched });
         soup.last_sender = ThreadToken::current();
-        if is_ready {
-            go_on(self);
-            return Outcome::Taken;
+        if best.is_none() {
+            soup.note_arrival(channel.address, pick, searched);
+            return self.give_up(Outcome::Taken);
         }
-        self.give_up(Outcome::Taken)
+        let own = Own {
+            channel: channel.address.channel,
+            pick,
+        };
+        self.moved()
+            .react_to(own, (best.matched == 1).then_some(best.rule));
+        Outcome::Taken
     }
 }

@@ -1,7 +1,8 @@
 //! Running a rule's body.
 
 use crate::host::trace::Span;
-use crate::site::{self, Finished, Rules, Site, frames};
+use crate::site::reaction::Started;
+use crate::site::{self, Rules, Site, frames};
 use crate::sync::{Panic, Shielded, catch, discard_panic, mismatch};
 
 /// What a body leaves: the values of one ending's products.
@@ -103,8 +104,8 @@ pub(super) fn report(rules: &dyn Rules, rule: usize, span: &Span, panic: Panic) 
 }
 
 /// Settles a new site, and passes its `init`'s panic on.
-pub fn end_init(finished: Finished<'_>, panic: Option<Panic>) {
-    finished.settle();
+pub fn end_init(started: &mut Started<'_>, panic: Option<Panic>) {
+    started.settle();
     if let Some(panic) = panic {
         std::panic::resume_unwind(panic);
     }

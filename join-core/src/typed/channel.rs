@@ -3,11 +3,13 @@
 use std::marker::PhantomData;
 use std::ops::{Deref, Range};
 
-use super::body::take;
-use crate::site::products::{Product, Products, Target};
+use super::body::{given_mut, take};
+use super::reaction::Reaction;
+use super::slots::Slots;
+use crate::site::reaction::{Product, Started};
 use crate::site::request::sending;
 use crate::site::table::Table;
-use crate::site::{Address, Callers, Finished, Found, Matcher, Rules, Site, Soup};
+use crate::site::{Address, Callers, Found, Matcher, Rules, Site, Soup};
 use crate::store::{Cells, Pick, Slot};
 use crate::sync::sent::{Proof, Sendable};
 use crate::sync::{MutexGuard, Shielded};
@@ -78,6 +80,19 @@ impl<T> Batch<T> {
     pub fn into_vec(mut self) -> Vec<T> {
         std::mem::take(&mut self.0)
     }
+
+    /// Adds a new request, which is the youngest.
+    #[inline]
+    pub fn joined(mut batch: Option<Self>, args: &mut Option<T>) -> Option<Self> {
+        given_mut(&mut batch).0.push(take(args));
+        batch
+    }
+
+    /// Takes the reply to a new request out, if there are replies.
+    #[inline]
+    pub fn last(replies: &mut Option<Self>) -> Option<T> {
+        replies.as_mut()?.0.pop()
+    }
 }
 
 impl Batch<()> {
@@ -106,27 +121,23 @@ impl<T: 'static> ChannelOf<T> {
 
     /// Takes a molecule out of the soup.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn take(self, matcher: &mut Matcher<'_>, pick: Pick) -> Option<T> {
-        Some(matcher.soup_mut().take(self.address, pick.slot))
+    pub fn take(self, soup: &mut Soup, pick: Pick) -> Option<T> {
+        Some(soup.take(self.address, pick.slot))
     }
 
-    /// Takes those of a counted element.
-    pub fn take_all(
-        self,
-        matcher: &mut Matcher<'_>,
-        pick: Pick,
-        found: &Found,
-    ) -> Option<Batch<T>> {
-        let (soup, slots) = (matcher.soup_mut(), found.slots(pick).iter());
-        Some(Batch(
-            slots.map(|&slot| soup.take(self.address, slot)).collect(),
-        ))
+    /// Takes those of a counted element. There is room for one more.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn take_all(self, soup: &mut Soup, pick: Pick, found: &Found) -> Option<Batch<T>> {
+        let mut batch = Batch(Vec::with_capacity(pick.count() + 1));
+        for &slot in found.slots(pick) {
+            batch.0.push(soup.take(self.address, slot));
+        }
+        Some(batch)
     }
 
     /// Keeps a molecule. Nothing waits for a reaction that `is_spawned`, so to a `!` it has gone.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn keep(self, matcher: &mut Matcher<'_>, place: Pick, is_spawned: bool) -> Option<Kept<T>> {
-        let soup = matcher.soup_mut();
+    pub fn keep(self, soup: &mut Soup, place: Pick, is_spawned: bool) -> Option<Kept<T>> {
         if is_spawned {
             soup.note_departure(self.address.channel, place.slot);
         }
@@ -137,14 +148,17 @@ impl<T: 'static> ChannelOf<T> {
     /// Keeps those of a counted element.
     pub fn keep_all(
         self,
-        matcher: &mut Matcher<'_>,
+        soup: &mut Soup,
         pick: Pick,
         found: &Found,
         is_spawned: bool,
     ) -> Option<Batch<Kept<T>>> {
         let keep = |&slot| {
-            let place = matcher.soup().store(self.address.channel).pick(slot);
-            self.keep(matcher, place, is_spawned)
+            self.keep(
+                soup,
+                soup.store(self.address.channel).pick(slot),
+                is_spawned,
+            )
         };
         found
             .slots(pick)
@@ -154,21 +168,26 @@ impl<T: 'static> ChannelOf<T> {
             .map(Batch)
     }
 
-    /// Stores a molecule, for the caller to index.
+    /// Stores a new request, for the caller to index. If it is timed, the clock has been read.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn push(self, matcher: &mut Matcher<'_>, value: &mut Option<T>) -> Pick {
-        if self.address.is_timed && !std::mem::replace(&mut matcher.has_read_clock, true) {
-            matcher.soup_mut().read_clock();
-        }
         matcher
             .soup_mut()
             .push(self.address, take(value), self.proof)
     }
 
+    pub(crate) fn add_with(self, matcher: &mut Matcher<'_>, value: &mut Option<T>) {
+        let rules = matcher.rules;
+        self.add(matcher.soup_mut(), rules, value, false);
+    }
+
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn add(self, matcher: &mut Matcher<'_>, value: &mut Option<T>) {
-        let (rules, pick) = (matcher.rules, self.push(matcher, value));
-        matcher.soup_mut().admit(rules, self.address, pick);
+    fn add(self, soup: &mut Soup, rules: &dyn Rules, value: &mut Option<T>, has_read_clock: bool) {
+        if self.address.is_timed && !has_read_clock {
+            soup.read_clock();
+        }
+        let pick = soup.push(self.address, take(value), self.proof);
+        soup.admit(rules, self.address, pick);
     }
 
     #[cold]
@@ -178,35 +197,66 @@ impl<T: 'static> ChannelOf<T> {
 
     /// Produces a molecule.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn put(self, products: &mut Products<'_>, value: &mut Option<T>) {
-        match &mut products.target {
-            Target::Soup(matcher) => self.add(matcher, value),
-            Target::Queue(completion) => self.queue(&mut completion.products, take(value), None),
+    pub fn put<S: Slots>(self, reaction: &mut Reaction<'_, '_, S>, value: &mut Option<T>) {
+        match reaction.is_outlined {
+            true => self.put_outlined(reaction.claimed.started, value),
+            false => self.put_here(reaction.claimed.started, value),
         }
     }
 
-    #[cold]
-    fn queue(self, products: &mut Vec<Product>, value: T, kept: Option<Pick>) {
-        let (channel, value) = (self.address.channel, Cells::boxed(value, self.proof));
-        products.push(Product {
-            channel,
-            value,
-            kept,
-        });
+    #[inline(never)]
+    fn put_outlined(self, started: &mut Started<'_>, value: &mut Option<T>) {
+        self.put_here(started, value);
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn put_here(self, started: &mut Started<'_>, value: &mut Option<T>) {
+        let (rules, has_read_clock) = (started.rules, started.has_read_clock);
+        match started.target() {
+            Ok(soup) => self.add(soup, rules, value, has_read_clock),
+            Err(products) => queue(
+                products,
+                self.address.channel,
+                Cells::boxed(take(value), self.proof),
+                None,
+            ),
+        }
     }
 
     /// Gives a kept molecule back. It is indexed again if the body `may_change` what that goes by.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn give_back(
+    pub fn give_back<S: Slots>(
         self,
-        products: &mut Products<'_>,
+        reaction: &mut Reaction<'_, '_, S>,
         kept: &mut Option<Kept<T>>,
         may_change: bool,
     ) {
-        let Kept { value, place } = take(kept);
-        match &mut products.target {
-            Target::Soup(matcher) => {
-                let (rules, soup) = (matcher.rules, matcher.soup_mut());
+        match reaction.is_outlined {
+            true => self.give_back_outlined(reaction.claimed.started, kept, may_change),
+            false => self.give_back_here(reaction.claimed.started, kept, may_change),
+        }
+    }
+
+    #[inline(never)]
+    fn give_back_outlined(
+        self,
+        started: &mut Started<'_>,
+        kept: &mut Option<Kept<T>>,
+        may_change: bool,
+    ) {
+        self.give_back_here(started, kept, may_change);
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn give_back_here(
+        self,
+        started: &mut Started<'_>,
+        kept: &mut Option<Kept<T>>,
+        may_change: bool,
+    ) {
+        let (Kept { value, place }, rules) = (take(kept), started.rules);
+        match started.target() {
+            Ok(soup) => {
                 let pick = soup.give_back(self.address, place, value, self.proof);
                 if may_change {
                     soup.readmit(rules, self.address.channel, pick);
@@ -214,19 +264,24 @@ impl<T: 'static> ChannelOf<T> {
                     soup.note_arrival(self.address, pick, 0);
                 }
             }
-            Target::Queue(completion) => self.queue(&mut completion.products, value, Some(place)),
+            Err(products) => queue(
+                products,
+                self.address.channel,
+                Cells::boxed(value, self.proof),
+                Some(place),
+            ),
         }
     }
 
     /// Gives those of a counted element back.
-    pub fn give_all_back(
+    pub fn give_all_back<S: Slots>(
         self,
-        products: &mut Products<'_>,
+        reaction: &mut Reaction<'_, '_, S>,
         kept: &mut Option<Batch<Kept<T>>>,
         may_change: bool,
     ) {
         for kept in take(kept).into_vec() {
-            self.give_back(products, &mut Some(kept), may_change);
+            self.give_back_outlined(reaction.claimed.started, &mut Some(kept), may_change);
         }
     }
 
@@ -235,12 +290,21 @@ impl<T: 'static> ChannelOf<T> {
         let (site, channel, value) = (Site::of(rules), self.address.channel, &mut Some(value));
         match sending::lock(site) {
             Some(mut matcher) => {
-                self.add(&mut matcher, value);
+                self.add_with(&mut matcher, value);
                 sending::follow_up(matcher, channel);
             }
             None => sending::queue(site, channel, self.boxed(value)),
         }
     }
+}
+
+#[cold]
+fn queue(products: &mut Vec<Product>, channel: usize, value: Cells, kept: Option<Pick>) {
+    products.push(Product {
+        channel,
+        value,
+        kept,
+    });
 }
 
 /// A waiting call's arguments. Its caller cannot give up while this lives.
@@ -263,6 +327,7 @@ impl<A: 'static, R: 'static> ChannelOf<A, R> {
     }
 
     /// Moves a call's arguments out.
+    #[inline(never)]
     pub fn take_args(self, callers: &Callers, number: usize) -> Option<A> {
         let mut args = None;
         callers.waiter(number).take_args::<A, R>(&mut args);
@@ -276,15 +341,16 @@ impl<A: 'static, R: 'static> ChannelOf<A, R> {
     }
 
     /// Answers a call, if the body has left a reply.
+    #[inline(never)]
     pub fn reply(
         self,
-        finished: &mut Finished<'_>,
+        started: &mut Started<'_>,
         callers: &mut Callers,
         number: usize,
         reply: &mut Option<R>,
     ) {
         if reply.is_some() {
-            finished.leave();
+            started.leave();
             callers.remove(number).reply::<A, R>(reply);
         }
     }
@@ -292,14 +358,14 @@ impl<A: 'static, R: 'static> ChannelOf<A, R> {
     /// Answers those of a counted element, of which the first has that number.
     pub fn reply_all(
         self,
-        finished: &mut Finished<'_>,
+        started: &mut Started<'_>,
         callers: &mut Callers,
         first: usize,
         replies: &mut Option<Batch<R>>,
     ) {
         let replies = replies.take().into_iter().flat_map(Batch::into_vec);
         for (number, reply) in (first..).zip(replies) {
-            self.reply(finished, callers, number, &mut Some(reply));
+            self.reply(started, callers, number, &mut Some(reply));
         }
     }
 }

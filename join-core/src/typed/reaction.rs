@@ -4,15 +4,16 @@
 use super::body::Runner;
 use super::channel::ChannelOf;
 use super::slots::{Activity, At, Claimed, Guarded, Slots, States, wanted};
-use crate::site::products::Products;
 use crate::site::reaction::{Plan, Started};
-use crate::site::{Doom, Finished, Matcher, Outcome, Rules, Running, Site, Word};
+use crate::site::{Doom, Outcome, Rules, Running, Site, Word};
 
 /// A reaction on a site with slots `S`.
-pub struct Reaction<'s, S> {
-    pub(super) claimed: Claimed<'s, S>,
+pub struct Reaction<'r, 's, S> {
+    pub(super) claimed: Claimed<'r, 's, S>,
     activity: &'s [Running],
     is_doomed: bool,
+    /// Whether it is no request's first attempt, and so calls the one copy of the engine's part.
+    pub(super) is_outlined: bool,
 }
 
 /// The ways to start one.
@@ -24,27 +25,45 @@ impl<S: Slots, A: Activity> Guarded<S, A> {
         rules: &'s dyn Rules,
         seen: Word,
         plan: Plan,
-    ) -> Option<Reaction<'s, S>> {
+    ) -> Option<Started<'s>> {
         let claim = self.core().try_claim(seen, wanted::<S>(plan))?;
-        Some(self.shown(Started::new(claim, rules, plan)))
+        let mut started = Started::new(claim, rules, plan);
+        started.show(plan, self.activity());
+        Some(started)
     }
 
-    /// For a new request that has taken its partners under the flag.
+    /// For a match whose stored molecules have been taken under the flag.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn start<'s>(&'s self, matcher: Matcher<'s>, plan: Plan) -> Reaction<'s, S> {
-        self.check(matcher.site().core);
-        self.shown(Started::matched(matcher, plan, wanted::<S>(plan)))
+    pub fn begin<'r, 's>(
+        &'s self,
+        started: &'r mut Started<'s>,
+        plan: Plan,
+        is_outlined: bool,
+    ) -> Reaction<'r, 's, S> {
+        let reaction = self.reaction(started, is_outlined);
+        let started = &mut *reaction.claimed.started;
+        if is_outlined {
+            started.begin_outlined(plan, wanted::<S>(plan), self.activity());
+        } else {
+            started.begin(plan, wanted::<S>(plan));
+            started.show(plan, self.activity());
+        }
+        reaction
     }
 
-    /// For a match that the matcher has chosen.
-    pub fn start_chosen<'s>(&'s self, matcher: Matcher<'s>, plan: Plan) -> Reaction<'s, S> {
-        self.check(matcher.site().core);
-        self.shown(Started::chosen(matcher, plan, wanted::<S>(plan)))
-    }
-
-    /// For an `init`.
-    pub fn start_init<'s>(&'s self, rules: &'s dyn Rules, plan: Plan) -> Reaction<'s, S> {
-        self.reaction(Started::init(self.site(rules), plan))
+    /// For one that has its claim.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn reaction<'r, 's>(
+        &'s self,
+        started: &'r mut Started<'s>,
+        is_outlined: bool,
+    ) -> Reaction<'r, 's, S> {
+        Reaction {
+            claimed: self.claimed(started),
+            activity: self.activity(),
+            is_doomed: false,
+            is_outlined,
+        }
     }
 
     #[inline]
@@ -54,25 +73,10 @@ impl<S: Slots, A: Activity> Guarded<S, A> {
             rules,
         }
     }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn shown<'s>(&'s self, mut started: Started<'s>) -> Reaction<'s, S> {
-        started.show(self.activity());
-        self.reaction(started)
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn reaction<'s>(&'s self, started: Started<'s>) -> Reaction<'s, S> {
-        Reaction {
-            claimed: self.claimed(started),
-            activity: self.activity(),
-            is_doomed: false,
-        }
-    }
 }
 
 /// Testing claimed states, before a rule is settled on.
-impl<S: Slots> Reaction<'_, S> {
+impl<S: Slots> Reaction<'_, '_, S> {
     /// A claimed state's value.
     #[inline]
     pub fn look<I>(&self) -> &S::Value
@@ -86,17 +90,18 @@ impl<S: Slots> Reaction<'_, S> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn switch(&mut self, plan: Plan, alerts: u64) {
         self.claimed.started.switch(plan, wanted::<S>(plan), alerts);
-        self.claimed.started.show(self.activity);
+        self.claimed.started.show(plan, self.activity);
     }
 
     /// Puts the states back as they are. A `doom` that poisons the site does so.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn cancel(mut self, doom: Doom, alerts: u64) -> Outcome {
-        self.claimed.started.plan.alerts = alerts;
+        self.claimed.started.alerts = alerts;
         if doom == Doom::Site {
             self.poison();
         }
-        self.publish().settle();
+        self.publish();
+        self.claimed.started.settle();
         if doom == Doom::Site {
             Outcome::Panicked
         } else {
@@ -112,12 +117,12 @@ impl<S: Slots> Reaction<'_, S> {
 }
 
 /// The body, and the end.
-impl<'s, S: Slots> Reaction<'s, S> {
+impl<'s, S: Slots> Reaction<'_, 's, S> {
     /// What runs the user's code.
     #[inline]
     pub fn runner(&self) -> Runner<'s> {
         let started = &self.claimed.started;
-        Runner::new(started.rules, started.plan.rule, self.is_doomed)
+        Runner::new(started.rules, started.rule, self.is_doomed)
     }
 
     /// The states in the word.
@@ -127,7 +132,7 @@ impl<'s, S: Slots> Reaction<'s, S> {
     }
 
     /// Produces the state in slot `I`.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn put<I>(&mut self, channel: ChannelOf<S::Value>, value: S::Value)
     where
         S: At<I>,
@@ -154,7 +159,7 @@ impl<'s, S: Slots> Reaction<'s, S> {
         match tested {
             None => {}
             Some(Doom::Site) => self.poison(),
-            Some(_) => self.claimed.started.plan.alerts |= alert,
+            Some(_) => self.claimed.started.alerts |= alert,
         }
     }
 
@@ -180,35 +185,55 @@ impl<'s, S: Slots> Reaction<'s, S> {
     /// after the end, unless that has one of `alerts` or is not settled.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn preview(&mut self, alerts: u64) -> Option<Word> {
-        self.states().give_up(0, u64::MAX);
         self.claimed.started.preview(alerts)
     }
 
     /// Becomes the reaction that takes that product, unless the word has changed.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn go_on(&mut self, plan: Plan) -> bool {
-        self.states().give_up(0, u64::MAX);
-        let has_started = self.claimed.started.relay(plan, wanted::<S>(plan));
+        let has_started = self.vacated().relay(plan, wanted::<S>(plan));
         if has_started {
-            self.claimed.started.show(self.activity);
+            self.claimed.started.show(plan, self.activity);
         }
         has_started
     }
 
     /// Ends a reaction that has nothing for the soup.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn publish(self) -> Finished<'s> {
-        self.close().publish()
+    pub fn publish(&mut self) {
+        match self.is_outlined {
+            true => self.vacated().publish_outlined(),
+            false => self.vacated().publish(),
+        }
     }
 
-    /// Begins the end of any other.
+    /// Begins the end of any other. Its stored products follow, and then `close`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn store(self) -> Products<'s> {
-        self.close().store()
+    pub fn open(&mut self) {
+        match self.is_outlined {
+            true => self.vacated().open_outlined(),
+            false => self.vacated().open(),
+        }
     }
 
+    /// Ends it.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn close(mut self) -> Started<'s> {
+    pub fn close(&mut self) {
+        match self.is_outlined {
+            true => self.claimed.started.close_outlined(),
+            false => self.claimed.started.close(),
+        }
+    }
+
+    /// Gives up the flag, if this thread has kept it after the end.
+    #[inline]
+    pub(crate) fn leave(&mut self) {
+        self.claimed.started.leave();
+    }
+
+    /// Lets go of the slots that the reaction has emptied.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn vacated(&mut self) -> &mut Started<'s> {
         self.states().give_up(0, u64::MAX);
         self.claimed.started
     }

@@ -44,12 +44,7 @@ impl Soup {
         if own.channel == channel {
             return Some(own.pick);
         }
-        let mut all = self.all(channel);
-        if older == 0 {
-            all.next()
-        } else {
-            all.nth(older)
-        }
+        self.store(channel).nth(older)
     }
 
     /// The same, among those that fit an index's pattern.
@@ -176,6 +171,7 @@ pub fn inspect(
 }
 
 /// How many molecules a counted element takes.
+#[derive(Clone, Copy)]
 pub struct Count {
     /// At the least.
     pub least: usize,
@@ -215,6 +211,15 @@ impl Count {
         self.least = self.least.max(1);
         self.most = self.most.max(usize::from(doom != Doom::No));
         self.least <= self.most
+    }
+
+    /// Leaves room for a new request that `joins` it. Returns whether there is any.
+    #[inline]
+    pub fn make_room(&mut self, joins: bool) -> bool {
+        let has_room = self.most >= usize::from(joins);
+        self.least = self.least.saturating_sub(joins.into());
+        self.most = self.most.saturating_sub(joins.into());
+        has_room
     }
 
     /// Both ends.

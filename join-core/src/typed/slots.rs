@@ -11,6 +11,7 @@
 //!   word (W3) or on `occupied`. A value gets in only with proof that it is `Send`.
 //! - **S4.** A reaction lends a value at most once, and does not touch the slot afterwards.
 //! - **S5.** A [`Claimed`] has the claim and the slots of one site.
+//! - **S6.** A slot that the word owns, or whose state is claimed and untouched, holds a value.
 
 #![allow(unsafe_code)]
 
@@ -18,7 +19,6 @@ use std::marker::PhantomData;
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::body::given;
 use super::definition::Definition;
 use super::site_ref::SiteRef;
 use crate::site::reaction::{Plan, Started};
@@ -178,7 +178,7 @@ impl<S: Slots, A: Activity> Guarded<S, A> {
 
     /// Joins a reaction that has started on this site to its slots.
     #[inline]
-    pub(super) fn claimed<'s>(&'s self, started: Started<'s>) -> Claimed<'s, S> {
+    pub(super) fn claimed<'r, 's>(&'s self, started: &'r mut Started<'s>) -> Claimed<'r, 's, S> {
         self.check(started.claim.core());
         Claimed {
             started,
@@ -189,7 +189,7 @@ impl<S: Slots, A: Activity> Guarded<S, A> {
 
     /// Only hand-written `Rules` could bring another site's claim or flag.
     #[inline]
-    pub(super) fn check(&self, core: &Core) {
+    fn check(&self, core: &Core) {
         assert!(ptr::eq(core, &self.core), "a claim on another site");
     }
 
@@ -203,8 +203,12 @@ impl<S: Slots, A: Activity> Guarded<S, A> {
         if !matcher.word().any(S::BIT) {
             mismatch();
         }
-        // SAFETY: the word owns the slot, and the borrow of the matcher keeps it so (S1).
-        given(unsafe { &*self.slots.cell().value.pointer() })
+        // SAFETY: the word owns the slot, and the borrow of the matcher keeps it so (S1, S6).
+        unsafe {
+            (*self.slots.cell().value.pointer())
+                .as_ref()
+                .unwrap_unchecked()
+        }
     }
 
     /// Whether a state that is in the word may have changed since this was last asked.
@@ -228,15 +232,15 @@ pub(super) fn wanted<S: Slots>(plan: Plan) -> Wanted {
 }
 
 /// A reaction, and the slots that it may own.
-pub(super) struct Claimed<'s, S> {
-    /// Its claim is never exchanged for another (S5).
-    pub(super) started: Started<'s>,
+pub(super) struct Claimed<'r, 's, S> {
+    /// Its claim is only ever replaced by another on the same site (S5).
+    pub(super) started: &'r mut Started<'s>,
     slots: &'s S,
     /// Slots that the reaction still owns after moving the value out.
     emptied: u64,
 }
 
-impl<'s, S: Slots> Claimed<'s, S> {
+impl<'s, S: Slots> Claimed<'_, 's, S> {
     /// The value of a state that is claimed and untouched.
     #[inline]
     pub(super) fn look<I>(&self) -> &S::Value
@@ -246,8 +250,12 @@ impl<'s, S: Slots> Claimed<'s, S> {
         if !self.started.claim.has(S::BIT) {
             mismatch();
         }
-        // SAFETY: the claim makes this reaction the owner (S1, S5), and the borrow keeps it so.
-        given(unsafe { &*self.slots.cell().value.pointer() })
+        // SAFETY: the claim makes this reaction the owner (S1, S5, S6), and the borrow keeps it so.
+        unsafe {
+            (*self.slots.cell().value.pointer())
+                .as_ref()
+                .unwrap_unchecked()
+        }
     }
 
     #[inline]
@@ -280,7 +288,8 @@ impl<'r, S: Slots> States<'r, '_, S> {
     {
         let value = self.open::<I>();
         *self.emptied |= S::BIT;
-        value.take()
+        // SAFETY: S6. To know it spares the body a check, and with that its frame.
+        Some(unsafe { value.take().unwrap_unchecked() })
     }
 
     /// Lends a claimed state's value for the rest of the reaction.
@@ -289,12 +298,13 @@ impl<'r, S: Slots> States<'r, '_, S> {
     where
         S: At<I>,
     {
-        let Some(value) = self.open::<I>() else {
-            mismatch()
-        };
-        // SAFETY: the reaction owns the slot, and the loan ends before the claim can (S4).
-        unsafe { self.claim.stage(S::BIT) };
-        value
+        let value = self.open::<I>();
+        // SAFETY: the reaction owns the slot, which holds a value (S6) and will when the loan ends.
+        // That is before the claim can (S4).
+        unsafe {
+            self.claim.stage(S::BIT);
+            value.as_mut().unwrap_unchecked()
+        }
     }
 
     #[inline]

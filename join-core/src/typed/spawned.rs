@@ -9,13 +9,13 @@ use std::task::{Context, Poll};
 
 use super::body::{Runner, report};
 use super::reaction::Reaction;
-use super::slots::{Activity, Guarded, Slots};
+use super::slots::Slots;
 use super::view::{Maker, Making};
 use crate::host::executor::{Job, Surroundings};
 use crate::host::trace::{self, Span};
 use crate::site::reaction::{Plan, Started};
 use crate::site::settle::settle;
-use crate::site::{self, AnySite, Callers, Finished, Rules, Site};
+use crate::site::{self, AnySite, Callers, Rules, Site};
 use crate::sync::{Shielded, shielded};
 use crate::wait::ErrorKind;
 
@@ -26,43 +26,45 @@ pub struct Spawned {
     plan: Plan,
     span: Span,
     is_doomed: bool,
+    surroundings: Surroundings,
     /// The calls that it has taken.
     pub callers: Callers,
 }
 
-impl<'s, S: Slots> Reaction<'s, S> {
-    /// Turns a reaction that has started under the flag, and has taken its states, into one that
-    /// is spawned. It will end by `plan`.
-    pub fn detach(self, plan: Plan, callers: &mut Callers) -> (Finished<'s>, Spawned) {
+impl<S: Slots> Reaction<'_, '_, S> {
+    /// Turns a reaction that has begun under the flag, and has taken its states, into one that is
+    /// spawned. It will end by `plan`.
+    pub fn detach(mut self, plan: Plan, callers: &mut Callers) -> Spawned {
         let is_doomed = self.runner().is_doomed();
-        let started = self.close();
-        let (site, finished) = (started.site(), started.detach());
-        let spawned = Spawned {
+        Spawned::new(self.vacated(), plan, is_doomed, callers)
+    }
+}
+
+impl Spawned {
+    fn new(started: &mut Started<'_>, plan: Plan, is_doomed: bool, callers: &mut Callers) -> Self {
+        let (site, surroundings) = (started.site(), started.soup().surroundings.clone());
+        started.detach();
+        Self {
             site: Some(site.share()),
             plan,
             span: site::span(site.rules, plan.rule),
             is_doomed,
+            surroundings,
             callers: mem::take(callers),
-        };
-        (finished, spawned)
+        }
     }
-}
 
-impl<S: Slots, A: Activity> Guarded<S, A> {
-    /// Takes up a spawned reaction whose body has ended, to put its products.
-    pub fn resume<'s>(&'s self, rules: &'s dyn Rules, spawned: &mut Spawned) -> Reaction<'s, S> {
-        spawned.site = None;
-        self.reaction(resume(self.site(rules), spawned.plan))
+    /// Takes the reaction up when its body has ended, to put its products.
+    pub fn resume<'s>(&mut self, rules: &'s dyn Rules) -> Started<'s> {
+        self.site = None;
+        Started::resume(Site::of(rules), self.plan)
     }
-}
 
-fn resume(site: Site<'_>, plan: Plan) -> Started<'_> {
-    let mut started = Started::new(site.core.hold(), site.rules, plan);
-    started.hold();
-    started
-}
+    /// What was current when the site was made, for `launch`.
+    pub fn take_surroundings(&mut self) -> Surroundings {
+        mem::take(&mut self.surroundings)
+    }
 
-impl Spawned {
     /// Hands `work` to an executor, by way of `spawn`.
     pub fn launch(
         surroundings: Surroundings,
@@ -130,19 +132,12 @@ impl Drop for Spawned {
         let Some(site) = self.site.take() else { return };
         Site::visit(site, &mut |site| {
             trace::note_dropped_job(site.table().subject(self.plan.rule));
-            let mut started = resume(site, self.plan);
+            let mut started = Started::resume(site, self.plan);
             started.claim.fail();
-            let mut finished = started.publish();
-            finished.leave();
+            started.publish_outlined();
+            started.leave();
             self.callers.conclude(Some(ErrorKind::Unanswered));
-            finished.settle();
+            started.settle();
         });
-    }
-}
-
-impl site::Matcher<'_> {
-    /// What was current when the site was made.
-    pub fn surroundings(&self) -> Surroundings {
-        self.soup().surroundings.clone()
     }
 }

@@ -46,10 +46,10 @@ pub struct Making {
 }
 
 impl Making {
-    /// Begins a body.
+    /// Begins a body. One that `is_brief` cannot panic, and needs no mark.
     #[inline]
-    pub fn begin() -> Self {
-        Self::resume(Maker::new())
+    pub fn begin(is_brief: bool) -> Option<Self> {
+        (!is_brief).then(|| Self::resume(Maker::new()))
     }
 
     #[inline]

@@ -40,7 +40,7 @@ impl Context<'_> {
                 .detaches()
                 .then(|| quote!(__join_callers: &__join::Callers,));
             qualifiers = quote!(#inline fn);
-            context = quote!(mut __join_reaction: __join::Reaction<'__join, #slots>, #(#params)* #callers);
+            context = quote!(mut __join_reaction: __join::Reaction<'_, '__join, #slots>, #(#params)* #callers);
             run = quote! {
                 let (__join_runner, __join_guess) = (__join_reaction.runner(), __join_reaction.guess());
                 #states
@@ -61,7 +61,8 @@ impl Context<'_> {
             run = quote! {
                 let (__join_runner, __join_callers) = (__join_job.runner(#receiver), &__join_job.callers);
                 if #has_panicked { __join::discard(&mut __join_ending); }
-                let mut __join_reaction = #receiver.0.resume(#receiver, __join_job);
+                let mut __join_started = __join_job.resume(#receiver);
+                let mut __join_reaction = #receiver.0.reaction(&mut __join_started, true);
             };
         }
         let counted = rule
@@ -73,14 +74,19 @@ impl Context<'_> {
             let (count, input) = (numbered("count", place), numbered("input", place));
             quote!(let #count = __join::given(#input).0.len();)
         });
+        let (result, started) = match rule.executor {
+            Some(_) => (quote!(-> __join::Started<'__join>), quote!(__join_started)),
+            None => (quote!(), quote!()),
+        };
         let (spawn, recovery) = (self.spawn(index, rule), self.recovery(index, rule));
         quote! {
             #allow #(#attrs)*
-            #qualifiers #method<'__join>(&'__join #receiver, #context) -> __join::Finished<'__join> {
+            #qualifiers #method<'__join>(&'__join #receiver, #context) #result {
                 let (__join_handle, mut __join_ending) = (#receiver, ::core::option::Option::<#endings>::None);
                 #(#counts)*
                 #run
                 #end
+                #started
             }
             #spawn
             #recovery
@@ -169,7 +175,7 @@ impl Context<'_> {
             .map(|(place, _)| bind(self, rule, place))
             .chain(later)
             .collect();
-        let run = self.run(&rule.body, &bindings, rule.is_async);
+        let run = self.run(&rule.body, &bindings, Some(rule));
         let run = ender.share_replies(&rule.body, run);
         quote!(#(#opened)* #doom #run)
     }
@@ -191,7 +197,9 @@ impl Context<'_> {
     }
 
     /// Runs a body, which leaves the values of its products in `__join_ending`.
-    fn run(&self, body: &Body, bindings: &TokenStream, is_async: bool) -> TokenStream {
+    fn run(&self, body: &Body, bindings: &TokenStream, rule: Option<&Rule>) -> TokenStream {
+        let is_async = rule.is_some_and(|rule| rule.is_async);
+        let is_brief = rule.map_or(quote!(false), |rule| self.is_brief(rule));
         let Some(code) = &body.code else {
             return quote!(__join::mismatch(););
         };
@@ -210,7 +218,7 @@ impl Context<'_> {
         let mut made = body.endings.iter().flat_map(|ending| ending.emitted.keys());
         let may_make_views = body.may_panic || made.any(|token| matches!(token, Token::View(_)));
         let making = (may_make_views && !is_async && !self.definition.views.is_empty())
-            .then(|| quote!(let __join_making = __join::Making::begin();));
+            .then(|| quote!(let __join_making = __join::Making::begin(#is_brief);));
         quote! {
             #making
             let __join_out = &mut __join_ending;
@@ -233,7 +241,7 @@ impl Context<'_> {
     fn recovery(&self, index: usize, rule: &Rule) -> Option<TokenStream> {
         let (body, method) = (rule.recovery.as_ref()?, numbered("recovery", index));
         let (run, endings) = (
-            self.run(body, &quote!(), false),
+            self.run(body, &quote!(), None),
             Ender::new(self, Callers::Rule(index)).result_type(body),
         );
         let (receiver, allow) = (&body.receiver, allowances(body));
@@ -273,7 +281,7 @@ impl Context<'_> {
                 #(let #patterns = #names;)*
             };
         }
-        let run = self.run(&init.body, &quote!(), false);
+        let run = self.run(&init.body, &quote!(), None);
         let (place, reply) = (init.reply.as_ref())
             .map(|_| {
                 (
@@ -284,11 +292,13 @@ impl Context<'_> {
             .unwrap_or_default();
         quote! {
             let mut __join_ending = ::core::option::Option::<#endings>::None;
-            let mut __join_reaction = #receiver.0.start_init(#receiver, #plan);
+            let mut __join_started = __join::Started::init(#receiver, #plan);
+            let mut __join_reaction = #receiver.0.reaction(&mut __join_started, true);
             #params #place
             let __join_panic = __join_reaction.runner().run_init(&mut || { #bindings #run });
             if __join_panic.is_some() { __join::discard(&mut __join_ending); }
-            __join::end_init(#end, __join_panic);
+            #end
+            __join::end_init(&mut __join_started, __join_panic);
             #reply
         }
     }

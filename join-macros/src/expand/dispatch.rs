@@ -61,11 +61,13 @@ impl Context<'_> {
                 }
 
                 fn fire<'__join>(
-                    &'__join self, __join_matcher: __join::Matcher<'__join>, __join_rule: #usize,
+                    &'__join self, __join_started: &mut __join::Started<'__join>, __join_rule: #usize,
                     __join_picks: &[__join::Pick], __join_found: &__join::Found, __join_callers: &mut __join::Callers,
-                ) -> __join::Finished<'__join> {
-                    let __join_fire: __join::Fire<Self> = match __join_rule { #(#numbers => Self::#fires,)* _ => __join::mismatch() };
-                    __join_fire(self, __join_matcher, __join_picks, __join_found, __join_callers)
+                ) {
+                    match __join_rule {
+                        #(#numbers => self.#fires(__join_started, __join_picks, __join_found, __join_callers),)*
+                        _ => {}
+                    }
                 }
 
                 #search #inspect #same_key
@@ -80,12 +82,11 @@ impl Context<'_> {
         quote! {
             #[allow(unreachable_code, irrefutable_let_patterns, clippy::missing_asserts_for_indexing)]
             fn #method<'__join>(
-                &'__join self, mut __join_matcher: __join::Matcher<'__join>, __join_picks: &[__join::Pick],
+                &'__join self, __join_started: &mut __join::Started<'__join>, __join_picks: &[__join::Pick],
                 __join_found: &__join::Found, __join_callers: &mut __join::Callers,
-            ) -> __join::Finished<'__join> {
+            ) {
                 let __join_handle = self;
                 #firing
-                __join_finished
             }
         }
     }

@@ -138,7 +138,7 @@ impl<'c> Ender<'c> {
         }
     }
 
-    /// Ends the reaction by `__join_ending`. Its value is what is left to do.
+    /// Ends the reaction by `__join_ending`.
     pub(super) fn end(&self, body: &Body) -> TokenStream {
         let rule = self.rule();
         let recovery = rule.and_then(|(index, rule)| {
@@ -320,7 +320,7 @@ impl<'c> Ender<'c> {
                         value_names("value", context.definition.molecules[id].values.len());
                     let (channel, shaped) = (context.channel(id), context.shaped(id, &values));
                     code.extend(quote!(let (#(#values,)*) = #name; let #name = &mut ::core::option::Option::Some(#shaped);));
-                    stored.extend(quote!(#channel.put(&mut __join_products, #name);));
+                    stored.extend(quote!(#channel.put(&mut __join_reaction, #name);));
                 }
                 Product::Molecule(id) => {
                     code.extend(self.put_state(id, &quote!(#name)));
@@ -352,9 +352,9 @@ impl<'c> Ender<'c> {
         );
         quote! {
             #code #hold
-            let mut __join_finished = { #finish };
-            #(#deliveries.deliver(&mut __join_finished);)*
-            break '__join_end __join_finished;
+            #finish
+            #(#deliveries.deliver(&mut __join_reaction);)*
+            break '__join_end;
         }
     }
 
@@ -373,14 +373,14 @@ impl<'c> Ender<'c> {
                     };
                     let may_change = context.layout.may_change(rule, place);
                     stored.extend(
-                        quote!(#channel.#give_back(&mut __join_products, #input, #may_change);),
+                        quote!(#channel.#give_back(&mut __join_reaction, #input, #may_change);),
                     );
                 }
             }
         }
         if stored.is_empty() {
-            return quote!(__join_reaction.publish());
+            return quote!(__join_reaction.publish(););
         }
-        quote!(let mut __join_products = __join_reaction.store(); #stored __join_products.finish())
+        quote!(__join_reaction.open(); #stored __join_reaction.close();)
     }
 }

@@ -40,23 +40,27 @@ pub(super) fn plan(
 }
 
 impl Context<'_> {
-    pub(super) fn plan(&self, index: usize) -> TokenStream {
-        let rule = &self.definition.rules[index];
-        let is_brief = rule.leftovers().map_or(quote!(false), |leftovers| {
+    /// A constant that says whether a rule's body runs none of the user's code.
+    pub(super) fn is_brief(&self, rule: &Rule) -> TokenStream {
+        rule.leftovers().map_or(quote!(false), |leftovers| {
             let types = leftovers
                 .iter()
                 .map(|&(id, position)| &self.definition.molecules[id].values[position].ty);
             quote!(!__join::IS_TRACED #(&& !::core::mem::needs_drop::<#types>())*)
-        });
+        })
+    }
+
+    pub(super) fn plan(&self, index: usize) -> TokenStream {
+        let rule = &self.definition.rules[index];
         plan(
             index,
             self.layout.claims(rule),
             &self.layout.effects[index],
-            &is_brief,
+            &self.is_brief(rule),
         )
     }
 
-    /// Reacts with `__join_picks`, and leaves `__join_finished`. A new request, in `__join_args`,
+    /// Reacts with `__join_picks`, in `__join_started`, which has the flag. A new request, in `__join_args`,
     /// fills one of the `new` places. Without any, the matcher has chosen the match.
     pub(super) fn firing(&self, index: usize, new: &[usize]) -> TokenStream {
         let rule = &self.definition.rules[index];
@@ -72,17 +76,13 @@ impl Context<'_> {
             ..
         } = glue;
         let (plan, method) = (self.plan(index), numbered("rule", index));
-        let start = if new.is_empty() {
-            quote!(start_chosen)
-        } else {
-            quote!(start)
-        };
+        let is_outlined = new.is_empty();
         let doom = self.set_doom(index);
         quote! {
             #takes #places_for_replies
-            let mut __join_reaction = __join_handle.0.#start(__join_matcher, #plan);
+            let mut __join_reaction = __join_handle.0.begin(__join_started, #plan, #is_outlined);
             #doom
-            let mut __join_finished = __join_handle.#method(__join_reaction, #(#arguments),*);
+            __join_handle.#method(__join_reaction, #(#arguments),*);
             #replies
         }
     }
@@ -107,7 +107,8 @@ impl Context<'_> {
                 numbered("input", place),
                 self.definition.kind(element) == Kind::Call,
             );
-            if new == [place] {
+            let is_joined = new == [place] && element.count.is_some();
+            if new == [place] && !is_joined {
                 arguments[place].push(quote!(__join_args));
                 arguments[place].extend(is_call.then(|| quote!(__join_reply)));
                 continue;
@@ -118,16 +119,18 @@ impl Context<'_> {
                 (true, _, Some(_)) => {
                     quote!(#channel.take_all_args(__join_callers, #callers.start..#callers.end))
                 }
-                (_, true, None) => quote!(#channel.keep(&mut __join_matcher, #pick, #is_spawned)),
+                (_, true, None) => quote!(#channel.keep(__join_started.soup(), #pick, #is_spawned)),
                 (_, true, Some(_)) => {
-                    quote!(#channel.keep_all(&mut __join_matcher, #pick, __join_found, #is_spawned))
+                    quote!(#channel.keep_all(__join_started.soup(), #pick, __join_found, #is_spawned))
                 }
-                (_, false, None) => quote!(#channel.take(&mut __join_matcher, #pick)),
+                (_, false, None) => quote!(#channel.take(__join_started.soup(), #pick)),
                 (_, false, Some(_)) => {
-                    quote!(#channel.take_all(&mut __join_matcher, #pick, __join_found))
+                    quote!(#channel.take_all(__join_started.soup(), #pick, __join_found))
                 }
             };
-            if new.contains(&place) {
+            if is_joined {
+                value = quote!(__join::Batch::joined(#value, __join_args));
+            } else if new.contains(&place) {
                 value =
                     quote!(if #pick.age == __join::Age::NEW { __join_args.take() } else { #value });
             }
@@ -147,8 +150,12 @@ impl Context<'_> {
                     arguments[place].push(quote!(&mut #reply));
                     glue.places_for_replies
                         .extend(quote!(let mut #reply = ::core::option::Option::None;));
+                    glue.replies.extend(
+                        is_joined
+                            .then(|| quote!(*__join_reply = __join::Batch::last(&mut #reply);)),
+                    );
                     glue.replies.extend(quote! {
-                        #channel.#answer(&mut __join_finished, __join_callers, #callers.start, &mut #reply);
+                        #channel.#answer(__join_started, __join_callers, #callers.start, &mut #reply);
                     });
                 }
             }
@@ -202,21 +209,21 @@ impl Context<'_> {
             let mut __join_job = __join_job;
             let (#(mut #inputs,)*) = __join_inputs;
             #places_for_replies
-            let mut __join_finished = __join_owner.#method(&mut __join_job, #(#arguments),*) #awaited;
+            let __join_started = &mut __join_owner.#method(&mut __join_job, #(#arguments),*) #awaited;
             let __join_callers = &mut __join_job.callers;
             #replies
-            __join_finished.conclude(__join_callers);
-            __join_finished.settle();
+            __join_started.conclude(__join_callers);
+            __join_started.settle();
         };
         let span = Span::call_site().located_at(rule.body.receiver.span());
         let work = quote_spanned!(span=> __join::Box::pin(async move { #work }));
         quote! {
             #takes
-            let __join_surroundings = __join_matcher.surroundings();
-            let mut __join_reaction = __join_handle.0.start_chosen(__join_matcher, #start);
+            let mut __join_reaction = __join_handle.0.begin(__join_started, #start, true);
             #doom #(#states)*
             __join_reaction.states().give_up(#claims, #claims);
-            let (__join_finished, __join_job) = __join_reaction.detach(#end, __join_callers);
+            let mut __join_job = __join_reaction.detach(#end, __join_callers);
+            let __join_surroundings = __join_job.take_surroundings();
             let __join_owner = ::core::clone::Clone::clone(__join_handle);
             __join::Spawned::launch(__join_surroundings, #is_async, #work, &|__join_job| __join_handle.#spawn(__join_job));
         }

@@ -42,10 +42,14 @@ impl Matching {
 
     /// Where the search starts for a new molecule of that part.
     pub(crate) fn start_for(&self, rule: &Rule, part: usize) -> Option<usize> {
-        let place = self.takes[part];
-        let binds = rule.pattern[place].count.is_none() || rule.keys_of(place).next().is_some();
-        (binds && self.is_seeded).then_some(part)
+        can_start(rule, self.takes[part]).then_some(part)
     }
+}
+
+/// Whether a molecule of the element at `place` gives a search something to go by. One of several
+/// gives only its keys.
+fn can_start(rule: &Rule, place: usize) -> bool {
+    rule.pattern[place].count.is_none() || rule.keys_of(place).next().is_some()
 }
 
 impl Layout<'_> {
@@ -90,7 +94,7 @@ impl Layout<'_> {
             .partition(|place| has_parts && is_looked_at(place));
         let (parts, is_seeded) = (
             takes.len(),
-            takes.iter().any(|&place| rule.is_picked(place)),
+            takes.iter().any(|&place| can_start(rule, place)),
         );
         takes.extend(gates);
         let all = 0..rule.elements().count();

@@ -68,9 +68,15 @@ impl Layout<'_> {
             .map(|id| self.channels[id].promise)
             .reduce(|a, b| a | b);
 
+        let is_counted = places
+            .iter()
+            .any(|&place| rule.pattern[place].count.is_some());
         let is_deferred = rule.detaches()
             || absent.clone().any(|id| id == molecule)
             || others().any(|e| self.channels[e.molecule].is_solo)
+            || (is_counted
+                && (places.len() > 1
+                    || rule.pattern.iter().filter(|e| e.count.is_some()).count() > 1))
             || (places.len() > 1 && definition.molecules[molecule].kind == Kind::Call);
         let own = &rule.pattern[places[0]];
         let is_plainly_absent = |(place, element): (usize, &Element)| {

@@ -8,9 +8,11 @@ use smallvec::SmallVec;
 
 pub use self::found::{Doom, Flow, Found, Own};
 pub(super) use self::seeds::{Seed, Seeds};
+use super::reaction::Started;
+use super::settle::{go_on, settle};
 use super::soup::Precedence;
 use super::table::Preferred;
-use super::{Callers, Finished, Matcher, Soup};
+use super::{Callers, Matcher, Soup};
 use crate::store::{Age, Pick};
 use crate::sync::LOOM;
 
@@ -67,6 +69,7 @@ impl<'s> Matcher<'s> {
     /// Begins a search, in which the call of age `own` is this thread's.
     pub(super) fn pass(&mut self, own: Option<Age>) -> Pass {
         let rules = self.rules;
+        self.was_settled = false;
         self.soup_mut().ripen(rules);
         Pass {
             own,
@@ -92,27 +95,56 @@ impl<'s> Matcher<'s> {
     pub(super) fn react_next(mut self) -> Result<Self, bool> {
         while let Some(next) = self.next() {
             if let Some(callers) = self.seize_for(&next) {
-                return self.react(&next, callers).into_matcher();
+                return self.react(&next, callers);
             }
         }
         Err(self.release())
+    }
+
+    /// Goes on from a msg that has just been stored on a settled site, and is no seed yet. If only
+    /// one `rule` may take it, and does, nothing else needs a look.
+    pub(crate) fn react_to(mut self, msg: Own, rule: Option<usize>) {
+        let rules = self.soup().table.rules;
+        let is_simple =
+            |&rule: &usize| rules[rule].solo.is_none() && rules[rule].demand(msg.channel) == 1;
+        let mut next = None;
+        if let Some(rule) = rule.filter(is_simple) {
+            self.consider(&mut Pass::default(), rule, msg, &mut next);
+        }
+        if let Some(next) = next.filter(|next| self.includes(next, msg))
+            && let Some(callers) = self.seize_for(&next)
+        {
+            return self.react_and_settle(&next, callers);
+        }
+        self.soup_mut().sow_arrival(msg.channel, msg.pick, 0);
+        go_on(self);
     }
 
     pub(super) fn seize_for(&mut self, next: &Match) -> Option<Callers> {
         self.seize(next.choice.rule, &next.picks, &next.found)
     }
 
-    pub(super) fn react(self, next: &Match, mut callers: Callers) -> Finished<'s> {
-        let Match {
-            choice,
-            picks,
-            found,
-        } = next;
-        let mut finished = self
-            .rules
-            .fire(self, choice.rule, picks, found, &mut callers);
-        finished.conclude(&mut callers);
-        finished
+    /// Returns the flag if this thread has it again, and otherwise whether the site is unsettled.
+    fn react(self, next: &Match, mut callers: Callers) -> Result<Self, bool> {
+        let (rules, mut started) = (self.rules, Started::of(self));
+        rules.fire(
+            &mut started,
+            next.choice.rule,
+            &next.picks,
+            &next.found,
+            &mut callers,
+        );
+        started.conclude(&mut callers);
+        started.next()
+    }
+
+    /// Reacts, and then runs what can react or has that done.
+    pub(super) fn react_and_settle(self, next: &Match, callers: Callers) {
+        let site = self.site();
+        match self.react(next, callers) {
+            Ok(matcher) => go_on(matcher),
+            Err(unsettled) => settle(site, unsettled),
+        }
     }
 
     /// Whether a match has that molecule.

@@ -135,8 +135,17 @@ impl Matcher<'_> {
         if let Some(part) = parts.iter().position(|take| take.channel == own.channel) {
             let store = self.soup().store(own.channel);
             if (parts[part].index).is_none_or(|index| store.is_member(index, own.pick.slot)) {
-                self.rules
-                    .search(self, rule, Some(part), own.pick, picks, found);
+                // A count gives a search nothing to start from but its keys.
+                let is_bare = parts[part].is_counted
+                    && !parts[part].index.is_some_and(|index| store.is_keyed(index));
+                self.rules.search(
+                    self,
+                    rule,
+                    (!is_bare).then_some(part),
+                    own.pick,
+                    picks,
+                    found,
+                );
             }
             return found.is_some();
         }

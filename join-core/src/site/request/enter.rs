@@ -49,7 +49,7 @@ pub(super) fn revisit(site: Site<'_>, waiter: &Arc<Waiter>) {
 
 fn visit(mut matcher: Matcher<'_>, waiter: &Arc<Waiter>, rank: Age) {
     match take_turn(&mut matcher, waiter, rank) {
-        Some((next, callers)) => matcher.react(&next, callers).settle(),
+        Some((next, callers)) => matcher.react_and_settle(&next, callers),
         None => help(matcher.site(), waiter, matcher.leave()),
     }
 }
@@ -63,7 +63,7 @@ pub(super) fn try_enter(site: Site<'_>, waiter: &Arc<Waiter>) -> Result<(), Erro
     let mut kind = matcher.refusal(waiter.channel);
     if kind.is_none() {
         if let Some((next, callers)) = take_turn(&mut matcher, waiter, Age::NEW) {
-            matcher.react(&next, callers).settle();
+            matcher.react_and_settle(&next, callers);
             return Ok(());
         }
         let place = waiter.lock().place;

@@ -9,7 +9,7 @@ impl Soup {
     /// Indexes a molecule that has just been stored, and makes it a seed.
     #[inline]
     pub(crate) fn admit(&mut self, rules: &dyn Rules, to: Address, pick: Pick) {
-        if !to.is_indexed || self.index(rules, to.channel, pick) {
+        if to.indexes == 0 || self.index(rules, to.channel, pick) {
             self.note_arrival(to, pick, 0);
         }
     }
@@ -20,7 +20,7 @@ impl Soup {
         if to.is_timed {
             self.read_clock();
         }
-        self.unindex(channel, pick.slot);
+        self.unindex(to, pick.slot);
         self.admit(rules, to, pick);
     }
 
@@ -30,7 +30,7 @@ impl Soup {
         for (index, of) in described.indexes.iter().enumerate() {
             let entry = rules.inspect(self, channel, index, pick.slot);
             if !entry.has_panicked() {
-                self.enter(rules, channel, index, pick, entry);
+                self.enter(rules, self.channels[channel].address, index, pick, entry);
             } else if !self.table.rules[of.rule].recovers {
                 self.fail(&[pick]);
             } else if described.kind.is_request() {
@@ -42,21 +42,24 @@ impl Soup {
         true
     }
 
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn enter(
         &mut self,
         rules: &dyn Rules,
-        channel: usize,
+        to: Address,
         index: usize,
         pick: Pick,
         entry: Entry,
     ) {
-        match self.channels[channel]
+        match self.channels[to.channel]
             .store
             .enter(index, pick, entry, self.timing.now)
         {
-            Entered::Nowhere | Entered::Member(None) => {}
-            Entered::Member(Some(other)) => self.compare(rules, channel, index, pick.slot, other),
-            Entered::Timer(due) => self.note_timer(channel, due),
+            Entered::Member(Some(other)) if to.may_compare(index) => {
+                self.compare(rules, to.channel, index, pick.slot, other);
+            }
+            Entered::Timer(due) => self.note_timer(to, due),
+            Entered::Nowhere | Entered::Member(_) => {}
         }
     }
 
@@ -91,13 +94,15 @@ impl Soup {
     }
 
     /// Takes a molecule out of its channel's indexes.
-    pub(super) fn unindex(&mut self, channel: usize, slot: Slot) {
-        if !self.table.channels[channel].departures.is_empty() {
-            self.note_departure(channel, slot);
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn unindex(&mut self, from: Address, slot: Slot) {
+        if Word(self.summary).is_alerted(from.held_back) {
+            self.note_departure(from.channel, slot);
         }
-        let stopped = self.channels[channel].store.unindex(slot);
-        if stopped > 0 {
-            self.note_timers_gone(channel, stopped);
+        for index in 0..from.indexes {
+            if self.channels[from.channel].store.unindex(index, slot) {
+                self.note_timer_gone(from);
+            }
         }
     }
 
@@ -105,7 +110,7 @@ impl Soup {
     /// `searched`.
     #[inline]
     pub(crate) fn note_arrival(&mut self, to: Address, pick: Pick, searched: u64) {
-        if Word(self.summary).is_alerted(to.partners) {
+        if searched != u64::MAX && Word(self.summary).is_alerted(to.partners) {
             self.sow_arrival(to.channel, pick, searched);
         }
     }
@@ -135,7 +140,6 @@ impl Soup {
     }
 
     /// Makes seeds of the molecules that a `!` may have held back for this one's key.
-    #[inline]
     pub(crate) fn note_departure(&mut self, channel: usize, slot: Slot) {
         for seeding in self.table.channels[channel].departures {
             let store = self.store(channel);

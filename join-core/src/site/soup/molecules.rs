@@ -2,7 +2,7 @@
 
 use super::Soup;
 use crate::site::Rules;
-use crate::site::table::{Kind, Table};
+use crate::site::table::{Kind, Seeding, Table};
 use crate::store::{Age, Cells, Pick, Slot};
 use crate::sync::sent::Sendable;
 
@@ -14,25 +14,26 @@ pub(crate) struct Address {
     is_shared: bool,
     is_state: bool,
     pub(crate) is_timed: bool,
-    pub(super) is_indexed: bool,
+    pub(super) is_msg: bool,
+    /// How many it has.
+    pub(super) indexes: usize,
+    /// Those that are compared, by their numbers modulo 64.
+    compared: u64,
     /// An arrival gives cause for no search unless one of these channels holds something, or
     /// every bit is set.
     pub(super) partners: u64,
+    /// The same for a departure.
+    pub(super) held_back: u64,
 }
 
 impl Address {
     pub(crate) const fn of(table: &Table, channel: usize) -> Self {
         let described = &table.channels[channel];
-        let (mut is_timed, mut partners) = (false, 0);
-        let mut indexes = described.indexes;
-        while let [index, rest @ ..] = indexes {
-            (is_timed, indexes) = (is_timed || index.is_timed, rest);
-        }
-        let mut arrivals = described.arrivals;
-        while let [seeding, rest @ ..] = arrivals {
-            let others = seeding.partners & !described.bit;
-            partners |= if others == 0 { u64::MAX } else { others };
-            arrivals = rest;
+        let (mut is_timed, mut compared, mut index) = (false, 0, 0);
+        while index < described.indexes.len() {
+            is_timed |= described.indexes[index].is_timed;
+            compared |= (described.indexes[index].is_compared as u64) << (index % 64);
+            index += 1;
         }
         Self {
             channel,
@@ -40,10 +41,30 @@ impl Address {
             is_shared: described.bit != 0 && described.bit == table.shared_bit,
             is_state: matches!(described.kind, Kind::State),
             is_timed,
-            is_indexed: !described.indexes.is_empty(),
-            partners,
+            is_msg: matches!(described.kind, Kind::Msg),
+            indexes: described.indexes.len(),
+            compared,
+            partners: partners(described.arrivals, described.bit),
+            held_back: partners(described.departures, 0),
         }
     }
+
+    /// Whether that index may be one that is compared.
+    #[inline]
+    pub(super) fn may_compare(self, index: usize) -> bool {
+        self.compared >> (index % 64) & 1 != 0
+    }
+}
+
+/// Bits of which one is set whenever one of the searches has its partners, if `own` is.
+const fn partners(mut seedings: &[Seeding], own: u64) -> u64 {
+    let mut partners = 0;
+    while let [seeding, rest @ ..] = seedings {
+        let others = seeding.partners & !own;
+        partners |= if others == 0 { u64::MAX } else { others };
+        seedings = rest;
+    }
+    partners
 }
 
 impl Soup {
@@ -80,9 +101,7 @@ impl Soup {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn take<T: 'static>(&mut self, from: Address, slot: Slot) -> T {
-        if from.is_indexed {
-            self.unindex(from.channel, slot);
-        }
+        self.unindex(from, slot);
         let store = &mut self.channels[from.channel].store;
         let value = store.take(slot);
         let (len, is_sparse) = (store.len(), store.is_sparse());
@@ -94,7 +113,7 @@ impl Soup {
     }
 
     pub(super) fn take_boxed(&mut self, channel: usize, slot: Slot) -> Cells {
-        self.unindex(channel, slot);
+        self.unindex(self.channels[channel].address, slot);
         let value = self.channels[channel].store.take_boxed(slot);
         self.note_fewer(self.channels[channel].address, self.store(channel).len());
         value

@@ -3,9 +3,8 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::Soup;
+use super::{Address, Soup};
 use crate::host::clock::{Alarm, NoThread, Sleeper};
-use crate::site::table::Kind;
 use crate::site::{AnySite, Rules, Site};
 use crate::store::Tick;
 use crate::sync::LOOM;
@@ -57,16 +56,17 @@ impl Soup {
         self.timing.now >= self.timing.due
     }
 
+    /// The same answer, for less where the time itself is not needed.
     #[inline]
-    pub(crate) fn has_timers(&self) -> bool {
-        self.timing.timers > 0
+    pub(crate) fn is_late(&self) -> bool {
+        self.timing.timers > 0 && self.timing.alarm.is_due()
     }
 
     #[inline]
-    pub(super) fn note_timer(&mut self, channel: usize, due: Tick) {
+    pub(super) fn note_timer(&mut self, of: Address, due: Tick) {
         let timing = &mut self.timing;
         timing.timers += 1;
-        if self.table.channels[channel].kind == Kind::Msg {
+        if of.is_msg {
             timing.msgs += 1;
             self.has_chores |= timing.msgs == 1;
         }
@@ -76,10 +76,10 @@ impl Soup {
     }
 
     #[inline]
-    pub(super) fn note_timers_gone(&mut self, channel: usize, count: usize) {
-        self.timing.timers -= count;
-        if self.table.channels[channel].kind == Kind::Msg {
-            self.timing.msgs -= count;
+    pub(super) fn note_timer_gone(&mut self, of: Address) {
+        self.timing.timers -= 1;
+        if of.is_msg {
+            self.timing.msgs -= 1;
             self.has_chores |= self.timing.msgs == 0;
         }
     }
@@ -99,7 +99,7 @@ impl Soup {
                 while let Some((pick, other)) =
                     self.channels[channel].store.ripen(index, self.timing.now)
                 {
-                    self.note_timers_gone(channel, 1);
+                    self.note_timer_gone(self.channels[channel].address);
                     other.inspect(|&other| self.compare(rules, channel, index, pick.slot, other));
                     self.sow_arrival(channel, pick, 0);
                 }

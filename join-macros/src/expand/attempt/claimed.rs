@@ -122,11 +122,12 @@ impl Context<'_> {
         quote! {
             #(if __join_seen.is_expecting(#doubts) { return #in_doubt; })*
             if #is_barred { break '__join_word; }
-            let ::core::option::Option::Some(mut __join_reaction) =
+            let ::core::option::Option::Some(mut __join_started) =
                 __join_handle.0.claim(__join_handle, __join_seen, #plan)
             else {
                 return __join::Outcome::Contended;
             };
+            let mut __join_reaction = __join_handle.0.reaction(&mut __join_started, false);
             #(#tries)*
             #cancel
         }
@@ -146,7 +147,8 @@ impl Context<'_> {
             (self.definition.molecules[id].kind == Kind::Call).then(|| quote!(__join_reply));
         let fire = quote! {
             #switch
-            __join_handle.#method(__join_reaction, __join_args, #reply).settle();
+            __join_handle.#method(__join_reaction, __join_args, #reply);
+            __join_started.settle();
             return __join::Outcome::Taken;
         };
         let matching = &self.layout.matchings[route.rule];

@@ -37,7 +37,12 @@ impl Context<'_> {
             routes.iter().map(|route| route.rule),
             routes.iter().map(|route| self.fire_route(id, route)),
         );
-        let wait = self.wait(id);
+        let (wait, arrivals) = (self.wait(id), self.layout.channels[id].arrivals.len());
+        let unused = if arrivals < 64 {
+            u64::MAX << arrivals
+        } else {
+            0
+        };
         quote! {
             #[allow(unreachable_code, irrefutable_let_patterns, clippy::missing_asserts_for_indexing)]
             #[inline]
@@ -54,7 +59,7 @@ impl Context<'_> {
                 #clock
                 #(#entries)*
                 let (__join_word, mut __join_best) = (__join_matcher.word(), __join::Best::NONE);
-                let mut __join_searched = 0_u64;
+                let mut __join_searched = #unused;
                 #show #(#tries)* #hide
                 match __join_best.rule { #(#rules => { #fires })* _ => {} }
                 #wait
@@ -121,8 +126,8 @@ impl Context<'_> {
                 let (element, take) = (&rule.pattern[place], number(take));
                 let channel = element.molecule;
                 self.definition.kind(element).is_request().then(|| match element.count {
-                // What a new request would join has not been picked, and this is the best it can be.
-                Some(_) if !route.places.contains(&place) && !self.may_join(route) => {
+                // Otherwise it may not have been picked, and this is the best that it can be.
+                Some(_) if !route.is_deferred => {
                     quote!(__join_matcher.soup().oldest_of(#channel, #picks[#take], &#found))
                 }
                 _ => quote!(#picks[#take].age),
@@ -169,13 +174,14 @@ impl Context<'_> {
                 }
             }
         });
-        if route.is_deferred || self.may_join(route) {
+        if route.is_deferred {
             return quote!(#fatal);
         }
         let (doubts, in_doubt) = (route.doubts.into_iter(), self.in_doubt(id));
         let rule = &self.definition.rules[index];
         let own_calls = usize::from(self.definition.molecules[id].kind == Kind::Call);
-        let has_callers = self.definition.calls(rule).count() > own_calls;
+        let has_callers = self.definition.calls(rule).count() > own_calls
+            || (own_calls > 0 && self.may_join(route));
         let seize = has_callers.then(|| {
             quote! {
                 let ::core::option::Option::Some(__join_callers) =
@@ -185,14 +191,16 @@ impl Context<'_> {
                 };
             }
         });
-        let conclude = has_callers.then(|| quote!(__join_finished.conclude(__join_callers);));
+        let conclude = has_callers.then(|| quote!(__join_started.conclude(__join_callers);));
         let firing = self.firing(index, &route.places);
         quote! {
             #fatal
             #(if __join_word.is_expecting(#doubts) { return __join_matcher.give_up(#in_doubt); })*
             let (__join_picks, __join_found) = (&#picks, &#found);
-            #seize #firing #conclude
-            __join_finished.settle();
+            #seize
+            let __join_started = &mut __join::Started::of(__join_matcher);
+            #firing #conclude
+            __join_started.settle();
             return __join::Outcome::Taken;
         }
     }
@@ -211,8 +219,8 @@ impl Context<'_> {
         let entries = indexes.clone().map(|index| numbered("entry", index));
         quote! {
             let __join_pick = #channel.push(&mut __join_matcher, __join_args);
-            #(__join_matcher.enter(#id, #indexes, __join_pick, #entries);)*
-            __join_matcher.stored(#channel, __join_pick, __join_searched, !__join_best.is_none())
+            #(__join_matcher.enter(#channel, #indexes, __join_pick, #entries);)*
+            __join_matcher.stored(#channel, __join_pick, __join_searched, __join_best)
         }
     }
 }

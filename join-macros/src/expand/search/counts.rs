@@ -6,7 +6,7 @@ use quote::quote;
 use super::{Progress, Search};
 use crate::expand::conditions::{givers, same};
 use crate::expand::names::{alias, count_method, numbered};
-use crate::expand::number;
+use crate::expand::{number, option};
 
 impl Search<'_> {
     fn counted(&self) -> impl Iterator<Item = usize> {
@@ -68,8 +68,9 @@ impl Search<'_> {
         each.collect()
     }
 
-    /// Gives the counted parts their molecules, and goes on to `finish`. A new request cannot be
-    /// among them until it is stored, so for one it only says that there `may_be` a match.
+    /// Gives the counted parts their molecules, and goes on to `finish`. If a new request would
+    /// join one of several, they cannot be shared out until it is stored, so it only says that there
+    /// `may_be` a match.
     pub(super) fn complete_counts(
         &self,
         progress: &Progress,
@@ -101,6 +102,16 @@ impl Search<'_> {
             );
             results.push(quote!(__join_hope[#part] = __join_shares[#share].pick;));
         }
+        let fits = option((!fits.is_empty()).then(
+            || quote!(&mut |__join_share, __join_slot| match __join_share { #(#fits)* _ => true }),
+        ));
+        let new = match self.counted().collect::<Vec<_>>()[..] {
+            [only] => {
+                let count = numbered("count", only);
+                quote!(let mut #count = #count; if !#count.make_room(__join_new.is_some()) { #fail; })
+            }
+            _ => quote!(if __join_new.is_some() { #may_be return __join::Flow::Stop; }),
+        };
         let singles = progress
             .picked
             .iter()
@@ -110,24 +121,21 @@ impl Search<'_> {
             self.is_hopeless(),
         );
         quote! {
-            let mut __join_hope = __join_hope;
-            #counts
-            if #is_hopeless { #fail; }
-            if __join_new.is_some() {
-                #may_be
-                return __join::Flow::Stop;
-            }
-            let (mut __join_shares, mut __join_doom) = ([#(#shares),*], __join_doom);
-            let __join_counted = __join::Share::out(
-                &mut __join_shares,
-                &[#(#singles.age),*],
-                &mut |__join_share, __join_slot| match __join_share { #(#fits)* _ => true },
-            );
-            let ::core::option::Option::Some(__join_counted) = __join_counted else { #fail };
-            #(#results)*
-            #finish
-            __join_found.set_counted(__join_counted);
-        }
+                    let mut __join_hope = __join_hope;
+                    #counts
+                    if #is_hopeless { #fail; }
+        #new
+                    let (mut __join_shares, mut __join_doom) = ([#(#shares),*], __join_doom);
+                    let __join_counted = __join::Share::out(
+                        &mut __join_shares,
+                        &[#(#singles.age),*],
+                        #fits,
+                    );
+                    let ::core::option::Option::Some(__join_counted) = __join_counted else { #fail };
+                    #(#results)*
+                    #finish
+                    __join_found.set_counted(__join_counted);
+                }
     }
 
     /// Whether the molecule in `__join_slot` has the bound keys, for a counted part that has any.
