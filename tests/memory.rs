@@ -180,3 +180,42 @@ fn a_rule_that_cannot_react_forgets_what_other_rules_take() {
     let used = burst(50_000, |ledger, id| ledger.cancel(id).unwrap());
     assert!(used.bytes_current < 1 << 19, "{used:?}");
 }
+
+#[test]
+fn uncontended_guards_keys_and_absences_allocate_nothing() {
+    join! {
+        def Shop {
+            state Balance(u64);
+            bag Held(u64);
+            bag Price(u64, u64);
+            msg deposit(amount: u64);
+            msg unlock(key: u64);
+            msg order(id: u64);
+            msg payment(id: u64);
+            call withdraw(amount: u64);
+            call lock(key: u64);
+            call price(item: u64) -> Option<u64>;
+            init new() => Balance(0) & Price(1, 10);
+            keep Balance(b) & deposit(n) => *b += n;
+            keep Balance(b) & withdraw(n) if *n <= *b => *b -= n;
+            lock(k) & !Held(k) => Held(k);
+            Held(k) & unlock(k) => ();
+            keep Price(item, price) & price(item) => reply(Some(*price));
+            price(item) & !Price(item, _) => reply(None);
+            order(id) & payment(id) => ();
+        }
+    }
+    let shop = Shop::new();
+    let round = |key| {
+        shop.deposit(2).unwrap();
+        shop.withdraw(2).wait().unwrap();
+        shop.lock(key).wait().unwrap();
+        shop.unlock(key).unwrap();
+        assert_eq!(shop.price(1).wait().unwrap(), Some(10));
+        assert_eq!(shop.price(2).wait().unwrap(), None);
+        shop.order(key).unwrap();
+        shop.payment(key).unwrap();
+    };
+    round(0);
+    assert_eq!(measure(|| (1..100).for_each(round)).count_total, 0);
+}

@@ -38,6 +38,7 @@ mod futures;
 mod guards;
 mod keys;
 mod later;
+mod mixtures;
 mod negation;
 mod nesting;
 mod order;

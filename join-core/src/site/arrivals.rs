@@ -10,8 +10,8 @@ use crossbeam_utils::CachePadded;
 
 use super::reaction::Completion;
 use crate::store::Cells;
-use crate::sync::AtomicU64;
 use crate::sync::queue::Queue;
+use crate::sync::{AtomicU64, Mutex};
 use crate::wait::Waiter;
 
 /// Something for the matcher to do to the soup.
@@ -35,6 +35,9 @@ pub(crate) struct Arrivals {
     /// Senders write this while the matcher works on the soup, which lies beside it.
     tickets: CachePadded<AtomicU64>,
     queues: Box<[Queue<Ticketed>]>,
+    /// Arrivals that belong to the next matcher. Only a matcher locks it. They are not in the soup,
+    /// which safe code can move to another site, because a completion must stay with its own (W1).
+    early: Mutex<Vec<Ticketed>>,
 }
 
 impl Arrivals {
@@ -42,6 +45,7 @@ impl Arrivals {
         Self {
             tickets: CachePadded::new(AtomicU64::new(0)),
             queues: (0..=channels).map(|_| Queue::new()).collect(),
+            early: Mutex::new(Vec::new()),
         }
     }
 
@@ -61,7 +65,8 @@ impl Arrivals {
     /// The queues are emptied one after another, so the matcher can miss a push on one and then
     /// find a later push on the next. Whatever got its ticket after the start is therefore left in
     /// `early` for the next matcher, whom its sender has yet to summon.
-    pub(crate) fn collect(&self, early: &mut Vec<Ticketed>) -> Vec<Ticketed> {
+    pub(crate) fn collect(&self) -> Vec<Ticketed> {
+        let early = &mut *self.early.lock();
         // Acquire: pairs with the Release in `push`.
         let horizon = self.tickets.load(Acquire);
         let mut found = std::mem::take(early);

@@ -208,7 +208,19 @@ impl Drop for Flag<'_> {
     /// the flag would leave them waiting.
     #[inline]
     fn drop(&mut self) {
-        self.poison();
-        Self::merge(self.copy());
+        #[cold]
+        #[inline(never)]
+        fn abandon(core: &Core, slow: &Slow, found: Word, own: Word) {
+            let mut flag = ManuallyDrop::new(Flag {
+                core,
+                slow,
+                found,
+                own,
+                one_thread: PhantomData,
+            });
+            flag.poison();
+            Flag::merge(flag);
+        }
+        abandon(self.core, self.slow, self.found, self.own);
     }
 }

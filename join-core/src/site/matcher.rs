@@ -157,7 +157,7 @@ impl<'s> Matcher<'s> {
         // What a thread has published and what it has queued must show in the order it did them.
         // Reactions only end while the flag is held, so this ends.
         loop {
-            for item in (self.flag.arrivals()).collect(&mut self.flag.soup_mut().early) {
+            for item in self.flag.arrivals().collect() {
                 self.admit(item.arrival);
             }
             if !self.flag.refresh() {

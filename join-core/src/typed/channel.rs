@@ -178,16 +178,16 @@ impl<T: 'static> ChannelOf<T> {
 
     pub(crate) fn add_with(self, matcher: &mut Matcher<'_>, value: &mut Option<T>) {
         let rules = matcher.rules;
-        self.add(matcher.soup_mut(), rules, value, false);
+        let pick = self.store(matcher.soup_mut(), value, false);
+        matcher.soup_mut().admit(rules, self.address, pick);
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn add(self, soup: &mut Soup, rules: &dyn Rules, value: &mut Option<T>, has_read_clock: bool) {
+    fn store(self, soup: &mut Soup, value: &mut Option<T>, has_read_clock: bool) -> Pick {
         if self.address.is_timed && !has_read_clock {
             soup.read_clock();
         }
-        let pick = soup.push(self.address, take(value), self.proof);
-        soup.admit(rules, self.address, pick);
+        soup.push(self.address, take(value), self.proof)
     }
 
     #[cold]
@@ -200,20 +200,26 @@ impl<T: 'static> ChannelOf<T> {
     pub fn put<S: Slots>(self, reaction: &mut Reaction<'_, '_, S>, value: &mut Option<T>) {
         match reaction.is_outlined {
             true => self.put_outlined(reaction.claimed.started, value),
-            false => self.put_here(reaction.claimed.started, value),
+            false => self.put_here(reaction.claimed.started, value, false),
         }
     }
 
     #[inline(never)]
     fn put_outlined(self, started: &mut Started<'_>, value: &mut Option<T>) {
-        self.put_here(started, value);
+        self.put_here(started, value, true);
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn put_here(self, started: &mut Started<'_>, value: &mut Option<T>) {
+    fn put_here(self, started: &mut Started<'_>, value: &mut Option<T>, is_outlined: bool) {
         let (rules, has_read_clock) = (started.rules, started.has_read_clock);
         match started.target() {
-            Ok(soup) => self.add(soup, rules, value, has_read_clock),
+            Ok(soup) => {
+                let pick = self.store(soup, value, has_read_clock);
+                match is_outlined {
+                    true => soup.admit(rules, self.address, pick),
+                    false => soup.admit_here(rules, self.address, pick),
+                }
+            }
             Err(products) => queue(
                 products,
                 self.address.channel,

@@ -1,14 +1,14 @@
 //! What generated searches call: the soup's lists, and the user's patterns, keys, counts and guards
 //! with their panics caught.
 
-use std::hash::{BuildHasher, DefaultHasher, Hash, Hasher, RandomState};
+use std::hash::{Hash, Hasher};
 use std::ops::{Bound, RangeBounds, RangeInclusive};
 use std::time::Duration;
 
 use super::body::code;
 use crate::host::trace;
 use crate::site::{Doom, Matcher, Own, Rules, Site, Soup};
-use crate::store::{Entry, Fit, List, Pick, Slot};
+use crate::store::{Entry, Fit, KeyHasher, List, Pick, Secret, Slot};
 use crate::sync::{Panic, catch, discard_panic};
 
 /// Channels and indexes go by their numbers.
@@ -120,21 +120,21 @@ fn checked(rules: &dyn Rules, rule: usize, code: &mut code!()) -> Doom {
 }
 
 /// What an index's generated code says about a molecule, besides whether it fits.
-pub struct Inspection<'s> {
-    hasher: &'s RandomState,
+pub struct Inspection {
+    secret: Secret,
     entry: Entry,
 }
 
-impl Inspection<'_> {
+impl Inspection {
     /// For the key's variables.
     #[inline]
-    pub fn hasher(&self) -> DefaultHasher {
-        self.hasher.build_hasher()
+    pub fn hasher(&self) -> KeyHasher {
+        self.secret.hasher()
     }
 
     /// Gives the key.
     #[inline]
-    pub fn key(&mut self, hasher: &DefaultHasher) {
+    pub fn key(&mut self, hasher: &KeyHasher) {
         self.entry.hash = hasher.finish();
     }
 
@@ -151,10 +151,10 @@ pub fn inspect(
     rules: &dyn Rules,
     rule: usize,
     soup: &Soup,
-    mut fits: impl FnMut(&mut Inspection<'_>) -> bool,
+    mut fits: impl FnMut(&mut Inspection) -> bool,
 ) -> Entry {
-    let (hasher, entry) = (&soup.hasher, Entry::UNFIT);
-    let mut inspection = Inspection { hasher, entry };
+    let (secret, entry) = (soup.secret, Entry::UNFIT);
+    let mut inspection = Inspection { secret, entry };
     let tested = test(
         rules,
         rule,
@@ -231,7 +231,7 @@ impl Count {
 
 /// Hashes a shared variable, and checks its type where the user wrote it.
 #[inline]
-pub fn shared_variable<T: Eq + Hash + Clone>(value: &T, hasher: &mut DefaultHasher) {
+pub fn shared_variable<T: Eq + Hash + Clone>(value: &T, hasher: &mut KeyHasher) {
     value.hash(hasher);
 }
 

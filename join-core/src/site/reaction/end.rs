@@ -116,14 +116,14 @@ impl<'s> Started<'s> {
         }
         match &mut self.flag {
             Some(flag) => redeem(flag, ending, counted),
-            None => self.completion = Some(Completion::new(ending, counted)),
+            None => *self.completion = Some(Completion::new(ending, counted)),
         }
     }
 
     /// The soup or, if another thread has the flag, the list of products for that thread.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn target(&mut self) -> Result<&mut Soup, &mut Vec<Product>> {
-        match (&mut self.flag, &mut self.completion) {
+        match (&mut self.flag, &mut *self.completion) {
             (Some(flag), _) => Ok(flag.soup_mut()),
             (None, Some(completion)) => Err(&mut completion.products),
             (None, None) => crate::sync::mismatch(),

@@ -5,6 +5,8 @@
 
 mod end;
 
+use std::mem::ManuallyDrop;
+
 pub(super) use self::end::Completion;
 pub(crate) use self::end::Product;
 use super::flag::Flag;
@@ -43,8 +45,9 @@ pub struct Started<'s> {
     flag: Option<Flag<'s>>,
     was_settled: bool,
     pub(crate) has_read_clock: bool,
-    /// Its end, if another thread has the flag then.
-    completion: Option<Box<Completion>>,
+    /// Its end, if another thread has the flag then. Only the engine runs while it is here, and a
+    /// destructor for it would take the reaction's address.
+    completion: ManuallyDrop<Option<Box<Completion>>>,
     /// Where it has told onlookers that it is running.
     shown: Option<&'s Running>,
     /// Whether it has a hold, which lasts until its callers have been told.
@@ -67,7 +70,7 @@ impl<'s> Started<'s> {
             flag: None,
             was_settled: false,
             has_read_clock: false,
-            completion: None,
+            completion: ManuallyDrop::new(None),
             shown: None,
             is_held: false,
             has_panicked: false,

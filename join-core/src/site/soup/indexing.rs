@@ -7,11 +7,22 @@ use crate::store::{Age, Entered, Entry, Pick, Slot};
 
 impl Soup {
     /// Indexes a molecule that has just been stored, and makes it a seed.
-    #[inline]
-    pub(crate) fn admit(&mut self, rules: &dyn Rules, to: Address, pick: Pick) {
-        if to.indexes == 0 || self.index(rules, to.channel, pick) {
-            self.note_arrival(to, pick, 0);
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn admit_here(&mut self, rules: &dyn Rules, to: Address, pick: Pick) {
+        for index in 0..to.indexes {
+            let entry = rules.inspect(self, to.channel, index, pick.slot);
+            if !entry.has_panicked() {
+                self.enter(rules, to, index, pick, entry);
+            } else if self.turns_away(to.channel, index, pick) {
+                return;
+            }
         }
+        self.note_arrival(to, pick, 0);
+    }
+
+    #[inline(never)]
+    pub(crate) fn admit(&mut self, rules: &dyn Rules, to: Address, pick: Pick) {
+        self.admit_here(rules, to, pick);
     }
 
     /// The same, for one that a reaction has kept, and may have changed.
@@ -24,22 +35,19 @@ impl Soup {
         self.admit(rules, to, pick);
     }
 
-    /// Returns false if the molecule has been turned away.
-    fn index(&mut self, rules: &dyn Rules, channel: usize, pick: Pick) -> bool {
+    /// Deals with a molecule over which an index's code has panicked. Returns whether it has gone.
+    #[cold]
+    fn turns_away(&mut self, channel: usize, index: usize, pick: Pick) -> bool {
         let described = &self.table.channels[channel];
-        for (index, of) in described.indexes.iter().enumerate() {
-            let entry = rules.inspect(self, channel, index, pick.slot);
-            if !entry.has_panicked() {
-                self.enter(rules, self.channels[channel].address, index, pick, entry);
-            } else if !self.table.rules[of.rule].recovers {
-                self.fail(&[pick]);
-            } else if described.kind.is_request() {
-                // A state or a bag just does not fit such a rule.
-                self.expel(channel, pick.slot, crate::wait::ErrorKind::Panicked);
-                return false;
-            }
+        let recovers = self.table.rules[described.indexes[index].rule].recovers;
+        // A state or a bag just does not fit a rule that recovers.
+        let is_expelled = recovers && described.kind.is_request();
+        if is_expelled {
+            self.expel(channel, pick.slot, crate::wait::ErrorKind::Panicked);
+        } else if !recovers {
+            self.fail(&[pick]);
         }
-        true
+        is_expelled
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

@@ -8,7 +8,6 @@ mod molecules;
 mod offers;
 mod timing;
 
-use std::hash::RandomState;
 use std::mem;
 use std::sync::Arc;
 
@@ -18,13 +17,12 @@ pub(crate) use self::molecules::Address;
 use self::offers::Offers;
 pub(super) use self::offers::Precedence;
 use self::timing::Timing;
-use super::arrivals::Ticketed;
 use super::choose::Seeds;
 use super::gauges::Gauges;
 use super::table::{Runs, Table};
 use super::word::EXPECTING;
 use crate::host::executor::Surroundings;
-use crate::store::{Age, Cells, Store};
+use crate::store::{Age, Cells, Secret, Store};
 use crate::sync::{Mutex, ThreadToken};
 use crate::wait::{WaitList, Waiter, Waiters};
 
@@ -41,8 +39,7 @@ pub struct Soup {
     /// The thread that last added a request.
     pub(crate) last_sender: ThreadToken,
     offers: Offers,
-    /// Keys may come from the network, so the hash is one that cannot be made to collide.
-    pub(crate) hasher: RandomState,
+    pub(crate) secret: Secret,
     timing: Timing,
     pub(super) table: &'static Table,
     /// By rule.
@@ -66,8 +63,6 @@ pub struct Soup {
     /// Whether some store has far more room than it needs.
     is_sparse: bool,
     chores: Chores,
-    /// Arrivals that belong to the next matcher.
-    pub(super) early: Vec<Ticketed>,
 }
 
 /// One channel's part of the soup.
@@ -119,7 +114,7 @@ impl Soup {
             gauges,
             last_sender: ThreadToken::default(),
             offers: Offers::default(),
-            hasher: RandomState::new(),
+            secret: Secret::random(),
             timing: Timing::new(),
             table,
             seeds: table.rules.iter().map(|_| Seeds::default()).collect(),
@@ -134,7 +129,6 @@ impl Soup {
             suspects: None,
             is_sparse: false,
             chores: Chores::default(),
-            early: Vec::new(),
         }
     }
 
