@@ -1,5 +1,6 @@
 // Tells ThreadSanitizer about the synchronisation that it cannot see in a standard library that
-// was built without it. `sanitize.sh` has the linker send the calls here.
+// was built without it. `sanitize.sh` has the linker send the calls here. The engine's locks
+// are parking_lot's, which it does see, but Tokio and the test harness use the standard ones.
 
 #include <stdbool.h>
 #include <stdint.h>
