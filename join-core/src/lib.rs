@@ -58,7 +58,7 @@ pub mod __private {
     pub use crate::host::trace::IS_TRACED;
     pub use crate::site::reaction::{Plan, Started};
     pub use crate::site::table::{
-        Channel, IndexOf, Kind, Preferred, Rule, Runs, Seeding, Table, Take,
+        Channel, IndexOf, Kind, Preferred, Probe, Rule, Runs, Seeding, Table, Take,
     };
     pub use crate::site::{
         AnySite, Callers, Doom, Flow, Found, Matcher, Outcome, Own, Rules, Running, Shared, Soup,

@@ -1,4 +1,4 @@
-//! Five more rules, each of which mixes forms.
+//! More rules, each of which mixes forms.
 
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::sync::Arc;
@@ -35,6 +35,12 @@ pub fn workloads() -> Vec<Workload> {
             3.0,
             tickets,
             tickets_peer,
+        ),
+        row(
+            "mixed: a product that finds its partner waiting",
+            3.0,
+            quotes,
+            quotes_peer,
         ),
     ]
 }
@@ -102,6 +108,15 @@ join! {
             Issued(user) & reply(*n)
         };
         Issued(user) & redeem(user) => ();
+    }
+
+    def Quotes {
+        bag Priced(u64, u64);
+        msg quote(id: u64, cost: u64);
+        msg accept(id: u64);
+        init new() => ();
+        quote(id, cost) => Priced(id, cost * 2);
+        Priced(id, price) & accept(id) => paired(price, id);
     }
 }
 
@@ -244,5 +259,46 @@ fn tickets_peer(load: Load) -> Duration {
         drop(desk);
         tickets.0.lock().1.remove(&user);
         tickets.1.notify_all();
+    })
+}
+
+/// Each acceptance comes before its quote, so the matcher has to join it to a product.
+fn bargain(load: Load, accept: impl Fn(u64) + Sync, quote: impl Fn(u64, u64) + Sync) -> Duration {
+    in_pairs(load, |id| {
+        accept(id);
+        quote(id, 1);
+        assert_eq!(TOTAL.take(), 2 + id);
+    })
+}
+
+fn quotes(load: Load) -> Duration {
+    let quotes = Quotes::new();
+    bargain(
+        load,
+        |id| quotes.accept(id).unwrap(),
+        |id, cost| quotes.quote(id, cost).unwrap(),
+    )
+}
+
+fn quotes_peer(load: Load) -> Duration {
+    let desk = Arc::new(Mutex::new((HashMap::new(), HashSet::new())));
+    let accept = |id| {
+        let mut desk = desk.lock();
+        match desk.0.remove(&id) {
+            Some(price) => {
+                drop(desk);
+                paired(price, id);
+            }
+            None => _ = desk.1.insert(id),
+        }
+    };
+    bargain(load, accept, |id, cost| {
+        let mut desk = desk.lock();
+        if desk.1.remove(&id) {
+            drop(desk);
+            paired(cost * 2, id);
+        } else {
+            desk.0.insert(id, cost * 2);
+        }
     })
 }

@@ -35,7 +35,9 @@ pub(crate) fn settle(site: Site<'_>, unsettled: bool) {
 /// The same, for a thread that has the flag.
 pub(crate) fn go_on(matcher: Matcher<'_>) {
     let site = matcher.site();
-    if may_run_bodies() {
+    if matcher.is_spent() {
+        settle(site, matcher.release());
+    } else if may_run_bodies() {
         settle_now(site, Some(matcher));
     } else if matcher.step_aside() {
         agenda::push(site);

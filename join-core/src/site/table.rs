@@ -101,6 +101,17 @@ pub struct Seeding {
     pub index: Option<usize>,
     /// The bits of the stored channels in which it must find something.
     pub partners: u64,
+    /// An index in which it must find something with the molecule's hash.
+    pub probe: Option<Probe>,
+}
+
+/// One of a channel's indexes.
+#[derive(Clone, Copy)]
+pub struct Probe {
+    /// The channel's number.
+    pub channel: usize,
+    /// The index's number.
+    pub index: usize,
 }
 
 /// One rule, or one `init`.
@@ -123,6 +134,10 @@ pub struct Rule {
     pub takes: &'static [Take],
     /// How many are parts.
     pub parts: usize,
+    /// Whether it has no match unless it has a seed.
+    pub needs_seed: bool,
+    /// Whether it takes a call.
+    pub has_calls: bool,
     /// Which is a solo call, if one is.
     pub solo: Option<usize>,
     /// Whether a call that goes ahead of it overtakes only a call. If the rule is just a msg and
@@ -221,6 +236,8 @@ impl Rule {
         uses: 0,
         takes: &[],
         parts: 0,
+        needs_seed: false,
+        has_calls: false,
         solo: None,
         may_be_overtaken: false,
         has_form: false,

@@ -76,6 +76,14 @@ impl Store {
         self.slab.relocate(was)
     }
 
+    /// Whether a molecule is visible and in `index`, unless it has left its slot to another.
+    #[inline]
+    pub(crate) fn is_still_listed(&self, index: Option<usize>, was: Pick) -> Option<bool> {
+        let is_member = |index| self.is_member(index, was.slot);
+        (self.slab.has_stayed(was))
+            .then(|| self.is_visible(was.slot) && index.is_none_or(is_member))
+    }
+
     pub(crate) fn youngest(&self) -> Option<Age> {
         self.slab.youngest()
     }

@@ -190,10 +190,16 @@ impl Slab {
         low
     }
 
+    /// Whether a molecule, or the gap that it has left, is in the slot where it was.
+    #[inline]
+    pub(super) fn has_stayed(&self, was: Pick) -> bool {
+        was.slot.index() < self.cells.capacity() && self.pick(was.slot).age == was.age
+    }
+
     /// Where a molecule is now, which is where it was unless the ring has been rebuilt.
     #[inline]
     pub(super) fn relocate(&self, was: Pick) -> Slot {
-        if was.slot.index() < self.cells.capacity() && self.pick(was.slot).age == was.age {
+        if self.has_stayed(was) {
             was.slot
         } else {
             self.locate(was.age)

@@ -5,7 +5,7 @@ use quote::{ToTokens, quote};
 
 use super::{Context, option};
 use crate::describe::conditions;
-use crate::layout::Seeding;
+use crate::layout::{Probe, Seeding};
 use crate::model::{Kind, MoleculeId, Rule, Sender};
 
 /// The fields of a struct that differ from its `PLAIN`, since most do not.
@@ -44,10 +44,14 @@ fn seeding(
         start,
         index,
         partners,
+        probe,
     }: &Seeding,
 ) -> TokenStream {
     let (part, index) = (option(*start), option(*index));
-    quote!(__join::Seeding { rule: #rule, part: #part, index: #index, partners: #partners })
+    let probe = option(probe.map(
+        |Probe { channel, index }| quote!(__join::Probe { channel: #channel, index: #index }),
+    ));
+    quote!(__join::Seeding { rule: #rule, part: #part, index: #index, partners: #partners, probe: #probe })
 }
 
 impl Context<'_> {
@@ -157,6 +161,11 @@ impl Context<'_> {
             .mask("uses", layout.uses(rule))
             .list("takes", takes)
             .set("parts", matching.parts > 0, matching.parts)
+            .flag(
+                "needs_seed",
+                matching.is_seeded && matching.states.is_empty(),
+            )
+            .flag("has_calls", self.definition.calls(rule).next().is_some())
             .set("solo", solo.is_some(), option(solo))
             .flag(
                 "may_be_overtaken",

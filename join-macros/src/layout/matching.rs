@@ -1,7 +1,7 @@
 //! Which of a rule's elements are searched for, and what starts a search.
 
 use super::Layout;
-use crate::model::Rule;
+use crate::model::{MoleculeId, Rule};
 
 /// Elements go by their places in the rule.
 pub(crate) struct Matching {
@@ -27,6 +27,14 @@ pub(crate) struct Seeding {
     pub(crate) start: Option<usize>,
     pub(crate) index: Option<usize>,
     pub(crate) partners: u64,
+    /// A part's index that must have something with the molecule's key.
+    pub(crate) probe: Option<Probe>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Probe {
+    pub(crate) channel: MoleculeId,
+    pub(crate) index: usize,
 }
 
 impl Matching {
@@ -38,6 +46,16 @@ impl Matching {
     pub(crate) fn index(&self, rule: &Rule, place: usize, key: usize) -> Option<usize> {
         let position = rule.keys_of(place).position(|(own, _)| own == key)?;
         Some(self.indexes[place][position])
+    }
+
+    /// The index for `key` of the first part, but for the one at `own`, that must have that key.
+    fn probe(&self, rule: &Rule, own: usize, key: usize) -> Option<Probe> {
+        let mut others = self.part_places().iter().copied();
+        others.find_map(|place| {
+            let element = &rule.pattern[place];
+            let (channel, index) = (element.molecule, self.index(rule, place, key)?);
+            (place != own && element.least() > 0).then_some(Probe { channel, index })
+        })
     }
 
     /// Where the search starts for a new molecule of that part.
@@ -132,6 +150,8 @@ impl Layout<'_> {
                 start,
                 index: index.filter(|_| self.is_stored(element.molecule)),
                 partners: self.partners(rule, matching, place),
+                probe: (start.and(rule.keys_of(place).next()))
+                    .and_then(|(key, _)| matching.probe(rule, place, key)),
             };
             let first_key = rule.keys_of(place).next().map(|(_, key)| key);
             let is_missed =
@@ -168,6 +188,10 @@ impl Layout<'_> {
                 start: by_key.map(|(part, _)| part),
                 index: Some(by_key.map_or(first_index, |(_, index)| index)),
                 partners: self.partners(rule, matching, place),
+                probe: by_key.map(|(part, _)| Probe {
+                    channel: rule.pattern[matching.takes[part]].molecule,
+                    index: matching.indexes[matching.takes[part]][0],
+                }),
             };
             matching.starts.push(seeding.start);
             self.channels[rule.element(place).molecule]

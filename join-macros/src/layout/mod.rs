@@ -13,7 +13,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use self::indexes::Index;
 pub(crate) use self::masks::{ALWAYS, Effects};
-pub(crate) use self::matching::{Matching, Seeding};
+pub(crate) use self::matching::{Matching, Probe, Seeding};
 pub(crate) use self::routes::Route;
 use crate::check::lower::Lowered;
 use crate::model::{Definition, Kind, MoleculeId, Preferred, Rule};

@@ -12,6 +12,7 @@ use super::reaction::Started;
 use super::settle::{go_on, settle};
 use super::soup::Precedence;
 use super::table::Preferred;
+use super::word::{GATED, OFFERED, POISONED, STALLED};
 use super::{Callers, Matcher, Soup};
 use crate::store::{Age, Pick};
 use crate::sync::LOOM;
@@ -67,6 +68,7 @@ impl Pass {
 
 impl<'s> Matcher<'s> {
     /// Begins a search, in which the call of age `own` is this thread's.
+    #[inline]
     pub(super) fn pass(&mut self, own: Option<Age>) -> Pass {
         let rules = self.rules;
         self.was_settled = false;
@@ -77,8 +79,26 @@ impl<'s> Matcher<'s> {
         }
     }
 
+    #[inline]
+    fn lacks_seed(&self, rule: usize) -> bool {
+        self.soup().table.rules[rule].needs_seed && self.soup().seeds[rule].is_empty()
+    }
+
+    /// Whether a pass is sure to find nothing, and to change nothing.
+    #[inline]
+    pub(super) fn is_spent(&self) -> bool {
+        let (soup, word) = (self.soup(), self.word());
+        let mut rules = soup.table.rules.iter().enumerate();
+        rules.all(|(number, rule)| !word.all(rule.needs) || self.lacks_seed(number))
+            && !word.any(POISONED | OFFERED | GATED | STALLED)
+            && !(soup.has_offers() || soup.has_fault() || soup.has_alarm())
+    }
+
     /// The next reaction that somebody has to run.
     pub(super) fn next(&mut self) -> Option<Match> {
+        if self.is_spent() {
+            return None;
+        }
         if !self.is_poisoned() {
             let mut pass = self.pass(None);
             let next = self.next_before(&mut pass, Age::NEVER);
@@ -120,11 +140,16 @@ impl<'s> Matcher<'s> {
         go_on(self);
     }
 
+    #[inline]
     pub(super) fn seize_for(&mut self, next: &Match) -> Option<Callers> {
+        if !self.soup().table.rules[next.choice.rule].has_calls {
+            return Some(Callers::default());
+        }
         self.seize(next.choice.rule, &next.picks, &next.found)
     }
 
     /// Returns the flag if this thread has it again, and otherwise whether the site is unsettled.
+    #[inline]
     fn react(self, next: &Match, mut callers: Callers) -> Result<Self, bool> {
         let (rules, mut started) = (self.rules, Started::of(self));
         rules.fire(
@@ -230,10 +255,11 @@ impl<'s> Matcher<'s> {
         let (table, word) = (self.soup().table, self.word());
         loop {
             let mut best = None::<Match>;
-            for rule in rules
-                .clone()
-                .filter(|&rule| word.all(table.rules[rule].needs))
-            {
+            for rule in rules.clone() {
+                let is_own = own.channel != Own::NONE.channel;
+                if !word.all(table.rules[rule].needs) || (!is_own && self.lacks_seed(rule)) {
+                    continue;
+                }
                 self.consider(pass, rule, own, &mut best);
                 if best.as_ref().is_some_and(|best| best.choice.rank.is_none()) {
                     break;
@@ -248,6 +274,7 @@ impl<'s> Matcher<'s> {
     }
 
     /// Makes a rule's match the `best`, if it has one that goes first.
+    #[inline]
     fn consider(&mut self, pass: &mut Pass, index: usize, own: Own, best: &mut Option<Match>) {
         let table = self.soup().table;
         let rule = &table.rules[index];

@@ -6,7 +6,7 @@
 //! not look again at what has failed.
 
 use std::collections::BTreeMap;
-use std::mem;
+use std::{cmp, mem};
 
 use smallvec::SmallVec;
 
@@ -19,11 +19,12 @@ const FEW: usize = 64;
 
 /// The molecules of one part that have one hash, and lie in a range of ages. Without a part it
 /// stands for every combination.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy)]
 pub(crate) struct Seed {
     pub(crate) part: Option<usize>,
     pub(crate) hash: u64,
-    pub(crate) first: Age,
+    /// Its slot is only a guess.
+    pub(crate) first: Pick,
     pub(crate) last: Age,
 }
 
@@ -32,7 +33,8 @@ impl Seed {
     fn absorb(&mut self, other: Self) -> bool {
         let is_alike = (self.part, self.hash) == (other.part, other.hash);
         if is_alike {
-            (self.first, self.last) = (self.first.min(other.first), self.last.max(other.last));
+            self.first = cmp::min_by_key(self.first, other.first, |first| first.age);
+            self.last = self.last.max(other.last);
         }
         is_alike
     }
@@ -41,7 +43,7 @@ impl Seed {
         let take = &soup.table.rules[rule].takes[part];
         let since = soup
             .store(take.channel)
-            .since(take.index, self.hash, self.first);
+            .since(take.index, self.hash, self.first.age);
         since.take_while(move |pick| pick.age <= self.last)
     }
 }
@@ -83,9 +85,26 @@ pub(crate) struct Seeds {
 }
 
 impl Seeds {
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.fresh.is_empty() && self.fruitful.is_empty()
+    }
+
+    /// The next seed that may give a better match than `found`.
+    #[inline]
+    fn pop(&mut self, picks: &[Pick], found: &Found) -> Option<Seed> {
+        if self.fresh.is_empty() && !self.fruitful.is_empty() {
+            let first = self.fruitful.first_entry()?;
+            return first.key().may_beat(picks, found).then(|| first.remove());
+        }
+        self.fresh.pop()
+    }
+
+    #[inline]
     fn merge_fresh(&mut self) {
         if self.fresh.len() > 1 {
-            self.fresh.sort_unstable();
+            self.fresh
+                .sort_unstable_by_key(|seed| (seed.part, seed.hash));
             self.fresh.dedup_by(|seed, kept| kept.absorb(*seed));
         }
     }
@@ -150,43 +169,53 @@ impl Matcher<'_> {
             return found.is_some();
         }
 
-        let mut seeds = mem::take(&mut self.soup_mut().seeds[rule]);
         let mut best = None;
-        seeds.merge_fresh();
-        while let Some(seed) = seeds.fresh.pop().or_else(|| {
-            let first = seeds.fruitful.first_entry()?;
-            first.key().may_beat(picks, found).then(|| first.remove())
-        }) {
-            let Some(mut winner) = best else {
-                best = self.search_seed(rule, seed, picks, found);
-                continue;
+        self.soup_mut().seeds[rule].merge_fresh();
+        while let Some(seed) = self.soup_mut().seeds[rule].pop(picks, found) {
+            best = match best {
+                None => self.search_seed(rule, seed, picks, found),
+                Some(best) => Some(self.compete(rule, best, seed, picks, found)),
             };
-            let (mut other_picks, mut other): (Picks, _) = (no_picks(picks.len()), Found::NONE);
-            let Some(mut loser) = self.search_seed(rule, seed, &mut other_picks, &mut other) else {
-                continue;
-            };
-            if found.yields_to(picks, other.rank, &other_picks) {
-                mem::swap(&mut winner, &mut loser);
-                mem::swap(found, &mut other);
-                picks.swap_with_slice(&mut other_picks);
-            }
-            if !winner.absorb(loser) {
-                let standing = Standing::of(loser, &other_picks, &other);
-                seeds
-                    .fruitful
-                    .entry(standing)
-                    .or_insert(loser)
-                    .absorb(loser);
-            }
-            best = Some(winner);
         }
-        seeds.fresh.shrink_to(FEW);
-        seeds.fresh.extend(best);
-        self.soup_mut().seeds[rule] = seeds;
+        let fresh = &mut self.soup_mut().seeds[rule].fresh;
+        fresh.shrink_to(FEW);
+        fresh.extend(best);
         found.is_some()
     }
 
+    /// Searches from a seed when `winner` has a match already. Returns the one with the better match,
+    /// and queues the other.
+    #[inline(never)]
+    fn compete(
+        &mut self,
+        rule: usize,
+        mut winner: Seed,
+        seed: Seed,
+        picks: &mut [Pick],
+        found: &mut Found,
+    ) -> Seed {
+        let (mut other_picks, mut other): (Picks, _) = (no_picks(picks.len()), Found::NONE);
+        let Some(mut loser) = self.search_seed(rule, seed, &mut other_picks, &mut other) else {
+            return winner;
+        };
+        if found.yields_to(picks, other.rank, &other_picks) {
+            mem::swap(&mut winner, &mut loser);
+            mem::swap(found, &mut other);
+            picks.swap_with_slice(&mut other_picks);
+        }
+        if !winner.absorb(loser) {
+            let standing = Standing::of(loser, &other_picks, &other);
+            self.soup_mut().seeds[rule]
+                .fruitful
+                .entry(standing)
+                .or_insert(loser)
+                .absorb(loser);
+        }
+        winner
+    }
+
     /// Finds a seed's best match. Returns the seed, without the molecules that have failed.
+    #[inline]
     fn search_seed(
         &self,
         rule: usize,
@@ -201,10 +230,19 @@ impl Matcher<'_> {
         };
         let take = &self.soup().table.rules[rule].takes[part];
         let store = self.soup().store(take.channel);
+        if seed.first.age == seed.last
+            && let Some(is_there) = store.is_still_listed(take.index, seed.first)
+        {
+            if is_there {
+                self.rules
+                    .search(self, rule, Some(part), seed.first, picks, found);
+            }
+            return found.is_some().then_some(seed);
+        }
         let has_one_key = take.index.is_none_or(|index| !store.has_collisions(index));
         for from in seed.molecules(self.soup(), rule, part) {
             if !found.is_some() {
-                seed.first = from.age;
+                seed.first = from;
             }
             match self
                 .rules

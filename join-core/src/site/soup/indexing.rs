@@ -2,6 +2,7 @@
 
 use super::{Address, Soup};
 use crate::site::choose::Seed;
+use crate::site::table::{Probe, Seeding};
 use crate::site::{Rules, Word};
 use crate::store::{Age, Entered, Entry, Pick, Slot};
 
@@ -140,10 +141,12 @@ impl Soup {
             let seed = Seed {
                 part: seeding.part,
                 hash: index.map_or(0, |index| store.hash(index, pick.slot)),
-                first: pick.age,
+                first: pick,
                 last: pick.age,
             };
-            self.sow(seeding.rule, seed);
+            if self.has_partner(seeding, seed.hash) {
+                self.sow(seeding.rule, seed);
+            }
         }
     }
 
@@ -157,11 +160,19 @@ impl Soup {
                 let seed = Seed {
                     part: seeding.part,
                     hash: seeding.part.map_or(0, |_| store.hash(index, slot)),
-                    first: Age::FIRST,
+                    first: Pick::one(Age::FIRST, slot),
                     last: Age::NEVER,
                 };
-                self.sow(seeding.rule, seed);
+                if self.has_partner(seeding, seed.hash) {
+                    self.sow(seeding.rule, seed);
+                }
             }
         }
+    }
+
+    #[inline]
+    fn has_partner(&self, seeding: &Seeding, hash: u64) -> bool {
+        let group = |probe: Probe| self.store(probe.channel).group(probe.index, hash);
+        seeding.probe.is_none_or(|probe| group(probe).most() > 0)
     }
 }

@@ -63,6 +63,11 @@ impl Soup {
     }
 
     #[inline]
+    pub(crate) fn has_alarm(&self) -> bool {
+        self.timing.due != Tick::NEVER
+    }
+
+    #[inline]
     pub(super) fn note_timer(&mut self, of: Address, due: Tick) {
         let timing = &mut self.timing;
         timing.timers += 1;
@@ -87,7 +92,7 @@ impl Soup {
     /// Puts the molecules that have waited long enough in their indexes.
     #[inline]
     pub(crate) fn ripen(&mut self, rules: &dyn Rules) {
-        if self.timing.due != Tick::NEVER && self.read_clock() {
+        if self.has_alarm() && self.read_clock() {
             self.ripen_all(rules);
         }
     }
