@@ -3,9 +3,9 @@
 use std::task::Poll;
 use std::thread;
 
-use join_calculus::{ErrorKind, join};
+use join_calculus::{ErrorKind, Site, join};
 
-use crate::common::{Log, kind, pause};
+use crate::common::{Log, Pause, kind, pause};
 use crate::polling::Task;
 
 tests! {
@@ -57,7 +57,7 @@ tests! {
         join! {
             def Door {
                 state Open;
-                msg linger(pause: crate::common::Pause);
+                msg linger(pause: Pause);
                 call allow() -> bool;
                 init new() => Open;
                 keep Open & linger(pause) => pause.here();
@@ -157,5 +157,74 @@ tests! {
             }
             assert_eq!(log.take(), ["12"]);
         }
+    }
+
+    fn a_product_prefers_a_rule_without_requests_to_an_earlier_one_with() {
+        join! {
+            def Sorter {
+                log: Log;
+                bag Made(u8);
+                bag Bin(u8);
+                msg make(kind: u8);
+                msg want(kind: u8);
+                init new(log: Log) => Bin(1);
+                make(kind) => Made(kind);
+                Made(kind) & want(kind) => self.log.add(format!("wanted {kind}"));
+                Made(kind) & Bin(kind) => self.log.add(format!("binned {kind}"));
+            }
+        }
+        let log = Log::default();
+        let sorter = Sorter::new(log.clone());
+        sorter.want(1).unwrap();
+        (0..2).for_each(|_| sorter.make(1).unwrap());
+        assert_eq!(log.take(), ["binned 1", "wanted 1"]);
+    }
+
+    fn a_product_that_finds_partner_after_partner_runs_in_bounded_stack() {
+        join! {
+            def Sequencer {
+                log: Log;
+                bag Turn(u32);
+                msg start();
+                msg packet(number: u32);
+                init new(log: Log) => ();
+                start() => Turn(0);
+                Turn(n) & packet(n) => { self.log.add(n); Turn(n + 1) };
+            }
+        }
+        let log = Log::default();
+        let sequencer = Sequencer::new(log.clone());
+        (0..50_000).rev().for_each(|n| sequencer.packet(n).unwrap());
+        sequencer.start().unwrap();
+        assert!(log.take().into_iter().eq((0..50_000).map(|n| n.to_string())));
+    }
+
+    fn a_thread_that_waited_out_a_guard_does_not_wait_for_the_fallback_too() {
+        join! {
+            def Kiosk {
+                state Items(u32);
+                call take(guard: Pause, body: Pause) -> bool;
+                call count() -> u32;
+                call ping();
+                init new() => Items(0);
+                keep Items(n) & take(guard, _) if { guard.linger(); *n > 0 } => reply(true);
+                take(_, body) => { body.here(); reply(false) };
+                keep Items(n) & count() => reply(*n);
+                ping() => ();
+            }
+        }
+        let (kiosk, (guard, in_guard), (body, in_body)) = (Kiosk::new(), pause(), pause());
+        thread::scope(|scope| {
+            scope.spawn(|| assert!(!kiosk.take(guard, body).wait().unwrap()));
+            in_guard.until_reached();
+            let counter = scope.spawn(|| kiosk.count().wait().unwrap());
+            // The ping gets through once that thread has finished with the site.
+            while Site::soup(&kiosk).count("count") != Some(1) || kiosk.ping().try_now().is_err() {
+                thread::yield_now();
+            }
+            drop(in_guard);
+            assert_eq!(counter.join().unwrap(), 0);
+            drop(in_body);
+        });
     }
 }

@@ -84,3 +84,30 @@ fn a_relay_that_writes_nothing_leaves_nobody_waiting() {
         u32::from(theirs == 11)
     });
 }
+
+join! {
+    /// The product needs a stored partner, so it takes over the flag.
+    def Counter {
+        bag Priced(u32, Value);
+        msg quote(id: u32, price: Value);
+        msg accept(id: u32);
+        bag Sold(Value);
+        call sold() -> u32;
+        init new() => ();
+        quote(id, mut price) => { price.add(1); Priced(id, price) };
+        Priced(id, price) & accept(id) => Sold(price);
+        Sold(price) & sold() => reply(price.get());
+    }
+}
+
+#[test]
+fn a_product_that_takes_over_the_flag_misses_no_partner() {
+    check(2, || {
+        let counter = Counter::new();
+        counter.accept(9).unwrap();
+        let other = spawn(&counter, |counter| counter.accept(1).unwrap());
+        counter.quote(1, Value::new(4)).unwrap();
+        assert_eq!(counter.sold().wait().unwrap(), 5);
+        other.join().unwrap();
+    });
+}

@@ -2,6 +2,7 @@
 //! before any of the user's bodies or wakers run.
 
 use super::arrivals::Arrival;
+use super::choose::Afterwards;
 use super::flag::Flag;
 use super::word::{ARRIVED, ATTENDED, AWAITED, CLOSED, MATCHING, POISONED, STALE, Word};
 use super::{Core, Rules, Site, Soup};
@@ -17,6 +18,8 @@ pub struct Matcher<'s> {
     pub(super) was_settled: bool,
     /// Whether the soup's time is this matcher's.
     pub(crate) has_read_clock: bool,
+    /// How many reactions on this thread's stack have handed the flag on with a product.
+    pub(super) depth: u8,
 }
 
 impl<'s> Matcher<'s> {
@@ -38,6 +41,7 @@ impl<'s> Matcher<'s> {
             rules,
             was_settled: false,
             has_read_clock: false,
+            depth: 0,
         }
     }
 
@@ -241,7 +245,7 @@ impl<'s> Matcher<'s> {
 
     /// Gives up the flag without running a body. Returns whether the site is unsettled.
     pub(crate) fn leave(mut self) -> bool {
-        self.look_ahead();
+        self.look_ahead(Afterwards::Settles);
         self.release()
     }
 
@@ -249,7 +253,7 @@ impl<'s> Matcher<'s> {
     /// meanwhile count on it, so it sees to them first.
     pub(super) fn step_aside(mut self) -> bool {
         loop {
-            let (site, has_backlog) = (self.site(), self.look_ahead());
+            let (site, has_backlog) = (self.site(), self.look_ahead(Afterwards::RunsBody));
             let unsettled = self.release();
             if !unsettled || (has_backlog && !site.core.peek().any(ARRIVED)) {
                 return unsettled;
@@ -265,7 +269,7 @@ impl<'s> Matcher<'s> {
     /// Returns the new word.
     #[inline(never)]
     pub(super) fn make_way(mut self) -> Word {
-        let (site, has_backlog) = (self.site(), self.look_ahead());
+        let (site, has_backlog) = (self.site(), self.look_ahead(Afterwards::RunsBody));
         let left = self.unlock();
         if left.is_unsettled() && (!has_backlog || left.any(ARRIVED)) {
             Self::nudge(site.rules);
@@ -274,8 +278,8 @@ impl<'s> Matcher<'s> {
     }
 
     /// Wakes the callers who can go on, and marks the site if a reaction is left to run.
-    fn look_ahead(&mut self) -> bool {
-        let has_backlog = self.next().is_some();
+    fn look_ahead(&mut self, afterwards: Afterwards) -> bool {
+        let has_backlog = self.next(afterwards).is_some();
         if has_backlog {
             self.flag.leave_unsettled();
         }

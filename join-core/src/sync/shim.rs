@@ -117,9 +117,14 @@ mod primitives {
             });
         }
 
-        /// Loom has no clock.
-        pub(crate) fn wait_until<T: ?Sized>(&self, guard: &mut MutexGuard<'_, T>, _: Instant) {
+        /// Loom has no clock, so it never times out.
+        pub(crate) fn wait_until<T: ?Sized>(
+            &self,
+            guard: &mut MutexGuard<'_, T>,
+            _: Instant,
+        ) -> bool {
             self.wait(guard);
+            false
         }
     }
 

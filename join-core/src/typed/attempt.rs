@@ -7,7 +7,7 @@
 
 use super::channel::ChannelOf;
 use super::slots::{Activity, Guarded, Slots};
-use crate::site::settle::settle;
+use crate::site::settle::{go_on, settle};
 use crate::site::word::MATCHING;
 use crate::site::{Matcher, Outcome, Own, Rules, Word};
 use crate::store::{Age, Entry, Pick};
@@ -105,6 +105,13 @@ impl Matcher<'_> {
     pub fn give_up(self, outcome: Outcome) -> Outcome {
         settle(self.site(), self.release());
         outcome
+    }
+
+    /// Ends that of a product, which has been stored for the matcher to decide about.
+    #[inline]
+    pub fn defer(self) -> Outcome {
+        go_on(self.moved());
+        Outcome::Taken
     }
 
     /// Ends one that has met a caller who has given up.

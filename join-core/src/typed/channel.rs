@@ -176,7 +176,8 @@ impl<T: 'static> ChannelOf<T> {
             .push(self.address, take(value), self.proof)
     }
 
-    pub(crate) fn add_with(self, matcher: &mut Matcher<'_>, value: &mut Option<T>) {
+    /// Stores a molecule, and indexes it.
+    pub fn add_with(self, matcher: &mut Matcher<'_>, value: &mut Option<T>) {
         let rules = matcher.rules;
         let pick = self.store(matcher.soup_mut(), value, false);
         matcher.soup_mut().admit(rules, self.address, pick);

@@ -5,7 +5,7 @@ use super::body::Runner;
 use super::channel::ChannelOf;
 use super::slots::{Activity, At, Claimed, Guarded, Slots, States, wanted};
 use crate::site::reaction::{Plan, Started};
-use crate::site::{Doom, Outcome, Rules, Running, Site, Word};
+use crate::site::{Doom, Matcher, Outcome, Rules, Running, Site, Word};
 
 /// A reaction on a site with slots `S`.
 pub struct Reaction<'r, 's, S> {
@@ -213,6 +213,16 @@ impl<'s, S: Slots> Reaction<'_, 's, S> {
         match self.is_outlined {
             true => self.vacated().open_outlined(),
             false => self.vacated().open(),
+        }
+    }
+
+    /// Gives the flag to the one stored product, in place of `close`, if the word has one of its
+    /// `partners` and none of the `alerts`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn hand_on(&mut self, partners: u64, alerts: u64) -> Option<Matcher<'s>> {
+        match self.is_outlined {
+            true => None,
+            false => self.claimed.started.hand_on(partners, alerts),
         }
     }
 

@@ -336,12 +336,14 @@ impl<'c> Ender<'c> {
             states.extend(rule.kept());
             let promised = context.layout.effects[index].promised.iter().copied();
             let alerts = context.layout.alerts(&states) | context.layout.missing(promised);
-            let name = shape
-                .iter()
-                .position(|&product| product == Product::Molecule(id))
-                .map(|place| &names[place]);
+            let mut named = shape.iter().zip(names);
+            let (_, name) = named
+                .find(|(product, _)| **product == Product::Molecule(id))
+                .expect("the shape has it");
             let relay = context.relay(index, id, alerts).into_iter();
             code.extend(quote!(#({ let __join_args = &mut *#name; #relay })*));
+            let hand_on = context.hand_on(id, name, alerts | context.layout.effects[index].frees);
+            stored = quote!(#hand_on #stored);
         }
         if stored.is_empty() && deliveries.is_empty() {
             return code;

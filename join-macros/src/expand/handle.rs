@@ -67,6 +67,7 @@ impl Context<'_> {
             let indexes = self.indexes_of(index, rule);
             quote!(#body #conditions #(#searches)* #indexes #fire)
         });
+        let products = (0..definition.molecules.len()).filter_map(|id| self.product_attempt(id));
         let rules_diagram = describe::rules::diagram(lowered);
         let protocol_diagram = option(describe::protocol::diagram(lowered));
         quote! {
@@ -83,6 +84,7 @@ impl Context<'_> {
             impl #parameters #handle #bounds {
                 #(#emitters)*
                 #(#rules)*
+                #(#products)*
             }
 
             impl #parameters ::core::clone::Clone for #handle #bounds {

@@ -73,6 +73,8 @@ pub(crate) struct Layout<'d> {
     hideable: RefCell<BTreeMap<(MoleculeId, bool), bool>>,
     /// A rule, and one that its product may go on to.
     relays: BTreeSet<(usize, usize)>,
+    /// The products that may make an attempt under the flag.
+    onward: BTreeSet<MoleculeId>,
 }
 
 impl<'d> Layout<'d> {
@@ -94,6 +96,7 @@ impl<'d> Layout<'d> {
             invariants: OnceCell::new(),
             hideable: RefCell::default(),
             relays: BTreeSet::new(),
+            onward: BTreeSet::new(),
         };
         layout.list_channels();
         layout.give_bits();

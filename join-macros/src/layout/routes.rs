@@ -1,5 +1,7 @@
 //! How a new molecule gets to each of its rules.
 
+use std::collections::BTreeSet;
+
 use super::Layout;
 use crate::model::{Element, Kind, MoleculeId, Product, Rule};
 use crate::net::{Invariants, marking};
@@ -72,6 +74,7 @@ impl Layout<'_> {
             .iter()
             .any(|&place| rule.pattern[place].count.is_some());
         let is_deferred = rule.detaches()
+            || places.iter().any(|&place| rule.pattern[place].keep)
             || absent.clone().any(|id| id == molecule)
             || others().any(|e| self.channels[e.molecule].is_solo)
             || (is_counted
@@ -84,7 +87,6 @@ impl Layout<'_> {
         };
         let is_of_states = !(is_deferred || effects.is_counted)
             && matching.takes.len() == 1
-            && !own.keep
             && own.count.is_none()
             && own.after.is_none()
             && (matching.parts == 1 || !own.has_repeats())
@@ -198,6 +200,11 @@ impl Layout<'_> {
         (is_plain && self.definition.molecules[id].kind != Kind::State).then_some(id)
     }
 
+    /// Whether a product makes an attempt of its own, when a reaction hands it the flag.
+    pub(crate) fn goes_on(&self, id: MoleculeId) -> bool {
+        self.onward.contains(&id)
+    }
+
     pub(crate) fn is_relay(&self, from: usize, to: usize) -> bool {
         self.relays.contains(&(from, to))
     }
@@ -210,6 +217,25 @@ impl Layout<'_> {
     pub(super) fn plan_relays(&mut self) {
         let mut sizes = vec![None; self.definition.rules.len()];
         (0..sizes.len()).for_each(|rule| _ = self.plan_relays_from(rule, &mut sizes, 0));
+        let rules = &self.definition.rules;
+        let shapes = (0..rules.len()).flat_map(|rule| {
+            rules[rule]
+                .body
+                .shapes
+                .iter()
+                .map(move |shape| (rule, shape))
+        });
+        let mut onward: BTreeSet<_> = shapes
+            .filter_map(|(rule, shape)| self.lone_product(rule, shape))
+            .collect();
+        onward.retain(|&id| {
+            let routes = self.routes(id);
+            // Counts may come to no request, and only the matcher ranks such a reaction.
+            let has_counts =
+                |route: &Route| rules[route.rule].pattern.iter().any(|e| e.count.is_some());
+            routes.iter().any(|route| !route.is_deferred) && !routes.iter().any(has_counts)
+        });
+        self.onward = onward;
     }
 
     /// Returns how many bodies a rule's code then has. One that is being planned counts as too

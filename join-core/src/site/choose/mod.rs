@@ -46,11 +46,22 @@ pub(super) struct Match {
     found: Found,
 }
 
+/// What a matcher does once it has given up the flag.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Afterwards {
+    /// It runs the reactions that it has left.
+    #[default]
+    Settles,
+    /// It runs a body first, which may take any time.
+    RunsBody,
+}
+
 /// What one search for the next reaction knows.
 #[derive(Default)]
 pub(super) struct Pass {
     /// The matcher's own call, which needs no waking.
     own: Option<Age>,
+    afterwards: Afterwards,
     /// The rules that wait behind an offer.
     held: SmallVec<[usize; 4]>,
     /// Whether one of those is for a request that a call may not overtake.
@@ -95,12 +106,13 @@ impl<'s> Matcher<'s> {
     }
 
     /// The next reaction that somebody has to run.
-    pub(super) fn next(&mut self) -> Option<Match> {
+    pub(super) fn next(&mut self, afterwards: Afterwards) -> Option<Match> {
         if self.is_spent() {
             return None;
         }
         if !self.is_poisoned() {
             let mut pass = self.pass(None);
+            pass.afterwards = afterwards;
             let next = self.next_before(&mut pass, Age::NEVER);
             if !self.is_poisoned() {
                 return next;
@@ -113,7 +125,7 @@ impl<'s> Matcher<'s> {
     /// Runs the next reaction, if there is one. Returns the flag if this thread has it again, and
     /// otherwise whether the site is unsettled.
     pub(super) fn react_next(mut self) -> Result<Self, bool> {
-        while let Some(next) = self.next() {
+        while let Some(next) = self.next(Afterwards::Settles) {
             if let Some(callers) = self.seize_for(&next) {
                 return self.react(&next, callers);
             }
@@ -205,6 +217,7 @@ impl<'s> Matcher<'s> {
                 Some(Precedence::Lapsed(made)) => {
                     *pass = Pass {
                         own: pass.own,
+                        afterwards: pass.afterwards,
                         ..Pass::default()
                     };
                     lapsed = Some(made);
@@ -216,7 +229,8 @@ impl<'s> Matcher<'s> {
                 .map(|solo| (rule.takes[solo].channel, next.picks[solo]))
             {
                 Some((channel, call))
-                    if Some(call.age) != pass.own && soup.offer(choice, channel, call, lapsed) => {}
+                    if Some(call.age) != pass.own
+                        && soup.offer(choice, channel, call, lapsed, pass.afterwards) => {}
                 _ => return Some(next),
             }
         }

@@ -1,6 +1,6 @@
 //! The end of a reaction. All its products appear at once, and only then are its callers told.
 
-use super::Started;
+use super::{BARRIERS, Started};
 use crate::site::arrivals::Arrival;
 use crate::site::claim::Ending;
 use crate::site::flag::Flag;
@@ -10,6 +10,9 @@ use crate::site::{Callers, Core, Matcher, Rules, Site, Soup};
 use crate::store::{Cells, Pick};
 use crate::sync::backoff::Backoff;
 use crate::wait::ErrorKind;
+
+/// How many reactions may hand the flag on, one inside another. The matcher then takes over.
+const DEPTH: u8 = 4;
 
 /// All that the end of a reaction does to its site, for the thread that has the flag to apply.
 pub(crate) struct Completion {
@@ -128,6 +131,22 @@ impl<'s> Started<'s> {
             (None, Some(completion)) => Err(&mut completion.products),
             (None, None) => crate::sync::mismatch(),
         }
+    }
+
+    /// Ends it by giving the flag to its one stored product, which makes an attempt as a new request
+    /// does. That takes a word with one of the product's `partners`, and none of the `alerts` by
+    /// which a rule might react without it.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn hand_on(&mut self, partners: u64, alerts: u64) -> Option<Matcher<'s>> {
+        let flag = self.flag.as_ref()?;
+        let word = flag.word_with(flag.soup().summary());
+        let is_settled = self.was_settled && !word.is_alerted(alerts | BARRIERS);
+        if !(word.is_alerted(partners) && is_settled && self.depth < DEPTH) {
+            return None;
+        }
+        let mut matcher = Matcher::holding(self.flag.take()?, self.rules);
+        (matcher.was_settled, matcher.depth) = (true, self.depth + 1);
+        Some(matcher)
     }
 
     /// Ends it. If a rule may be able to react, this thread keeps the flag to go on.

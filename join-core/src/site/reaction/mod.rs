@@ -14,6 +14,9 @@ use super::word::{GATED, MATCHING, OFFERED, POISONED, STALE, STALLED};
 use super::{Claim, Matcher, Rules, Running, Site, Soup, Wanted, Word};
 use crate::sync::mismatch;
 
+/// With any of these in the word, a product must be stored and wait its turn.
+const BARRIERS: u64 = STALE | POISONED | OFFERED | GATED | STALLED;
+
 /// What the macro has worked out about a rule's reactions. It is passed by value, so that all of
 /// it is constant once the engine's part is inlined.
 #[derive(Clone, Copy)]
@@ -45,6 +48,7 @@ pub struct Started<'s> {
     flag: Option<Flag<'s>>,
     was_settled: bool,
     pub(crate) has_read_clock: bool,
+    depth: u8,
     /// Its end, if another thread has the flag then. Only the engine runs while it is here, and a
     /// destructor for it would take the reaction's address.
     completion: ManuallyDrop<Option<Box<Completion>>>,
@@ -70,6 +74,7 @@ impl<'s> Started<'s> {
             flag: None,
             was_settled: false,
             has_read_clock: false,
+            depth: 0,
             completion: ManuallyDrop::new(None),
             shown: None,
             is_held: false,
@@ -94,6 +99,7 @@ impl<'s> Started<'s> {
         Self {
             was_settled: matcher.was_settled,
             has_read_clock: matcher.has_read_clock,
+            depth: matcher.depth,
             flag: Some(matcher.flag),
             ..Self::new(claim, matcher.rules, UNPLANNED)
         }
@@ -218,10 +224,9 @@ impl<'s> Started<'s> {
     /// site is not settled, or its states give cause to match by `alerts`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn preview(&mut self, alerts: u64) -> Option<Word> {
-        const BARRIERS: u64 = MATCHING | STALE | POISONED | OFFERED | GATED | STALLED;
         let word = self.claim.preview();
         let is_plain = self.flag.is_none() && !self.is_counted;
-        (is_plain && !word.is_alerted(alerts | BARRIERS)).then_some(word)
+        (is_plain && !word.is_alerted(alerts | BARRIERS | MATCHING)).then_some(word)
     }
 
     /// Ends this reaction and starts the next, if the word is still as `preview` saw it.

@@ -9,12 +9,13 @@
 //! - A future may never be polled, so its offer *lapses* when a request that arrived later wants
 //!   the molecules.
 //! - A future that has lost its turn once gets a *firm* offer, which is not overtaken and does not
-//!   lapse. A thread that keeps losing has its rule run for it, as has one whose rule is brief.
+//!   lapse. A thread that keeps losing has its rule run for it, as has one whose rule is brief,
+//!   unless the matcher is about to run a body.
 
 use std::ptr;
 
 use super::Soup;
-use crate::site::choose::Choice;
+use crate::site::choose::{Afterwards, Choice};
 use crate::site::table::{Rule, Take};
 use crate::site::word::{GATED, OFFERED, STALLED};
 use crate::store::{Age, Pick};
@@ -151,19 +152,17 @@ impl Soup {
         channel: usize,
         pick: Pick,
         made: Option<Age>,
+        next: Afterwards,
     ) -> bool {
         let (waiter, call) = (self.waiter(channel, pick.slot).clone(), pick.age);
+        let is_handed_over = next == Afterwards::Settles && self.table.rules[choice.rule].is_brief;
         let mut state = waiter.lock();
         let task = match state.caller {
             _ if !state.is_waiting() => {
                 self.forget(channel, &mut state);
                 return true;
             }
-            Caller::Thread
-                if state.losses < THREAD_LOSSES && !self.table.rules[choice.rule].is_brief =>
-            {
-                None
-            }
+            Caller::Thread if state.losses < THREAD_LOSSES && !is_handed_over => None,
             Caller::Task(thread) => Some(thread),
             Caller::Thread | Caller::Served | Caller::Nested(_) => return false,
         };

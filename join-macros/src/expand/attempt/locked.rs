@@ -11,19 +11,61 @@ use crate::expand::{Context, number};
 use crate::layout::Route;
 use crate::model::{Kind, MoleculeId};
 
+/// What makes an attempt under the flag.
+#[derive(Clone, Copy)]
+pub(super) enum Newcomer {
+    /// It takes the flag, and its sender gets it back if the attempt is given up.
+    Request(MoleculeId),
+    /// It has the flag from the reaction that has made it, and is stored in that case.
+    Product(MoleculeId),
+}
+
+impl Newcomer {
+    fn id(self) -> MoleculeId {
+        let (Self::Request(id) | Self::Product(id)) = self;
+        id
+    }
+}
+
 impl Context<'_> {
-    pub(super) fn locked(&self, id: MoleculeId, routes: &[Route], method: &Ident) -> TokenStream {
+    /// Gives the attempt up: as a `request` does, or as a `product` does once it is stored.
+    fn exit(&self, new: Newcomer, request: &TokenStream, product: &TokenStream) -> TokenStream {
+        let Newcomer::Product(id) = new else {
+            return quote!(return __join_matcher.#request;);
+        };
+        let channel = self.channel(id);
+        quote!(#channel.add_with(&mut __join_matcher, __join_args); return __join_matcher.#product;)
+    }
+
+    pub(super) fn locked(&self, new: Newcomer, routes: &[Route], method: &Ident) -> TokenStream {
+        let (id, defer) = (new.id(), quote!(defer()));
         let (ty, reply) = (self.values_type(id), self.reply_type(id));
         let is_timed = self.layout.is_timed(id);
         let clock = (!self.timed(routes).is_empty()).then(|| {
-            quote!(if __join_matcher.is_late(#is_timed) { return __join_matcher.give_up(__join::Outcome::Undecided); })
+            let exit = self.exit(new, &quote!(give_up(__join::Outcome::Undecided)), &defer);
+            quote!(if __join_matcher.is_late(#is_timed) { #exit })
         });
+        let (given, lock) = match new {
+            Newcomer::Product(_) => (
+                quote!(mut __join_matcher: __join::Matcher<'__join>),
+                quote!(),
+            ),
+            Newcomer::Request(_) => (
+                quote!(__join_seen: __join::Word),
+                quote! {
+                    let ::core::option::Option::Some(mut __join_matcher) = self.0.lock(self, __join_seen) else {
+                        return __join::Outcome::Contended;
+                    };
+                },
+            ),
+        };
         let entries = self.layout.channels[id].indexes.iter().enumerate().map(|(number, index)| {
             let (entry, method) = (numbered("entry", number), index_method(id, number));
             let recovers = self.definition.rules[index.blamed].recovery.is_some();
+            let exit = self.exit(new, &quote!(fail(#recovers, &[])), &if recovers { quote!(defer()) } else { quote!(fail(false, &[])) });
             quote! {
                 let #entry = __join_handle.#method(__join_matcher.soup(), __join::given(__join_args));
-                if #entry.has_panicked() { return __join_matcher.fail(#recovers, &[]); }
+                if #entry.has_panicked() { #exit }
             }
         });
         let tries = routes.iter().map(|route| self.try_route(id, route));
@@ -35,7 +77,7 @@ impl Context<'_> {
         });
         let (rules, fires) = (
             routes.iter().map(|route| route.rule),
-            routes.iter().map(|route| self.fire_route(id, route)),
+            routes.iter().map(|route| self.fire_route(new, route)),
         );
         let (wait, arrivals) = (self.wait(id), self.layout.channels[id].arrivals.len());
         let unused = if arrivals < 64 {
@@ -46,17 +88,14 @@ impl Context<'_> {
         quote! {
             #[allow(unreachable_code, irrefutable_let_patterns, clippy::missing_asserts_for_indexing)]
             #[inline]
-            fn #method(
-                &self,
-                __join_seen: __join::Word,
+            fn #method<'__join>(
+                &'__join self,
+                #given,
                 __join_args: &mut ::core::option::Option<#ty>,
                 __join_reply: &mut ::core::option::Option<#reply>,
             ) -> __join::Outcome {
                 let __join_handle = self;
-                let ::core::option::Option::Some(mut __join_matcher) = self.0.lock(self, __join_seen) else {
-                    return __join::Outcome::Contended;
-                };
-                #clock
+                #lock #clock
                 #(#entries)*
                 let (__join_word, mut __join_best) = (__join_matcher.word(), __join::Best::NONE);
                 let mut __join_searched = #unused;
@@ -134,8 +173,17 @@ impl Context<'_> {
             })
             });
         let is_plausible = is_plausible(&quote!(__join_word), route);
-        // A later rule goes first only with an older request.
-        let may_win = (!route.joins_requests).then(|| quote!(&&__join_best.is_none()));
+        // Where the newcomer is a request, a later rule goes first only with an older one.
+        let is_last = self.definition.molecules[id].kind.is_request() && !route.joins_requests;
+        let may_win = is_last.then(|| quote!(&&__join_best.is_none()));
+        let rank = match rule
+            .pattern
+            .iter()
+            .any(|e| self.definition.kind(e).is_request())
+        {
+            true => quote!(NEW),
+            false => quote!(FIRST),
+        };
         let fatal = matching
             .is_searched
             .then(|| quote!(.or_older(#found.fatal_rank())));
@@ -144,7 +192,7 @@ impl Context<'_> {
             '__join_rule: {
                 if !(#is_plausible #may_win) { #fail; }
                 #code
-                __join_best.offer(#index, __join::Age::NEW #(.or_older(#ages))* #fatal);
+                __join_best.offer(#index, __join::Age::#rank #(.or_older(#ages))* #fatal);
             }
         }
     }
@@ -159,7 +207,8 @@ impl Context<'_> {
     }
 
     /// Reacts by the rule that has been chosen, unless the matcher must.
-    fn fire_route(&self, id: MoleculeId, route: &Route) -> TokenStream {
+    fn fire_route(&self, new: Newcomer, route: &Route) -> TokenStream {
+        let (id, defer) = (new.id(), quote!(defer()));
         let (index, matching) = (route.rule, &self.layout.matchings[route.rule]);
         let (picks, found, parts) = (
             numbered("picks", index),
@@ -167,12 +216,10 @@ impl Context<'_> {
             matching.parts,
         );
         let fatal = matching.is_searched.then(|| {
-            quote! {
-                if #found.doom == __join::Doom::Site {
-                    // A copy, so that the picks can live in registers.
-                    return __join_matcher.fail(false, &{ #picks }[..#parts]);
-                }
-            }
+            // A copy, so that the picks can live in registers.
+            let fail = quote!(fail(false, &{ #picks }[..#parts]));
+            let exit = self.exit(new, &fail, &fail);
+            quote!(if #found.doom == __join::Doom::Site { #exit })
         });
         if route.is_deferred {
             return quote!(#fatal);
@@ -182,20 +229,20 @@ impl Context<'_> {
         let own_calls = usize::from(self.definition.molecules[id].kind == Kind::Call);
         let has_callers = self.definition.calls(rule).count() > own_calls
             || (own_calls > 0 && self.may_join(route));
+        let in_doubt = self.exit(new, &quote!(give_up(#in_doubt)), &defer);
         let seize = has_callers.then(|| {
+            let exit = self.exit(new, &quote!(start_over()), &defer);
             quote! {
                 let ::core::option::Option::Some(__join_callers) =
                     &mut __join_matcher.seize(#index, __join_picks, __join_found)
-                else {
-                    return __join_matcher.start_over();
-                };
+                else { #exit };
             }
         });
         let conclude = has_callers.then(|| quote!(__join_started.conclude(__join_callers);));
         let firing = self.firing(index, &route.places);
         quote! {
             #fatal
-            #(if __join_word.is_expecting(#doubts) { return __join_matcher.give_up(#in_doubt); })*
+            #(if __join_word.is_expecting(#doubts) { #in_doubt })*
             let (__join_picks, __join_found) = (&#picks, &#found);
             #seize
             let __join_started = &mut __join::Started::of(__join_matcher);
@@ -205,7 +252,7 @@ impl Context<'_> {
         }
     }
 
-    /// For a request that has not reacted. A msg is stored.
+    /// For a newcomer that has not reacted. A msg or a product is stored.
     fn wait(&self, id: MoleculeId) -> TokenStream {
         if self.definition.molecules[id].kind == Kind::Call {
             return quote! {

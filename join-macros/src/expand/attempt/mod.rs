@@ -4,9 +4,10 @@
 mod claimed;
 mod locked;
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 
+use self::locked::Newcomer;
 use super::Context;
 use super::names::numbered;
 use crate::layout::{ALWAYS, Route};
@@ -52,7 +53,37 @@ impl Context<'_> {
         let lacking = (is_call || !needs_flag).then(|| quote!(return __join::Outcome::Lacking;));
         let claimed = self.claimed(id, &routes);
         let code = quote!('__join_word: { #claimed #lacking } #otherwise);
-        (code, needs_flag.then(|| self.locked(id, &routes, &method)))
+        (
+            code,
+            needs_flag.then(|| self.locked(Newcomer::Request(id), &routes, &method)),
+        )
+    }
+
+    /// The method with which a product makes an attempt, if a reaction may hand it the flag.
+    pub(super) fn product_attempt(&self, id: MoleculeId) -> Option<TokenStream> {
+        let method = numbered("go_on", id);
+        (self.layout.goes_on(id))
+            .then(|| self.locked(Newcomer::Product(id), &self.layout.routes(id), &method))
+    }
+
+    /// Has an open reaction hand the flag to its one stored product, in `value`, unless the word has
+    /// one of the `alerts`.
+    pub(super) fn hand_on(
+        &self,
+        id: MoleculeId,
+        value: &Ident,
+        alerts: u64,
+    ) -> Option<TokenStream> {
+        let (method, hints) = (numbered("go_on", id), self.layout.alerts(&[id]));
+        // A rule that needs nothing else has the product's own bit for its hint.
+        let is_enough = hints & self.layout.channels[id].bit != 0;
+        let partners = if is_enough { ALWAYS } else { hints };
+        self.layout.goes_on(id).then(|| quote! {
+            if let ::core::option::Option::Some(__join_matcher) = __join_reaction.hand_on(#partners, #alerts) {
+                __join_handle.#method(__join_matcher, #value, &mut ::core::option::Option::None);
+                break '__join_end;
+            }
+        })
     }
 
     /// What to say when a molecule that must be absent may be on its way.
