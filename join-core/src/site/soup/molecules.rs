@@ -159,10 +159,12 @@ impl Soup {
         self.readmit(rules, channel, pick);
     }
 
+    /// The masks here and below are computed, since a constant one becomes a write of one byte, and
+    /// that stalls the read of the whole summary which follows.
     #[inline]
     pub(super) fn note_more(&mut self, to: Address, len: usize) {
         self.gauges.channels[to.channel].set_stored(len);
-        self.summary |= to.bit;
+        self.summary |= to.bit * u64::from(len > 0);
         self.sharing += usize::from(to.is_shared && len == 1);
         if to.is_state && len > 1 {
             self.fail(&[]);
@@ -172,11 +174,8 @@ impl Soup {
     #[inline]
     pub(super) fn note_fewer(&mut self, from: Address, len: usize) {
         self.gauges.channels[from.channel].set_stored(len);
-        if len == 0 {
-            self.sharing -= usize::from(from.is_shared);
-            if !from.is_shared || self.sharing == 0 {
-                self.summary &= !from.bit;
-            }
-        }
+        self.sharing -= usize::from(from.is_shared && len == 0);
+        let is_empty = len == 0 && (!from.is_shared || self.sharing == 0);
+        self.summary &= !(from.bit * u64::from(is_empty));
     }
 }

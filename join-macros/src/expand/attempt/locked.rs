@@ -7,7 +7,7 @@ use super::is_plausible;
 use crate::expand::gates::matcher_state;
 use crate::expand::names::{index_method, numbered};
 use crate::expand::search::Search;
-use crate::expand::{Context, number};
+use crate::expand::{Context, inline_always, number};
 use crate::layout::Route;
 use crate::model::{Kind, MoleculeId};
 
@@ -80,6 +80,14 @@ impl Context<'_> {
             routes.iter().map(|route| self.fire_route(new, route)),
         );
         let (wait, arrivals) = (self.wait(id), self.layout.channels[id].arrivals.len());
+        // A call would cost one plain rule a tenth of its time, and anything larger is not worth a
+        // copy in each caller.
+        let inline = match (new, routes) {
+            (Newcomer::Request(_), [only]) if !self.definition.rules[only.rule].has_form() => {
+                inline_always()
+            }
+            _ => quote!(#[inline]),
+        };
         let unused = if arrivals < 64 {
             u64::MAX << arrivals
         } else {
@@ -87,7 +95,7 @@ impl Context<'_> {
         };
         quote! {
             #[allow(unreachable_code, irrefutable_let_patterns, clippy::missing_asserts_for_indexing)]
-            #[inline]
+            #inline
             fn #method<'__join>(
                 &'__join self,
                 #given,
