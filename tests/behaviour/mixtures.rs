@@ -227,4 +227,25 @@ tests! {
             drop(in_body);
         });
     }
+
+    fn a_count_that_comes_to_zero_gives_its_rule_no_older_request() {
+        join! {
+            def Kitchen {
+                log: Log;
+                bag Open;
+                msg egg();
+                msg order(eggs: usize);
+                msg open();
+                init new(log: Log) => ();
+                open() => Open;
+                order(n) & egg() * n & Open => self.log.add(n);
+            }
+        }
+        let log = Log::default();
+        let kitchen = Kitchen::new(log.clone());
+        kitchen.egg().unwrap();
+        [0, 1].into_iter().for_each(|eggs| kitchen.order(eggs).unwrap());
+        kitchen.open().unwrap();
+        assert_eq!(log.take(), ["1"]);
+    }
 }

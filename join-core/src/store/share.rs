@@ -12,7 +12,8 @@ pub struct Share<'s> {
     pub list: List<'s>,
     /// How many it takes.
     pub bounds: RangeInclusive<usize>,
-    /// It comes with the age by which the element is compared, and gets its place in the result.
+    /// It comes with the age of the oldest on the list, and gets its place in the result. The age by
+    /// which the element is compared stays, unless the match leaves that molecule out.
     pub pick: Pick,
 }
 
@@ -57,7 +58,12 @@ impl Share<'_> {
         }
         let mut slots = Vec::new();
         for (share, picks) in shares.iter_mut().zip(&taken) {
-            share.pick = Pick::several(share.pick.age, slots.len(), picks.len());
+            let first = share.pick.age;
+            let is_taken =
+                singles.contains(&first) || taken.iter().flatten().any(|pick| pick.age == first);
+            let own = picks.first().map_or(Age::NEVER, |pick| pick.age);
+            share.pick =
+                Pick::several(if is_taken { first } else { own }, slots.len(), picks.len());
             slots.extend(picks.iter().map(|pick| pick.slot));
         }
         Some(slots)
@@ -65,21 +71,28 @@ impl Share<'_> {
 
     fn alone(&mut self, singles: &[Age], mut fits: Option<Fits<'_>>) -> Option<Vec<Slot>> {
         let most = self.list.most().min(*self.bounds.end());
-        let mut slots = Vec::with_capacity(most);
+        let (mut slots, mut oldest) = (Vec::with_capacity(most), Age::NEVER);
         match self.list.plain(most) {
-            Some(all) if fits.is_none() && singles.is_empty() => slots.extend(all),
+            Some(all) if fits.is_none() && singles.is_empty() => {
+                slots.extend(all);
+                oldest = if most > 0 { self.pick.age } else { oldest };
+            }
             _ => {
                 let mut fits = |slot| fits.as_mut().is_none_or(|fits| fits(0, slot));
                 let free = self
                     .list
                     .clone()
                     .filter(|pick| !singles.contains(&pick.age));
-                free.filter(|pick| fits(pick.slot))
-                    .take(most)
-                    .for_each(|pick| slots.push(pick.slot));
+                for pick in free.filter(|pick| fits(pick.slot)).take(most) {
+                    slots.push(pick.slot);
+                    oldest = oldest.min(pick.age);
+                }
             }
         }
-        self.pick = Pick::several(self.pick.age, 0, slots.len());
+        if singles.contains(&self.pick.age) {
+            oldest = self.pick.age;
+        }
+        self.pick = Pick::several(oldest, 0, slots.len());
         (slots.len() >= *self.bounds.start()).then_some(slots)
     }
 }

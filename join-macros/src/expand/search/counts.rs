@@ -121,21 +121,18 @@ impl Search<'_> {
             self.is_hopeless(),
         );
         quote! {
-                    let mut __join_hope = __join_hope;
-                    #counts
-                    if #is_hopeless { #fail; }
-        #new
-                    let (mut __join_shares, mut __join_doom) = ([#(#shares),*], __join_doom);
-                    let __join_counted = __join::Share::out(
-                        &mut __join_shares,
-                        &[#(#singles.age),*],
-                        #fits,
-                    );
-                    let ::core::option::Option::Some(__join_counted) = __join_counted else { #fail };
-                    #(#results)*
-                    #finish
-                    __join_found.set_counted(__join_counted);
-                }
+            let mut __join_hope = __join_hope;
+            #counts
+            if #is_hopeless { #fail; }
+            #new
+            let (mut __join_shares, mut __join_doom) = ([#(#shares),*], __join_doom);
+            let __join_counted = __join::Share::out(&mut __join_shares, &[#(#singles.age),*], #fits);
+            let ::core::option::Option::Some(__join_counted) = __join_counted else { #fail };
+            #(#results)*
+            if #is_hopeless { #fail; }
+            #finish
+            __join_found.set_counted(__join_counted);
+        }
     }
 
     /// Whether the molecule in `__join_slot` has the bound keys, for a counted part that has any.
