@@ -128,7 +128,7 @@ pub struct Rule {
     pub needs: u64,
     /// The states in the word that it takes or keeps.
     pub claims: u64,
-    /// The bits of all that it may take, with [`Rule::UNTOLD`] for those that have none to themselves.
+    /// The bits of all that it may take, with `UNTOLD` for those that have none to themselves.
     pub uses: u64,
     /// Its stored elements: first the *parts*, which are searched for, and then the others.
     pub takes: &'static [Take],
