@@ -111,7 +111,7 @@ impl Backoff {
     /// the word's cache line from that thread, so there are few.
     #[inline]
     pub(crate) fn keep_away() -> Self {
-        Self::new(6..8, 0, Last::Nothing, None)
+        Self::new(5..8, 0, Last::Nothing, None)
     }
 
     #[inline]

@@ -259,7 +259,7 @@ impl<'s> Matcher<'s> {
     }
 
     /// The first of `rules` in the order of reactions.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn best(
         &mut self,
         pass: &mut Pass,
@@ -271,7 +271,10 @@ impl<'s> Matcher<'s> {
             let mut best = None::<Match>;
             for rule in rules.clone() {
                 let is_own = own.channel != Own::NONE.channel;
-                if !word.all(table.rules[rule].needs) || (!is_own && self.lacks_seed(rule)) {
+                if !word.all(table.rules[rule].needs)
+                    || pass.held.contains(&rule)
+                    || (!is_own && self.lacks_seed(rule))
+                {
                     continue;
                 }
                 self.consider(pass, rule, own, &mut best);
@@ -288,15 +291,12 @@ impl<'s> Matcher<'s> {
     }
 
     /// Makes a rule's match the `best`, if it has one that goes first.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn consider(&mut self, pass: &mut Pass, index: usize, own: Own, best: &mut Option<Match>) {
         let table = self.soup().table;
         let rule = &table.rules[index];
         let (mut picks, mut found) = (no_picks(rule.takes.len()), Found::NONE);
-        if pass.held.contains(&index)
-            || self.soup().has_fault()
-            || !self.rules.find(self, index, own, &mut picks, &mut found)
-        {
+        if self.soup().has_fault() || !self.rules.find(self, index, own, &mut picks, &mut found) {
             return;
         }
         if found.doom == Doom::Site {
@@ -317,28 +317,36 @@ impl<'s> Matcher<'s> {
             rule: index,
         };
         // Counts that all come to zero take nothing, and that is no reaction.
-        if is_empty
-            || rule
-                .preferred
-                .iter()
-                .any(|preferred| pass.held.contains(&preferred.rule))
-        {
+        let needs_absence = !(rule.preferred.is_empty() && rule.absent.is_empty());
+        if is_empty || (needs_absence && self.must_wait(pass, choice)) {
             return;
         }
-        if rule
-            .preferred
-            .iter()
-            .any(|preferred| self.may_yet_react(preferred))
-            || rule.absent.iter().any(|&channel| self.is_expected(channel))
-        {
-            pass.stalled = Some(pass.stalled.map_or(choice, |known| known.min(choice)));
-        } else if best.as_ref().is_none_or(|best| choice < best.choice) {
+        if best.as_ref().is_none_or(|best| choice < best.choice) {
             *best = Some(Match {
                 choice,
                 picks,
                 found,
             });
         }
+    }
+
+    /// Whether a rule cannot yet rely on the absences that it needs.
+    #[inline(never)]
+    fn must_wait(&self, pass: &mut Pass, choice: Choice) -> bool {
+        let rule = &self.soup().table.rules[choice.rule];
+        let mut preferred = rule.preferred.iter();
+        if preferred
+            .clone()
+            .any(|preferred| pass.held.contains(&preferred.rule))
+        {
+            return true;
+        }
+        let is_stalled = preferred.any(|preferred| self.may_yet_react(preferred))
+            || rule.absent.iter().any(|&channel| self.is_expected(channel));
+        if is_stalled {
+            pass.stalled = Some(pass.stalled.map_or(choice, |known| known.min(choice)));
+        }
+        is_stalled
     }
 
     /// Whether a molecule of that channel may be on its way.
