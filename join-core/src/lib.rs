@@ -58,13 +58,14 @@ pub mod __private {
     pub use crate::host::trace::IS_TRACED;
     pub use crate::site::reaction::{Plan, Started};
     pub use crate::site::table::{
-        Channel, IndexOf, Kind, Preferred, Probe, Rule, Runs, Seeding, Table, Take,
+        Channel, Comparison, IndexOf, Kind, OrderOf, Preferred, Probe, Ranking, Relation, Rule,
+        Runs, Seeding, Sorting, Table, Take,
     };
     pub use crate::site::{
-        AnySite, Callers, Doom, Flow, Found, Matcher, Outcome, Own, Rules, Running, Shared, Soup,
-        Word,
+        AnySite, Callers, Compared, Doom, Flow, Found, Held, Matcher, Outcome, Own, Rules, Running,
+        Shared, Soup, Word,
     };
-    pub use crate::store::{Age, Entry, List, Pick, Share, Slot};
+    pub use crate::store::{Age, Entry, List, Pick, Scope, Share, Slot};
     pub use crate::sync::sent::sent;
     pub use crate::sync::{Shielded, mismatch};
     pub use crate::typed::attempt::Best;
@@ -74,6 +75,7 @@ pub mod __private {
     };
     pub use crate::typed::channel::{Batch, ChannelOf, Kept};
     pub use crate::typed::definition::{Definition, Request, field_is_shared};
+    pub use crate::typed::order::{AnySides, Sides, TotalEquality, TotalOrder, Walk, rank};
     pub use crate::typed::reaction::Reaction;
     pub use crate::typed::search::{
         Count, Inspection, inspect, is_surely, same, shared_variable, test,

@@ -129,7 +129,24 @@ pub(crate) struct Element {
     /// `None` without parentheses.
     pub(crate) values: Option<Vec<Pat>>,
     pub(crate) after: Option<Expr>,
+    pub(crate) rank: Option<Rank>,
     pub(crate) count: Option<Expr>,
+}
+
+/// Which of the molecules that fit an element it takes.
+pub(crate) enum Rank {
+    Highest(Expr),
+    Lowest(Expr),
+    Newest,
+}
+
+impl Rank {
+    pub(crate) fn expr(&self) -> Option<&Expr> {
+        match self {
+            Self::Highest(expr) | Self::Lowest(expr) => Some(expr),
+            Self::Newest => None,
+        }
+    }
 }
 
 pub(crate) struct ViewPattern {

@@ -1,6 +1,7 @@
 //! Edits on raw tokens, which also reach into the arguments of macros.
 
 use proc_macro2::{Group, Ident, Span, TokenStream, TokenTree};
+use syn::Expr;
 
 /// Replaces every identifier for which `replace` returns something.
 pub(crate) fn replace_idents(
@@ -59,4 +60,13 @@ pub(crate) fn unify_self(tokens: TokenStream, receiver: Span) -> TokenStream {
         let span = ident.span().resolved_at(receiver);
         (ident == "self").then(|| quote::quote_spanned!(span=> self))
     })
+}
+
+/// An expression without the parentheses round it.
+pub(crate) fn ungrouped(expr: &Expr) -> &Expr {
+    match expr {
+        Expr::Group(group) => ungrouped(&group.expr),
+        Expr::Paren(paren) => ungrouped(&paren.expr),
+        other => other,
+    }
 }

@@ -261,6 +261,12 @@ fn poll<A, R, V>(
     if let Some(reply) = reply {
         return Poll::Ready(Ok(reply));
     }
+    // A woken future cannot be told from one that nobody polls, and would be overtaken. So it gets
+    // a moment in which to come.
+    if outcome == Outcome::Outranked && gives_way && !mem::replace(this.yielded, true) {
+        context.waker().wake_by_ref();
+        return Poll::Pending;
+    }
     resume_polling(
         *this.target,
         this.args.take(),

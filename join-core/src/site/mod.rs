@@ -33,7 +33,7 @@ use self::reaction::Started;
 pub use self::request::Outcome;
 pub(crate) use self::shared::{Core, Shape};
 pub(crate) use self::soup::Address;
-pub use self::soup::Soup;
+pub use self::soup::{Compared, Held, Ordered, Soup};
 use self::table::Table;
 pub use self::word::Word;
 use crate::host::clock::Sleeper;
@@ -78,6 +78,29 @@ pub trait Rules: Sync {
         _picks: &mut [Pick],
         _: &mut Found,
     ) -> Flow {
+        mismatch()
+    }
+
+    /// Changes a match that `find` has found to the best by the rule's ranks.
+    fn rank(&self, _: &Matcher<'_>, _rule: usize, _: Own, _picks: &mut [Pick], _: &mut Found) {
+        mismatch()
+    }
+
+    /// Finds the best match by the ranks of a rule's parts, from where `search` would start.
+    fn search_by_rank(
+        &self,
+        _: &Matcher<'_>,
+        _rule: usize,
+        _part: Option<usize>,
+        _from: Pick,
+        _picks: &mut [Pick],
+        _: &mut Found,
+    ) -> Flow {
+        mismatch()
+    }
+
+    /// How the first of two molecules stands to the second, by a rank or by one side of a clause.
+    fn compare(&self, _: &Soup, _comparator: usize, _: [Slot; 2], _: Held<'_>) -> Compared {
         mismatch()
     }
 

@@ -5,6 +5,7 @@
 
 use super::word::{CLOSED, GATED, MATCHING, OFFERED, POISONED, STALE, STALLED};
 use crate::host::trace::Subject;
+use crate::store::Scope;
 
 /// The channels and rules of one definition.
 pub struct Table {
@@ -73,6 +74,10 @@ pub struct Channel {
     pub rules: &'static [usize],
     /// One for each pattern or key that rules choose them by.
     pub indexes: &'static [IndexOf],
+    /// One for each way in which a search goes through them by their values.
+    pub orders: &'static [OrderOf],
+    /// Whether a rule chooses among them by a rank.
+    pub is_ranked: bool,
     /// The searches that may succeed once one has come or changed.
     pub arrivals: &'static [Seeding],
     /// The searches that may succeed once one has gone.
@@ -89,6 +94,67 @@ pub struct IndexOf {
     pub is_compared: bool,
     /// The rule that a panic in its pattern or key counts against.
     pub rule: usize,
+}
+
+/// One ordered index of a channel. Comparators go by their numbers in [`Rules::compare`].
+///
+/// [`Rules::compare`]: super::Rules::compare
+pub struct OrderOf {
+    /// The rule that it serves.
+    pub rule: usize,
+    /// Which of that rule's `takes`.
+    pub take: usize,
+    /// Its molecules.
+    pub scope: Scope,
+    /// The order in which it gives them.
+    pub sorting: Sorting,
+    /// The clause of the guard by which it leaves some out.
+    pub comparison: Option<Comparison>,
+}
+
+/// Which molecule comes first.
+#[derive(Clone, Copy)]
+pub enum Sorting {
+    /// The oldest.
+    Oldest,
+    /// The youngest.
+    Newest,
+    /// The least by that comparator and, of equals, the oldest.
+    By(usize),
+}
+
+/// A clause that compares a value of a molecule with one of its partners'.
+#[derive(Clone, Copy)]
+pub struct Comparison {
+    /// It orders the molecules by their side of the clause, reversed for `>` and `>=`.
+    pub comparator: usize,
+    /// How that side must stand to the other.
+    pub relation: Relation,
+}
+
+/// The operator of a [`Comparison`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Relation {
+    /// `<`
+    Below,
+    /// `<=`
+    AtMost,
+    /// `==`
+    Equal,
+    /// `!=`
+    Unequal,
+}
+
+/// A stored element with a rank.
+pub struct Ranking {
+    /// Which of its rule's `takes`.
+    pub take: usize,
+    /// The ordered index of all that fit it.
+    pub order: usize,
+    /// The one that has a tree for each value of its first key, if it has a key.
+    pub grouped: Option<usize>,
+    /// The parts that have the same first key.
+    pub kin: &'static [usize],
 }
 
 /// A search that a molecule gives cause for.
@@ -134,6 +200,8 @@ pub struct Rule {
     pub takes: &'static [Take],
     /// How many are parts.
     pub parts: usize,
+    /// Those with a rank, from left to right.
+    pub ranks: &'static [Ranking],
     /// Whether it has no match unless it has a seed.
     pub needs_seed: bool,
     /// Whether it takes a call.
@@ -169,6 +237,9 @@ pub struct Take {
     pub is_counted: bool,
     /// The index that its molecules are in.
     pub index: Option<usize>,
+    /// If the rule has one other part, and a comparison is all that ties them: the ordered index
+    /// that knows which molecule fits the most partners.
+    pub bounds: Option<usize>,
 }
 
 /// Where a rule's body runs.
@@ -203,17 +274,23 @@ impl Channel {
         may_stall_others: false,
         rules: &[],
         indexes: &[],
+        orders: &[],
+        is_ranked: false,
         arrivals: &[],
         departures: &[],
     };
 
+    /// Whether one that comes in person may go ahead of those that wait.
+    pub(crate) const fn may_barge(&self) -> bool {
+        matches!(self.kind, Kind::SoloCall) && !self.is_ranked
+    }
+
     /// The flags with which the word leaves a new request to the matcher.
     pub(crate) const fn barriers(&self) -> u64 {
-        // Only a solo call may overtake one that has been woken.
-        let offers = match self.kind {
-            _ if self.is_apart => 0,
-            Kind::SoloCall => GATED,
-            _ => GATED | OFFERED,
+        let offers = match (self.is_apart, self.may_barge()) {
+            (true, _) => 0,
+            (false, true) => GATED,
+            (false, false) => GATED | OFFERED,
         };
         let stalled = if self.may_stall_others { STALLED } else { 0 };
         let closed = if self.is_of_a_view { 0 } else { CLOSED };
@@ -236,6 +313,7 @@ impl Rule {
         uses: 0,
         takes: &[],
         parts: 0,
+        ranks: &[],
         needs_seed: false,
         has_calls: false,
         solo: None,

@@ -7,12 +7,15 @@ mod groups;
 mod index;
 mod keys;
 mod list;
+mod order;
 mod pick;
 mod share;
 mod slab;
 #[cfg(test)]
 mod tests;
 mod timers;
+mod tournament;
+mod trees;
 
 pub(crate) use self::cells::Cells;
 use self::cells::ValueType;
@@ -22,10 +25,13 @@ use self::index::{Index, Members};
 pub use self::keys::KeyHasher;
 pub(crate) use self::keys::Secret;
 pub use self::list::List;
+use self::order::Order;
+pub use self::order::Scope;
 pub use self::pick::{Age, Pick, Slot};
 pub use self::share::Share;
 use self::slab::Slab;
 pub(crate) use self::timers::Tick;
+pub(crate) use self::trees::{Bound, Seeker, Trees};
 use crate::sync::mismatch;
 use crate::sync::sent::Sendable;
 
@@ -36,6 +42,7 @@ use crate::sync::sent::Sendable;
 pub(crate) struct Store {
     slab: Slab,
     indexes: Vec<Index>,
+    orders: Vec<Order>,
 }
 
 impl Store {
@@ -43,6 +50,7 @@ impl Store {
         Self {
             slab: Slab::new(),
             indexes: Vec::new(),
+            orders: Vec::new(),
         }
     }
 
@@ -62,6 +70,7 @@ impl Store {
         self.slab.cells.get(slot)
     }
 
+    #[inline]
     pub(crate) fn pick(&self, slot: Slot) -> Pick {
         self.slab.pick(slot)
     }
@@ -84,7 +93,8 @@ impl Store {
             .then(|| self.is_visible(was.slot) && index.is_none_or(is_member))
     }
 
-    pub(crate) fn youngest(&self) -> Option<Age> {
+    #[inline]
+    pub(crate) fn youngest(&self) -> Option<Pick> {
         self.slab.youngest()
     }
 
@@ -170,13 +180,17 @@ impl Store {
     fn rebuild(&mut self, ty: &'static ValueType) {
         let before = self.slab.cells.capacity();
         let filled = self.slab.rebuild(ty);
-        let is_keyed = (0..self.indexes.len()).any(|index| self.is_keyed(index));
-        let mut moved = vec![Slot::FIRST; if is_keyed { before } else { 0 }];
-        for (index, from) in filled.iter().enumerate().filter(|_| is_keyed) {
+        let has_links = (0..self.indexes.len()).any(|index| self.is_keyed(index))
+            || self.orders.iter().any(Order::has_trees);
+        let mut moved = vec![Slot::FIRST; if has_links { before } else { 0 }];
+        for (index, from) in filled.iter().enumerate().filter(|_| has_links) {
             moved[from.index()] = Slot::at(index);
         }
         for index in &mut self.indexes {
             index.rebuild(self.slab.cells.capacity(), &filled, &moved);
+        }
+        for order in &mut self.orders {
+            order.rebuild(self.slab.cells.capacity(), &filled, &moved);
         }
     }
 }

@@ -30,7 +30,9 @@ pub struct Slot(u32);
 
 impl Slot {
     pub(super) const FIRST: Self = Self(0);
-    pub(super) const NONE: Self = Self(u32::MAX);
+    /// Two that no store has.
+    pub(crate) const NONE: Self = Self(u32::MAX);
+    pub(super) const UNKNOWN: Self = Self(u32::MAX - 1);
 
     /// A store never has more slots than fit.
     #[inline]
@@ -85,6 +87,18 @@ impl Pick {
     #[inline]
     pub fn count(self) -> usize {
         self.count as usize
+    }
+
+    /// Sorts a few picks that are nearly in order.
+    #[inline]
+    pub fn oldest_first<const N: usize>(mut picks: [Self; N]) -> [Self; N] {
+        for mut place in 1..N {
+            while place > 0 && picks[place].age < picks[place - 1].age {
+                picks.swap(place, place - 1);
+                place -= 1;
+            }
+        }
+        picks
     }
 
     /// A counted element's part of `counted`.

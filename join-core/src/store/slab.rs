@@ -165,10 +165,11 @@ impl Slab {
             .then_some(found)
     }
 
-    pub(super) fn youngest(&self) -> Option<Age> {
+    #[inline]
+    pub(super) fn youngest(&self) -> Option<Pick> {
         let span = if self.visible == 0 { 0 } else { self.span };
-        let mut headers = (0..span).map(|offset| self.cells.header(self.slot(offset)));
-        Some(headers.rfind(|header| header.is_visible())?.age())
+        let mut slots = (0..span).map(|offset| self.slot(offset));
+        Some(self.pick(slots.rfind(|&slot| self.cells.header(slot).is_visible())?))
     }
 
     /// How many slots are older than `age`.

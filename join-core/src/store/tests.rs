@@ -82,7 +82,10 @@ fn check_lists(is_keyed: bool) {
         let members = || visible().filter(|known| known.due.is_some_and(|due| due <= now));
         assert_eq!(ages(store.all()), ages(visible().map(|k| k.pick)));
         assert_eq!(ages(store.members(0)), ages(members().map(|k| k.pick)));
-        assert_eq!(store.youngest(), visible().next_back().map(|k| k.pick.age));
+        assert_eq!(
+            store.youngest().map(|pick| pick.age),
+            visible().next_back().map(|k| k.pick.age)
+        );
         let (hash, first) = (
             random.u64(0..HASHES),
             Age(step.saturating_sub(random.u64(0..900))),

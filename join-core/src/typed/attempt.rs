@@ -8,7 +8,7 @@
 use super::channel::ChannelOf;
 use super::slots::{Activity, Guarded, Slots};
 use crate::site::settle::{go_on, settle};
-use crate::site::word::MATCHING;
+use crate::site::word::{MATCHING, OFFERED};
 use crate::site::{Matcher, Outcome, Own, Rules, Word};
 use crate::store::{Age, Entry, Pick};
 use crate::sync::ThreadToken;
@@ -19,15 +19,17 @@ impl<T, R> ChannelOf<T, R> {
     pub(crate) fn barrier(self, seen: Word) -> Option<Outcome> {
         #[cold]
         #[inline]
-        fn barred(seen: Word) -> Outcome {
+        fn barred(seen: Word, is_ranked: bool) -> Outcome {
             if seen.any(MATCHING) {
                 Outcome::Contended
+            } else if is_ranked && seen.any(OFFERED) {
+                Outcome::Outranked
             } else {
                 Outcome::Undecided
             }
         }
         if seen.any(self.barriers) {
-            Some(barred(seen))
+            Some(barred(seen, self.address.is_ranked))
         } else {
             None
         }
@@ -158,6 +160,7 @@ impl Matcher<'_> {
             soup.note_arrival(channel.address, pick, searched);
             return self.give_up(Outcome::Taken);
         }
+        soup.reorder(channel.address, pick.slot, true);
         let own = Own {
             channel: channel.address.channel,
             pick,

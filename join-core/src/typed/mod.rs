@@ -5,6 +5,7 @@ pub(crate) mod attempt;
 pub(crate) mod body;
 pub(crate) mod channel;
 pub(crate) mod definition;
+pub(crate) mod order;
 pub(crate) mod reaction;
 pub(crate) mod search;
 pub(crate) mod site_ref;

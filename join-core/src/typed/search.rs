@@ -9,7 +9,7 @@ use super::body::code;
 use crate::host::trace;
 use crate::site::{Doom, Matcher, Own, Rules, Site, Soup};
 use crate::store::{Entry, Fit, KeyHasher, List, Pick, Secret, Slot};
-use crate::sync::{Panic, catch, discard_panic};
+use crate::sync::{Panic, catch, discard_panic, mismatch};
 
 /// Channels and indexes go by their numbers.
 impl Soup {
@@ -47,7 +47,13 @@ impl Soup {
         self.store(channel).nth(older)
     }
 
-    /// The same, among those that fit an index's pattern.
+    /// The youngest of a channel that is not empty.
+    #[inline]
+    pub fn youngest(&self, channel: usize) -> Pick {
+        self.store(channel).youngest().unwrap_or_else(|| mismatch())
+    }
+
+    /// [`oldest`](Self::oldest), among those that fit an index's pattern.
     #[inline]
     pub fn oldest_member(&self, channel: usize, index: usize, own: Own) -> Option<Pick> {
         if own.channel == channel {
@@ -87,8 +93,8 @@ pub fn test(
     (passes || doom != Doom::No).then_some(doom)
 }
 
-/// Compares two keys, where a panic only means that they may differ. A search that compares them
-/// will meet it again.
+/// Runs a test whose panic only means that it has no answer. The search will meet that again.
+#[inline]
 pub fn is_surely(mut test: impl FnMut() -> bool) -> bool {
     let mut passes = false;
     catch(&mut || passes = test()).map(discard_panic).is_none() && passes
@@ -107,11 +113,7 @@ fn checked(rules: &dyn Rules, rule: usize, code: &mut code!()) -> Doom {
         let subject = Site::of(rules).table().subject(rule);
         trace::note_guard_panic(subject, &panic);
         discard_panic(panic);
-        if subject.recovers {
-            Doom::Reaction
-        } else {
-            Doom::Site
-        }
+        Doom::of_panic(subject.recovers)
     }
     match catch(code) {
         None => Doom::No,

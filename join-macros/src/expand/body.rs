@@ -177,7 +177,8 @@ impl Context<'_> {
             .collect();
         let run = self.run(&rule.body, &bindings, Some(rule));
         let run = ender.share_replies(&rule.body, run);
-        quote!(#(#opened)* #doom #run)
+        let ranks = places().filter_map(|(place, _)| self.check_rank(index, rule, place));
+        quote!(#(#opened)* #doom #(#ranks)* #run)
     }
 
     /// Binds the name of a call that is answered later.

@@ -6,10 +6,10 @@ use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, PatIdent, parse_quote_spanned};
 
-use super::names::{alias, count_method, index_method, numbered};
+use super::names::{alias, clause_method, count_method, index_method, numbered};
 use super::{Context, inline_always, is_lint_level};
 use crate::layout::Index;
-use crate::model::{Element, MoleculeId, Rule};
+use crate::model::{Clause, Element, MoleculeId, Rule};
 use crate::resolve::variables::{rebind, unbound};
 use crate::tokens::{mentions_variable, unify_self};
 
@@ -54,24 +54,6 @@ pub(super) fn pattern_attributes(rule: &Rule) -> TokenStream {
     }
 }
 
-/// The places of the elements that give `code` its variables.
-pub(super) fn givers(rule: &Rule, code: &Expr) -> Vec<usize> {
-    let places = 0..rule.pattern.len();
-    places
-        .filter(|&place| {
-            rule.pattern[place]
-                .variables
-                .iter()
-                .any(|name| gives(rule, place, name, code))
-        })
-        .collect()
-}
-
-fn gives(rule: &Rule, place: usize, name: &Ident, code: &Expr) -> bool {
-    rule.key(name).is_none_or(|key| key.source == place)
-        && mentions_variable(code.to_token_stream(), name)
-}
-
 impl Context<'_> {
     /// A pattern for an element's values that binds references. `rename` gives each occurrence of a
     /// variable its name, if it is to have one.
@@ -99,16 +81,26 @@ impl Context<'_> {
         quote!(::core::matches!(#value, #pattern))
     }
 
-    /// The methods that hold a rule's guard and counts.
+    /// The methods that hold a rule's clauses and counts.
     pub(super) fn conditions(&self, number: usize, rule: &Rule) -> TokenStream {
-        let guard = rule.guard.iter().map(|guard| {
-            let code = match guard {
-                Expr::Let(_) | Expr::Binary(_) => quote!(#guard),
-                _ => quote!((#guard)),
-            };
-            let answer = quote!(if #code { true } else { false });
-            self.condition(rule, &numbered("guard", number), guard, &quote!(), &answer)
-        });
+        let guard = rule
+            .clauses
+            .iter()
+            .enumerate()
+            .map(|(clause, Clause { expr, .. })| {
+                let code = match expr {
+                    Expr::Let(_) | Expr::Binary(_) => quote!(#expr),
+                    _ => quote!((#expr)),
+                };
+                let answer = quote!(if #code { true } else { false });
+                self.condition(
+                    rule,
+                    &clause_method(number, clause),
+                    expr,
+                    &quote!(),
+                    &answer,
+                )
+            });
         let counts = rule
             .pattern
             .iter()
@@ -142,16 +134,8 @@ impl Context<'_> {
         result: &TokenStream,
         answer: &TokenStream,
     ) -> TokenStream {
-        let (mut params, mut bindings) = (TokenStream::new(), TokenStream::new());
-        for place in givers(rule, code) {
-            let (element, value) = (&rule.pattern[place], numbered("value", place));
-            let ty = self.values_type(element.molecule);
-            let pattern = self.looking(element, |name, earlier| {
-                (earlier == 0 && gives(rule, place, name, code)).then(|| name.clone())
-            });
-            params.extend(quote!(#value: &#ty,));
-            bindings.extend(quote!(let #pattern = *#value else { return false };));
-        }
+        let params = self.params_of(rule, &rule.givers(code));
+        let bindings = self.bindings(rule, code, &quote!(return false));
         let (attrs, receiver) = (pattern_attributes(rule), &rule.body.receiver);
         let answer = unify_self(answer.clone(), receiver.span());
         quote! {
@@ -161,6 +145,44 @@ impl Context<'_> {
                 #answer
             }
         }
+    }
+
+    /// Parameters for the values of the elements at those places.
+    pub(super) fn params_of(&self, rule: &Rule, places: &[usize]) -> TokenStream {
+        let params = places.iter().map(|&place| {
+            let (value, ty) = (
+                numbered("value", place),
+                self.values_type(rule.pattern[place].molecule),
+            );
+            quote!(#value: &#ty,)
+        });
+        params.collect()
+    }
+
+    /// Binds the variables of `code` from those.
+    pub(super) fn bindings(&self, rule: &Rule, code: &Expr, fail: &TokenStream) -> TokenStream {
+        let bindings = rule.givers(code).into_iter().map(|place| {
+            let pattern = self.looking(&rule.pattern[place], |name, earlier| {
+                (earlier == 0 && rule.gives_to(place, name, code)).then(|| name.clone())
+            });
+            let value = numbered("value", place);
+            quote!(let #pattern = *#value else { #fail };)
+        });
+        bindings.collect()
+    }
+
+    /// Binds them from the `values` of one element, which has them all.
+    pub(super) fn own_bindings(
+        &self,
+        element: &Element,
+        code: &Expr,
+        values: &TokenStream,
+        fail: &TokenStream,
+    ) -> TokenStream {
+        let pattern = self.looking(element, |name, earlier| {
+            (earlier == 0 && mentions_variable(code.to_token_stream(), name)).then(|| name.clone())
+        });
+        quote!(let #pattern = *#values else { #fail };)
     }
 
     /// The methods of the indexes that a rule is the first to use.

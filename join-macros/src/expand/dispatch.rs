@@ -39,8 +39,9 @@ impl Context<'_> {
         let spans = rules
             .enumerate()
             .map(|(index, Rule { text, .. })| quote!(#index #text));
-        let (search, inspect, same_key) = (
-            self.search_dispatch(),
+        let (rank, compare) = (self.rank_dispatch(), self.compare_dispatch());
+        let ([search, search_by_rank], inspect, same_key) = (
+            [false, true].map(|is_by_rank| self.search_dispatch(is_by_rank)),
             self.inspect_dispatch(),
             self.key_dispatch(),
         );
@@ -70,7 +71,7 @@ impl Context<'_> {
                     }
                 }
 
-                #search #inspect #same_key
+                #search #search_by_rank #rank #compare #inspect #same_key
                 __join::spans! { #title #(#spans)* }
             }
         }
@@ -110,14 +111,16 @@ impl Context<'_> {
         }
     }
 
-    fn search_dispatch(&self) -> Option<TokenStream> {
+    fn search_dispatch(&self, is_by_rank: bool) -> Option<TokenStream> {
         let mut arms = TokenStream::new();
         for (rule, matching) in self
             .layout
             .matchings
             .iter()
             .enumerate()
-            .filter(|(_, m)| m.is_seeded)
+            .filter(|&(rule, m)| {
+                m.is_seeded && (!is_by_rank || m.has_ranked_parts(&self.definition.rules[rule]))
+            })
         {
             for &start in &matching.starts {
                 let channel = start
@@ -132,7 +135,8 @@ impl Context<'_> {
                         &quote!(__join::Flow::Next),
                     )
                 });
-                let call = Search::new(self, rule, start).call(
+                let search = Search::new(self, rule, start);
+                let call = if is_by_rank { search.by_rank() } else { search }.call(
                     matcher_state,
                     &quote!(__join_from, __join_value),
                     |index| quote!(#soup.hash(#channel, #index, #slot)),
@@ -143,14 +147,70 @@ impl Context<'_> {
                 arms.extend(quote!((#rule, #start) => { #look #call }));
             }
         }
+        let method = if is_by_rank {
+            quote!(search_by_rank)
+        } else {
+            quote!(search)
+        };
         (!arms.is_empty()).then(|| quote! {
-            fn search(
+            fn #method(
                 &self, __join_matcher: &__join::Matcher<'_>, __join_rule: ::core::primitive::usize,
                 __join_part: ::core::option::Option<::core::primitive::usize>, __join_from: __join::Pick,
                 __join_picks: &mut [__join::Pick], __join_found: &mut __join::Found,
             ) -> __join::Flow {
                 let __join_handle = self;
                 match (__join_rule, __join_part) { #arms _ => __join::mismatch() }
+            }
+        })
+    }
+
+    fn rank_dispatch(&self) -> Option<TokenStream> {
+        let rules = self.definition.rules.iter().enumerate();
+        let arms = rules.filter(|(_, rule)| rule.has_ranks()).map(|(rule, _)| {
+            let (own, picks, found) = (
+                quote!(__join_own),
+                quote!(__join_picks),
+                quote!(__join_found),
+            );
+            let (parts, gates) = (
+                self.rank_parts(rule, &own, &picks, &found),
+                self.rank_gates(rule, None, &own, &picks),
+            );
+            quote!(#rule => { #parts #gates })
+        });
+        let arms: TokenStream = arms.collect();
+        (!arms.is_empty()).then(|| quote! {
+            fn rank(
+                &self, __join_matcher: &__join::Matcher<'_>, __join_rule: ::core::primitive::usize,
+                __join_own: __join::Own, __join_picks: &mut [__join::Pick], __join_found: &mut __join::Found,
+            ) {
+                let __join_handle = self;
+                match __join_rule { #arms _ => {} }
+                __join_matcher.blame_ranks(__join_rule, __join_picks, __join_found);
+            }
+        })
+    }
+
+    fn compare_dispatch(&self) -> Option<TokenStream> {
+        let arms = self
+            .layout
+            .comparators()
+            .into_iter()
+            .enumerate()
+            .map(|(number, comparator)| {
+                let compare = self.compare_slots(number, comparator, &quote!(__join_held));
+                quote!(#number => #compare,)
+            });
+        let arms: TokenStream = arms.collect();
+        (!arms.is_empty()).then(|| {
+            quote! {
+                fn compare(
+                    &self, __join_soup: &__join::Soup, __join_comparator: ::core::primitive::usize,
+                    __join_slots: [__join::Slot; 2], __join_held: __join::Held<'_>,
+                ) -> __join::Compared {
+                    let __join_handle = self;
+                    match __join_comparator { #arms _ => __join::mismatch() }
+                }
             }
         })
     }

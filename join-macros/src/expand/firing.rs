@@ -92,7 +92,8 @@ impl Context<'_> {
     }
 
     pub(super) fn may_be_doomed(&self, index: usize) -> bool {
-        self.definition.rules[index].recovery.is_some() && self.layout.matchings[index].is_searched
+        let rule = &self.definition.rules[index];
+        rule.recovery.is_some() && (self.layout.matchings[index].is_searched || rule.has_ranks())
     }
 
     fn glue(&self, index: usize, new: &[usize]) -> Glue {

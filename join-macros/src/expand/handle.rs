@@ -64,8 +64,8 @@ impl Context<'_> {
                 self.conditions(index, rule),
                 self.fire_method(index),
             );
-            let indexes = self.indexes_of(index, rule);
-            quote!(#body #conditions #(#searches)* #indexes #fire)
+            let (indexes, ranks) = (self.indexes_of(index, rule), self.rank_methods(index));
+            quote!(#body #conditions #(#searches)* #indexes #ranks #fire)
         });
         let products = (0..definition.molecules.len()).filter_map(|id| self.product_attempt(id));
         let rules_diagram = describe::rules::diagram(lowered);

@@ -7,9 +7,9 @@ use quote::quote;
 use syn::{Pat, PatIdent};
 
 use super::Context;
-use super::names::{alias, numbered, value_names};
+use super::names::{alias, numbered, rank_method, value_names};
 use crate::layout::Home;
-use crate::model::{Element, Rule};
+use crate::model::{Element, Rank, Rule};
 use crate::resolve::variables::{rebind, unbound};
 use crate::tokens::mentions_variable;
 
@@ -25,12 +25,36 @@ impl Context<'_> {
             (Home::Stored, true) if element.count.is_some() => quote!(__join::given_mut(#input)),
             (Home::Stored, true) => quote!(&mut __join::given_mut(#input).value),
         };
-        if element.count.is_some() {
+        if element.count.is_some() || element.fallible_rank().is_some() {
             let all = numbered("all", place);
             return quote!(let #all = #values;);
         }
         let pattern = self.opened(element, place);
         quote!(let #pattern = #values;)
+    }
+
+    /// Works out a rank that may panic, for the molecules that `open` has left whole to that end.
+    pub(super) fn check_rank(
+        &self,
+        index: usize,
+        rule: &Rule,
+        place: usize,
+    ) -> Option<TokenStream> {
+        let element = &rule.pattern[place];
+        let (all, method) = (
+            numbered("all", place),
+            element.fallible_rank().map(|_| rank_method(index, place))?,
+        );
+        let (pattern, value) = (
+            self.opened(element, place),
+            element.keep.then(|| quote!(.value)),
+        );
+        Some(match element.count {
+            None => quote!(__join_handle.#method(&#all); let #pattern = #all;),
+            Some(_) => {
+                quote!(for __join_molecule in &#all.0 { __join_handle.#method(&(*__join_molecule) #value); })
+            }
+        })
     }
 
     /// The pattern that names each of an element's values.
@@ -49,7 +73,8 @@ pub(super) fn bind(context: &Context<'_>, rule: &Rule, place: usize) -> TokenStr
         .pattern
         .iter()
         .filter_map(|e| e.count.as_ref().map(|count| &count.expr));
-    let code = counts.chain(&rule.guard).chain(&element.after);
+    let rank = element.rank.as_ref().and_then(Rank::expr);
+    let code = counts.chain(&rule.guard).chain(&element.after).chain(rank);
     let code = quote!(#(#code)*);
     let used = element
         .variables

@@ -5,6 +5,7 @@
 
 mod attempt;
 mod body;
+mod comparators;
 mod conditions;
 mod dispatch;
 mod ending;
@@ -13,6 +14,7 @@ mod gates;
 mod handle;
 mod inputs;
 mod names;
+mod ranks;
 mod reference;
 mod remote;
 mod search;
@@ -70,7 +72,8 @@ pub(crate) fn definition(facade: &TokenStream, lowered: &Lowered<'_>) -> TokenSt
     let lifetimes = generics.lifetimes().map(|param| &param.lifetime);
     let types = generics.type_params().map(|param| &param.ident);
     let levels = attrs.iter().filter(|attr| is_lint_level(attr));
-    let (storage, methods) = (context.storage(), context.methods(lowered));
+    // The table lists what the searches have asked for, so they are written first.
+    let (methods, storage) = (context.methods(lowered), context.storage());
     let (references, their_impls) = (context.reference_types(), context.reference_impls());
     let remote = definition.is_remote.then(|| remote::definition(&context));
     let is_documented = attrs.iter().any(|attr| attr.path().is_ident("doc"));

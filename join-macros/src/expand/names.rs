@@ -26,11 +26,20 @@ pub(super) fn numbered(job: &str, number: usize) -> Ident {
 }
 
 /// The search of a rule that starts from that part, or from the states.
-pub(super) fn search_method(rule: usize, start: Option<usize>) -> Ident {
+pub(super) fn search_method(rule: usize, start: Option<usize>, is_by_rank: bool) -> Ident {
+    let job = if is_by_rank { "ranked" } else { "search" };
     match start {
-        Some(part) => format_ident!("__join_search_{rule}_{part}"),
-        None => numbered("search", rule),
+        Some(part) => format_ident!("__join_{job}_{rule}_{part}"),
+        None => numbered(job, rule),
     }
+}
+
+pub(super) fn clause_method(rule: usize, clause: usize) -> Ident {
+    format_ident!("__join_clause_{rule}_{clause}")
+}
+
+pub(super) fn rank_method(rule: usize, place: usize) -> Ident {
+    format_ident!("__join_rank_{rule}_{place}")
 }
 
 pub(super) fn count_method(rule: usize, place: usize) -> Ident {

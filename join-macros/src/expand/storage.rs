@@ -130,6 +130,7 @@ impl Context<'_> {
         let requests = molecules().filter(|(_, molecule)| molecule.kind.is_request());
         let requests = requests.map(|(id, molecule)| self.request(id, molecule));
         let (name, table, dispatch) = (&self.definition.name, self.table(), self.dispatch());
+        let comparators = self.comparators();
         let rule_count = self.definition.rules.len();
         let (fields, fields_type) = match self.definition.fields[..] {
             [] => (quote!(), quote!(())),
@@ -162,6 +163,8 @@ impl Context<'_> {
                     #name(__join_site)
                 }
             }
+            #[doc(hidden)]
+            impl #parameters #handle #bounds { #comparators }
             #dispatch
             #(#requests)*
         }

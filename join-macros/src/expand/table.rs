@@ -5,7 +5,7 @@ use quote::{ToTokens, quote};
 
 use super::{Context, option};
 use crate::describe::conditions;
-use crate::layout::{Probe, Seeding};
+use crate::layout::{Order, Probe, Seeding, Sorting, Way};
 use crate::model::{Kind, MoleculeId, Rule, Sender};
 
 /// The fields of a struct that differ from its `PLAIN`, since most do not.
@@ -57,12 +57,14 @@ fn seeding(
 impl Context<'_> {
     pub(super) fn table(&self) -> TokenStream {
         let (definition, layout) = (self.definition, &self.layout);
-        let channels = (0..definition.molecules.len()).map(|id| self.channel_entry(id));
         let rules = definition
             .rules
             .iter()
             .enumerate()
             .map(|(index, rule)| self.rule_entry(index, rule));
+        // These may ask for more ordered indexes, which the channels list.
+        let rules: Vec<_> = rules.collect();
+        let channels = (0..definition.molecules.len()).map(|id| self.channel_entry(id));
         let inits = definition.inits.iter().map(|init| {
             let promised = layout.effects_of(None, &[&init.body]).promised;
             Fields::default()
@@ -117,9 +119,61 @@ impl Context<'_> {
             .flag("may_stall_others", channel.rules.iter().any(promises))
             .list("rules", &channel.rules)
             .list("indexes", indexes)
+            .list(
+                "orders",
+                self.layout
+                    .orders(id)
+                    .iter()
+                    .map(|order| self.order_entry(order)),
+            )
+            .flag("is_ranked", self.definition.is_ranked(id))
             .list("arrivals", channel.arrivals.iter().map(seeding))
             .list("departures", channel.departures.iter().map(seeding))
             .of(&quote!(Channel))
+    }
+
+    fn order_entry(&self, order: &Order) -> TokenStream {
+        let (rule, index, is_grouped) = (order.rule, option(order.index), order.is_grouped);
+        let take = self.layout.matchings[rule].take(order.place);
+        let sorting = match order.sorting {
+            Sorting::Oldest => quote!(Oldest),
+            Sorting::Newest => quote!(Newest),
+            Sorting::By(comparator) => quote!(By(#comparator)),
+        };
+        let comparison = option(order.comparison.map(|(comparator, relation)| {
+            let relation = quote::format_ident!("{relation:?}");
+            quote!(__join::Comparison { comparator: #comparator, relation: __join::Relation::#relation })
+        }));
+        quote!(__join::OrderOf {
+            rule: #rule, take: #take, scope: __join::Scope { index: #index, is_grouped: #is_grouped },
+            sorting: __join::Sorting::#sorting, comparison: #comparison,
+        })
+    }
+
+    fn rank_entry(&self, index: usize, rule: &Rule, place: usize) -> TokenStream {
+        let order = |key| {
+            self.layout.order(
+                index,
+                place,
+                Way {
+                    key,
+                    is_ranked: true,
+                    comparison: None,
+                },
+            )
+        };
+        let (matching, first_key) = (&self.layout.matchings[index], |place| {
+            Some(rule.keys_of(place).next()?.0)
+        });
+        let key = first_key(place);
+        let kin = (0..matching.parts)
+            .filter(|&part| key.is_some() && first_key(matching.takes[part]) == key);
+        let (take, grouped, order) = (
+            matching.take(place),
+            option(key.map(|_| order(key))),
+            order(None),
+        );
+        quote!(__join::Ranking { take: #take, order: #order, grouped: #grouped, kin: &[#(#kin),*] })
     }
 
     fn rule_entry(&self, index: usize, rule: &Rule) -> TokenStream {
@@ -128,8 +182,8 @@ impl Context<'_> {
             let (channel, is_counted) = (rule.pattern[place].molecule, rule.pattern[place].count.is_some());
             let so_far = rule.pattern[..=place].iter().filter(|e| e.molecule == channel);
             let needed: usize = so_far.map(|e| e.least()).fold(0, usize::saturating_add);
-            let index = option(matching.indexes[place].first());
-            quote!(__join::Take { channel: #channel, needed: #needed, is_counted: #is_counted, index: #index })
+            let (bounds, index) = (option(layout.bounds(index, place)), option(matching.indexes[place].first()));
+            quote!(__join::Take { channel: #channel, needed: #needed, is_counted: #is_counted, index: #index, bounds: #bounds })
         });
         let solo = matching
             .takes
@@ -143,6 +197,7 @@ impl Context<'_> {
             let (rule, extra) = (preferred.rule, &preferred.extra);
             quote!(__join::Preferred { rule: #rule, extra: &[#(#extra),*] })
         });
+        let ranked = (0..rule.pattern.len()).filter(|&place| rule.pattern[place].rank.is_some());
         let runs = if rule.is_async {
             quote!(Async)
         } else {
@@ -161,6 +216,10 @@ impl Context<'_> {
             .mask("uses", layout.uses(rule))
             .list("takes", takes)
             .set("parts", matching.parts > 0, matching.parts)
+            .list(
+                "ranks",
+                ranked.map(|place| self.rank_entry(index, rule, place)),
+            )
             .flag(
                 "needs_seed",
                 matching.is_seeded && matching.states.is_empty(),

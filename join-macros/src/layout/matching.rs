@@ -13,6 +13,12 @@ pub(crate) struct Matching {
     pub(crate) states: Vec<usize>,
     /// By place: its indexes, in the order of its keys.
     pub(crate) indexes: Vec<Vec<usize>>,
+    /// By place: whether nothing but their keys tells apart the molecules that fit it, for this or
+    /// any other part of their channel.
+    pub(crate) is_anonymous: Vec<bool>,
+    /// Sets of such parts that are single, unranked and of one channel. The oldest molecule goes to
+    /// the first, and searches start only from the last.
+    twins: Vec<Vec<usize>>,
     /// Whether it has a search at all.
     pub(crate) is_searched: bool,
     /// Whether its parts have many combinations, so that the matcher keeps track of which to try.
@@ -40,6 +46,66 @@ pub(crate) struct Probe {
 impl Matching {
     pub(crate) fn part_places(&self) -> &[usize] {
         &self.takes[..self.parts]
+    }
+
+    /// Which of `takes` the stored element at `place` is.
+    pub(crate) fn take(&self, place: usize) -> Option<usize> {
+        self.takes.iter().position(|&take| take == place)
+    }
+
+    /// The set of twins that has `place`, or none.
+    pub(crate) fn twins(&self, place: usize) -> &[usize] {
+        let twins = self.twins.iter().find(|twins| twins.contains(&place));
+        twins.map_or(&[], |twins| twins)
+    }
+
+    pub(crate) fn has_younger_twin(&self, place: usize) -> bool {
+        self.twins(place).last().is_some_and(|&last| last != place)
+    }
+
+    pub(crate) fn has_ranked_parts(&self, rule: &Rule) -> bool {
+        (self.part_places().iter()).any(|&place| rule.pattern[place].rank.is_some())
+    }
+
+    /// The other part, if there are two single ones of different channels, and all that ties them
+    /// is one clause and perhaps one key.
+    pub(super) fn sole_partner(&self, rule: &Rule, place: usize) -> Option<usize> {
+        let &[first, second] = self.part_places() else {
+            return None;
+        };
+        let (one, two) = (&rule.pattern[first], &rule.pattern[second]);
+        let ties = rule.clauses.iter().filter(|clause| clause.givers.len() > 1);
+        let is_pair = one.molecule != two.molecule
+            && (one.count.is_none() && two.count.is_none())
+            && self.states.is_empty()
+            && matches!(&rule.keys[..], [] | [_])
+            && rule.keys.iter().all(|key| key.elements == [first, second])
+            && ties.count() == 1;
+        (is_pair && [first, second].contains(&place)).then(|| first + second - place)
+    }
+
+    fn find_twins(&mut self, rule: &Rule) {
+        let keys = |place| rule.keys_of(place).map(|(key, _)| key);
+        let is_told_apart = |place: usize| {
+            let mut variables = rule.pattern[place].variables.iter();
+            variables.any(|name| rule.key(name).is_none() && rule.tests(name))
+        };
+        for &place in &self.takes[..self.parts] {
+            let alike = self.takes[..self.parts].iter().copied();
+            let mut alike: Vec<_> = alike
+                .filter(|&other| rule.pattern[other].molecule == rule.pattern[place].molecule)
+                .collect();
+            self.is_anonymous[place] = alike.iter().all(|&other| {
+                self.indexes[other] == self.indexes[place]
+                    && keys(other).eq(keys(place))
+                    && !is_told_apart(other)
+                    && (alike.len() == 1 || rule.pattern[other].rank.is_none())
+            });
+            alike.retain(|&other| rule.pattern[other].count.is_none());
+            if self.is_anonymous[place] && alike.len() > 1 && alike[0] == place {
+                self.twins.push(alike);
+            }
+        }
     }
 
     /// The index of the element at `place` for the key with that number.
@@ -74,6 +140,7 @@ impl Layout<'_> {
     pub(super) fn plan_matchings(&mut self) {
         for (number, rule) in self.definition.rules.iter().enumerate() {
             let mut matching = self.matching(number, rule);
+            matching.find_twins(rule);
             if matching.is_seeded {
                 self.plan_arrivals(number, &mut matching);
                 self.plan_departures(number, &mut matching);
@@ -122,6 +189,8 @@ impl Layout<'_> {
             takes,
             parts,
             states,
+            is_anonymous: vec![false; rule.pattern.len()],
+            twins: Vec::new(),
             is_seeded,
             starts: Vec::new(),
         }
@@ -141,6 +210,7 @@ impl Layout<'_> {
         let rule = &self.definition.rules[number];
         let parts =
             (0..matching.parts).map(|part| (matching.takes[part], matching.start_for(rule, part)));
+        let parts = parts.filter(|&(place, _)| !matching.has_younger_twin(place));
         let states = matching.states.iter().map(|&place| (place, None));
         for (place, start) in parts.chain(states).collect::<Vec<_>>() {
             let element = &rule.pattern[place];
@@ -158,7 +228,11 @@ impl Layout<'_> {
                 first_key.is_some_and(|key| key.elements.iter().any(|&e| e >= rule.pattern.len()));
             let channel = &mut self.channels[element.molecule];
             if let (Some(_), Some(index)) = (start.and(first_key), seeding.index) {
-                channel.indexes[index].is_compared |= is_missed || element.count.is_some();
+                channel.indexes[index].is_compared |= is_missed
+                    || element.count.is_some()
+                    || !matching.twins(place).is_empty()
+                    || (matching.is_anonymous[place] && matching.has_ranked_parts(rule))
+                    || matching.sole_partner(rule, place).is_some();
             }
             channel.arrivals.push(seeding);
             matching.starts.push(start);
@@ -176,7 +250,10 @@ impl Layout<'_> {
             else {
                 continue;
             };
-            let led = (0..matching.parts).filter(|&part| rule.is_picked(matching.takes[part]));
+            let led = (0..matching.parts).filter(|&part| {
+                rule.is_picked(matching.takes[part])
+                    && !matching.has_younger_twin(matching.takes[part])
+            });
             let by_key = led.filter_map(|part| {
                 let (key, _) = rule.keys_of(matching.takes[part]).next()?;
                 Some((part, matching.index(rule, place, key)?))

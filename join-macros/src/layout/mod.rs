@@ -1,11 +1,12 @@
 //! Where each molecule lives, and how each rule finds it.
 //!
-//! `matching` and `indexes` plan each rule's search, `masks` says what a reaction can enable, and
-//! `routes` how a new molecule gets to its rules.
+//! `matching`, `indexes` and `orders` plan each rule's search, `masks` says what a reaction can
+//! enable, and `routes` how a new molecule gets to its rules.
 
 mod indexes;
 mod masks;
 mod matching;
+mod orders;
 mod routes;
 
 use std::cell::{OnceCell, RefCell};
@@ -14,6 +15,7 @@ use std::collections::{BTreeMap, BTreeSet};
 pub(crate) use self::indexes::Index;
 pub(crate) use self::masks::{ALWAYS, Effects};
 pub(crate) use self::matching::{Matching, Probe, Seeding};
+pub(crate) use self::orders::{Comparator, Order, Sorting, Way};
 pub(crate) use self::routes::Route;
 use crate::check::lower::Lowered;
 use crate::model::{Definition, Kind, MoleculeId, Preferred, Rule};
@@ -50,6 +52,7 @@ pub(crate) struct Channel {
     absent_in: Vec<usize>,
     /// Those of a state in the word only hash its keys.
     pub(crate) indexes: Vec<Index>,
+    orders: RefCell<Vec<Order>>,
     pub(crate) arrivals: Vec<Seeding>,
     pub(crate) departures: Vec<Seeding>,
 }
@@ -68,6 +71,7 @@ pub(crate) struct Layout<'d> {
     pub(crate) shared_bit: u64,
     /// What the rules of solo calls use.
     offered: u64,
+    comparators: RefCell<Vec<Comparator>>,
     invariants: OnceCell<Invariants>,
     /// What `routes` has worked out.
     hideable: RefCell<BTreeMap<(MoleculeId, bool), bool>>,
@@ -93,6 +97,7 @@ impl<'d> Layout<'d> {
             stored_bits: 0,
             shared_bit: 0,
             offered: 0,
+            comparators: RefCell::default(),
             invariants: OnceCell::new(),
             hideable: RefCell::default(),
             relays: BTreeSet::new(),
@@ -117,6 +122,7 @@ impl<'d> Layout<'d> {
             rules: Vec::new(),
             absent_in: Vec::new(),
             indexes: Vec::new(),
+            orders: RefCell::default(),
             arrivals: Vec::new(),
             departures: Vec::new(),
         };

@@ -55,6 +55,7 @@ impl Layout<'_> {
             // It is the youngest.
             places.drain(..places.len() - 1);
         }
+        places.retain(|&place| !matching.has_younger_twin(place));
         let partners = others().filter(|e| e.least() > 0).map(|e| e.molecule);
         let partners = self.bits(partners.chain((required > 1).then_some(molecule)));
         let forbidden = self.bits(
@@ -80,7 +81,8 @@ impl Layout<'_> {
             || (is_counted
                 && (places.len() > 1
                     || rule.pattern.iter().filter(|e| e.count.is_some()).count() > 1))
-            || (places.len() > 1 && definition.molecules[molecule].kind == Kind::Call);
+            || (places.len() > 1 && definition.molecules[molecule].kind == Kind::Call)
+            || ((is_counted || places.len() > 1) && rule.has_ranks());
         let own = &rule.pattern[places[0]];
         let is_plainly_absent = |(place, element): (usize, &Element)| {
             self.channels[element.molecule].bit != 0 && rule.keys_of(place).next().is_none()

@@ -1,5 +1,6 @@
 //! A definition with its names resolved and its endings found.
 
+mod guard;
 mod rule;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -9,8 +10,9 @@ use quote::ToTokens;
 use syn::ext::IdentExt;
 use syn::{Attribute, Generics, Ident, PatType, Type, Visibility};
 
+pub(crate) use self::guard::{Clause, Comparison, Relation, is_plain};
 pub(crate) use self::rule::{Count, Element, Key, Rule};
-pub(crate) use crate::ast::{Kind, Value};
+pub(crate) use crate::ast::{Kind, Rank, Value};
 use crate::tokens::mentions_any;
 
 /// An index into [`Definition::molecules`], which is also the molecule's channel.
@@ -265,6 +267,12 @@ impl Definition {
     /// The pattern's calls, in the order that numbers them.
     pub(crate) fn calls<'r>(&self, rule: &'r Rule) -> impl Iterator<Item = &'r Element> {
         rule.pattern.iter().filter(|e| self.kind(e) == Kind::Call)
+    }
+
+    /// Whether some rule chooses among the molecules of that name by a rank.
+    pub(crate) fn is_ranked(&self, molecule: MoleculeId) -> bool {
+        let mut elements = self.rules.iter().flat_map(|rule| &rule.pattern);
+        elements.any(|element| element.molecule == molecule && element.rank.is_some())
     }
 
     /// Whether a rule is made of states and bags alone.

@@ -4,7 +4,7 @@ use proc_macro2::Span;
 use quote::ToTokens;
 use syn::{Attribute, Expr, Ident, Pat};
 
-use super::{Body, MoleculeId};
+use super::{Body, Clause, MoleculeId, Rank, is_plain};
 use crate::tokens::mentions_variable;
 
 pub(crate) struct Rule {
@@ -17,6 +17,7 @@ pub(crate) struct Rule {
     pub(crate) absent: Vec<Element>,
     pub(crate) keys: Vec<Key>,
     pub(crate) guard: Option<Expr>,
+    pub(crate) clauses: Vec<Clause>,
     pub(crate) executor: Option<Expr>,
     pub(crate) is_async: bool,
     /// The variables that the body hands on, if it does no more than that.
@@ -41,6 +42,7 @@ pub(crate) struct Element {
     pub(crate) is_refutable: bool,
     pub(crate) count: Option<Count>,
     pub(crate) after: Option<Expr>,
+    pub(crate) rank: Option<Rank>,
 }
 
 pub(crate) struct Count {
@@ -92,6 +94,11 @@ impl Element {
         self.count
             .as_ref()
             .is_some_and(|count| count.least.is_none())
+    }
+
+    /// The expression of its rank, if that does more than name a value.
+    pub(crate) fn fallible_rank(&self) -> Option<&Expr> {
+        self.rank.as_ref()?.expr().filter(|expr| !is_plain(expr))
     }
 
     /// Whether some molecules of its channel do not fit it, whatever their partners.
@@ -179,26 +186,39 @@ impl Rule {
 
     /// Whether the matcher must look at its molecules, and not just take the oldest.
     pub(crate) fn has_form(&self) -> bool {
-        self.is_conditional() || self.pattern.iter().any(|element| element.count.is_some())
+        self.is_conditional() || self.has_ranks() || self.pattern.iter().any(|e| e.count.is_some())
+    }
+
+    pub(crate) fn has_ranks(&self) -> bool {
+        self.pattern.iter().any(|element| element.rank.is_some())
     }
 
     /// Whether the guard or a count names a variable of `element`.
     pub(crate) fn is_tested(&self, element: &Element) -> bool {
+        element.variables.iter().any(|name| self.tests(name))
+    }
+
+    /// Whether they name that variable.
+    pub(crate) fn tests(&self, name: &Ident) -> bool {
         let counts = self
             .pattern
             .iter()
             .filter_map(|element| element.count.as_ref());
         let mut code = counts.map(|count| &count.expr).chain(&self.guard);
-        code.any(|code| {
-            let mut variables = element.variables.iter();
-            variables.any(|name| mentions_variable(code.to_token_stream(), name))
-        })
+        code.any(|code| mentions_variable(code.to_token_stream(), name))
     }
 
     /// The molecules of the pattern for which not just any will do.
     pub(crate) fn looked_at(&self) -> Vec<MoleculeId> {
         let is_looked_at = |(place, element): &(usize, &Element)| {
-            !self.fits_all(*place) || element.count.is_some() || self.is_tested(element)
+            let alike = self
+                .pattern
+                .iter()
+                .filter(|e| e.molecule == element.molecule);
+            !self.fits_all(*place)
+                || element.count.is_some()
+                || self.is_tested(element)
+                || (element.rank.is_some() && alike.count() > 1)
         };
         let looked_at = self.pattern.iter().enumerate().filter(is_looked_at);
         looked_at.map(|(_, element)| element.molecule).collect()
@@ -221,7 +241,10 @@ impl Rule {
         for (place, element) in self.pattern.iter().enumerate() {
             let binds = |name| self.key(name).is_none_or(|key| key.source == place);
             let clones = |name| element.repeats(name) || (self.key(name).is_some() && binds(name));
-            if element.count.is_some() || (element.keep && element.variables.iter().any(clones)) {
+            if element.count.is_some()
+                || element.fallible_rank().is_some()
+                || (element.keep && element.variables.iter().any(clones))
+            {
                 return None;
             }
             for (position, value) in element.values.iter().enumerate().filter(|_| !element.keep) {

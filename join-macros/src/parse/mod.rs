@@ -15,7 +15,10 @@ use crate::errors::Errors;
 mod keyword {
     syn::custom_keyword!(after);
     syn::custom_keyword!(def);
+    syn::custom_keyword!(highest);
     syn::custom_keyword!(keep);
+    syn::custom_keyword!(lowest);
+    syn::custom_keyword!(newest);
 }
 
 pub(crate) fn definitions(source: TokenStream, errors: &mut Errors) -> Vec<Definition> {

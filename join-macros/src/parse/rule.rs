@@ -2,14 +2,15 @@
 
 use proc_macro2::{TokenStream, TokenTree};
 use syn::buffer::Cursor;
-use syn::parse::ParseStream;
+use syn::parse::{Parse, ParseStream};
 use syn::{Expr, Ident, Pat, Token, parenthesized, token};
 
 use super::keyword;
-use crate::ast::{Body, Element, ItemKind, Rule, ViewPattern};
+use crate::ast::{Body, Element, ItemKind, Rank, Rule, ViewPattern};
 use crate::describe::text;
 
-/// A rule up to its `=>`. The names of the `views` tell a method called `after` from a timer.
+/// A rule up to its `=>`. The names of the `views` tell a method called `after` or `highest`
+/// from a timer or a rank.
 pub(super) fn rule(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<ItemKind> {
     let start = input.cursor();
     let mut pattern = vec![element(input, views)?];
@@ -62,7 +63,10 @@ fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
     };
     let carried = values(input)?;
     let (view, name, values) = match first {
-        Some(name) if !input.peek(Token![.]) || (is_timer(input) && !views.contains(&name)) => {
+        Some(name)
+            if !input.peek(Token![.])
+                || ((is_timer(input) || is_rank(input)) && !views.contains(&name)) =>
+        {
             (None, name, carried)
         }
         first => {
@@ -75,7 +79,18 @@ fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
             (Some(view), name(input)?, values(input)?)
         }
     };
-    let (after, count) = (timer(input)?, count(input)?);
+    let (after, rank) = (timer(input)?, rank(input)?);
+    let after = if after.is_some() {
+        after
+    } else {
+        timer(input)?
+    };
+    if is_rank(input) {
+        let message =
+            "a molecule has one rank: to go by several values, rank it by a tuple of them";
+        return Err(input.error(message));
+    }
+    let count = count(input)?;
     Ok(Element {
         label,
         keep,
@@ -84,6 +99,7 @@ fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
         name,
         values,
         after: after.or(timer(input)?),
+        rank,
         count,
         text: text_since(start, input),
     })
@@ -138,6 +154,35 @@ fn timer(input: ParseStream<'_>) -> syn::Result<Option<Expr>> {
     let delay = content.parse()?;
     content.parse::<Option<Token![,]>>()?;
     Ok(Some(delay))
+}
+
+fn is_rank(input: ParseStream<'_>) -> bool {
+    let is_named = input.peek2(keyword::highest)
+        || input.peek2(keyword::lowest)
+        || input.peek2(keyword::newest);
+    input.peek(Token![.]) && is_named && input.peek3(token::Paren)
+}
+
+fn rank(input: ParseStream<'_>) -> syn::Result<Option<Rank>> {
+    if !is_rank(input) {
+        return Ok(None);
+    }
+    input.parse::<Token![.]>()?;
+    let name: Ident = input.parse()?;
+    let content;
+    parenthesized!(content in input);
+    let mut values = content
+        .parse_terminated(Expr::parse, Token![,])?
+        .into_iter();
+    let message = match (name.to_string().as_str(), values.next(), values.next()) {
+        ("newest", None, _) => return Ok(Some(Rank::Newest)),
+        ("highest", Some(value), None) => return Ok(Some(Rank::Highest(value))),
+        ("lowest", Some(value), None) => return Ok(Some(Rank::Lowest(value))),
+        ("newest", ..) => "`newest` goes by age, and takes no value".to_owned(),
+        (_, None, _) => format!("`{name}` needs the value to go by, as in `.{name}(*priority)`"),
+        _ => format!("`{name}` takes one value: to go by several, make them a tuple"),
+    };
+    Err(syn::Error::new(name.span(), message))
 }
 
 /// `* count`. An expression would run on through the next `&`, so its tokens are cut out first.

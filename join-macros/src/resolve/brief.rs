@@ -2,9 +2,10 @@
 
 use syn::{Expr, Ident, Stmt, UnOp};
 
-use super::products::{ident, operands, ungrouped};
+use super::products::{ident, operands};
 use super::scope::Scope;
 use crate::model::Element;
+use crate::tokens::ungrouped;
 
 /// The variables that `body` hands on, if it is one ending that does nothing else.
 pub(super) fn moved(body: &Expr, pattern: &[Element], scope: &Scope<'_>) -> Option<Vec<Ident>> {

@@ -5,11 +5,11 @@ use proc_macro2::TokenStream;
 use quote::ToTokens;
 use syn::{Expr, Ident, Lit, RangeLimits};
 
-use super::products::ungrouped;
 use super::scope::Scope;
 use crate::errors::Errors;
-use crate::model::{Count, Element, Key, Rule};
+use crate::model::{Count, Element, Key, Rank, Rule};
 use crate::tokens::mentions_variable;
+use crate::tokens::ungrouped;
 
 pub(super) fn count(expr: Expr) -> Count {
     let literal = |expr: &Expr| match ungrouped(expr) {
@@ -125,6 +125,15 @@ pub(super) fn check(rule: &Rule, scope: &Scope<'_>, errors: &mut Errors) {
                     name(element)
                 );
                 errors.on(&element.after, message);
+            }
+            let rank = element.rank.as_ref().and_then(Rank::expr);
+            if mentions_variable(rank.to_token_stream(), variable) {
+                let message = format!(
+                    "a rank puts the `{}` molecules in one order, so it cannot depend on \
+                     `{variable}` of another molecule: compare the two in a guard",
+                    name(element)
+                );
+                errors.on(rank, message);
             }
         }
     }

@@ -5,13 +5,14 @@ use syn::spanned::Spanned;
 use syn::{Attribute, Expr, Ident, Meta, Pat, parse_quote};
 
 use super::body::{body, recovery};
-use super::products::{Callee, ungrouped};
+use super::products::Callee;
 use super::scope::{Scope, has_values};
 use super::{brief, form, variables};
 use crate::ast;
 use crate::errors::Errors;
 use crate::model::{Element, Kind, Rule};
 use crate::tokens::mentions_variable;
+use crate::tokens::ungrouped;
 
 /// `None` if the pattern is wrong.
 pub(super) fn rule(
@@ -62,19 +63,21 @@ pub(super) fn rule(
         on_panic(&mut attrs, errors).map(|source| recovery(source, &body, scope, errors));
     let before = errors.count();
     let elements: Vec<_> = pattern.iter().chain(&absent).collect();
-    let rule = Rule {
+    let mut rule = Rule {
         attrs,
         text: source.text,
         keys: form::keys(&elements, pattern.len(), errors),
         pattern,
         absent,
         guard: source.guard,
+        clauses: Vec::new(),
         executor,
         is_async,
         moves,
         body,
         recovery,
     };
+    rule.clauses = rule.split_guard();
     form::check(&rule, scope, errors);
     (errors.count() == before).then_some(rule)
 }
@@ -205,6 +208,7 @@ fn element(
         values,
         count: source.count.map(form::count),
         after: source.after,
+        rank: source.rank,
     })
 }
 
@@ -217,6 +221,7 @@ fn check_forms(source: &ast::Element, kind: Kind, is_again: bool, errors: &mut E
             (source.label.is_some(), "answered"),
             (source.count.is_some(), "counted"),
             (source.after.is_some(), "timed"),
+            (source.rank.is_some(), "ranked"),
         ];
         if let Some((_, form)) = forms.iter().find(|(is_used, _)| *is_used) {
             errors.at(
@@ -234,6 +239,13 @@ fn check_forms(source: &ast::Element, kind: Kind, is_again: bool, errors: &mut E
         };
         let message = format!(
             "`{name}` {problem}, but a state is in the soup at most once: declare it as a `bag`"
+        );
+        errors.on(name, message);
+    }
+    if kind == Kind::State && source.rank.is_some() {
+        let message = format!(
+            "`{name}` is a state, so there is only one to choose: remove the rank, or declare it as \
+             a `bag`"
         );
         errors.on(name, message);
     }

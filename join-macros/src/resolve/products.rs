@@ -9,6 +9,7 @@ use super::scope::Scope;
 use crate::ast;
 use crate::errors::Errors;
 use crate::model::{Element, Kind, Product};
+use crate::tokens::ungrouped;
 
 /// Somebody who waits for a body: a call of its pattern, or the caller of an init.
 pub(super) struct Callee {
@@ -82,14 +83,6 @@ impl<'e> Term<'e> {
             name,
             values,
         })
-    }
-}
-
-pub(super) fn ungrouped(expr: &Expr) -> &Expr {
-    match expr {
-        Expr::Group(group) => ungrouped(&group.expr),
-        Expr::Paren(paren) => ungrouped(&paren.expr),
-        other => other,
     }
 }
 

@@ -16,6 +16,12 @@ impl Own {
         channel: usize::MAX,
         pick: Pick::NONE,
     };
+
+    /// Whether it is of that channel.
+    #[inline]
+    pub fn is_of(self, channel: usize) -> bool {
+        self.channel == channel
+    }
 }
 
 /// What a panic in a guard, a count or a key has done to a match.
@@ -27,6 +33,13 @@ pub enum Doom {
     Reaction,
     /// The site is poisoned.
     Site,
+}
+
+impl Doom {
+    /// For a rule that `recovers`, or does not.
+    pub(crate) fn of_panic(recovers: bool) -> Self {
+        if recovers { Self::Reaction } else { Self::Site }
+    }
 }
 
 /// What a search from one molecule says about the younger ones with the same hash.
@@ -101,6 +114,20 @@ impl Found {
         picks[..others.len()].copy_from_slice(others);
         self.rank = if doom == Doom::Site { Age::FIRST } else { rank };
         (self.is_some, self.doom) = (true, doom);
+    }
+
+    /// Takes the match out, for a search by rank to begin. Its picks stay until that has found one.
+    #[inline]
+    pub fn clear(&mut self) -> Self {
+        std::mem::replace(self, Self::NONE)
+    }
+
+    /// Goes back to `oldest` if that search has found nothing, as when a caller has just given up.
+    #[inline]
+    pub fn or(&mut self, oldest: Self) {
+        if !self.is_some {
+            *self = oldest;
+        }
     }
 
     /// Gives the match its counted molecules.

@@ -2,6 +2,7 @@
 //! rules in order.
 
 mod found;
+mod ranks;
 mod seeds;
 
 use smallvec::SmallVec;
@@ -143,7 +144,8 @@ impl<'s> Matcher<'s> {
         if let Some(rule) = rule.filter(is_simple) {
             self.consider(&mut Pass::default(), rule, msg, &mut next);
         }
-        if let Some(next) = next.filter(|next| self.includes(next, msg))
+        if let Some(next) = next.and_then(|next| self.ranked(next, msg))
+            && self.includes(&next, msg)
             && let Some(callers) = self.seize_for(&next)
         {
             return self.react_and_settle(&next, callers);
@@ -284,10 +286,24 @@ impl<'s> Matcher<'s> {
             }
             let choice = best.as_ref().filter(|_| !self.soup().has_fault())?.choice;
             if !self.would_starve(pass.stalled, choice) {
-                return best;
+                return self.ranked(best?, own);
             }
             pass.held.push(choice.rule);
         }
+    }
+
+    /// The same rule's best match by its ranks, unless one of them poisons the site.
+    #[inline]
+    fn ranked(&mut self, mut next: Match, own: Own) -> Option<Match> {
+        let rule = next.choice.rule;
+        if !self.soup().table.rules[rule].ranks.is_empty() {
+            (self.rules).rank(self, rule, own, &mut next.picks, &mut next.found);
+            if next.found.doom == Doom::Site {
+                self.soup_mut().fail(&next.picks);
+                return None;
+            }
+        }
+        Some(next)
     }
 
     /// Makes a rule's match the `best`, if it has one that goes first.

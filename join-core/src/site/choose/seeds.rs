@@ -11,6 +11,7 @@ use std::{cmp, mem};
 use smallvec::SmallVec;
 
 use super::{Flow, Found, Own, Picks, no_picks};
+use crate::site::table::{Rule, Take};
 use crate::site::{Matcher, Soup};
 use crate::store::{Age, Pick};
 
@@ -39,7 +40,17 @@ impl Seed {
         is_alike
     }
 
-    fn molecules(self, soup: &Soup, rule: usize, part: usize) -> impl Iterator<Item = Pick> {
+    /// Whether it may stand for more than one molecule.
+    pub(super) fn is_wide(self) -> bool {
+        self.first.age != self.last
+    }
+
+    pub(super) fn molecules(
+        self,
+        soup: &Soup,
+        rule: usize,
+        part: usize,
+    ) -> impl Iterator<Item = Pick> {
         let take = &soup.table.rules[rule].takes[part];
         let since = soup
             .store(take.channel)
@@ -90,6 +101,10 @@ impl Seeds {
         self.fresh.is_empty() && self.fruitful.is_empty()
     }
 
+    pub(super) fn iter(&self) -> impl Iterator<Item = Seed> {
+        self.fresh.iter().chain(self.fruitful.values()).copied()
+    }
+
     /// The next seed that may give a better match than `found`.
     #[inline]
     fn pop(&mut self, picks: &[Pick], found: &Found) -> Option<Seed> {
@@ -106,6 +121,9 @@ impl Seeds {
             self.fresh
                 .sort_unstable_by_key(|seed| (seed.part, seed.hash));
             self.fresh.dedup_by(|seed, kept| kept.absorb(*seed));
+            // The oldest is searched first.
+            self.fresh
+                .sort_unstable_by_key(|seed| cmp::Reverse(seed.first.age));
         }
     }
 }
@@ -147,24 +165,19 @@ impl Matcher<'_> {
         found: &mut Found,
     ) -> bool {
         let described = &self.soup().table.rules[rule];
-        let (parts, picks) = (
-            &described.takes[..described.parts],
-            &mut picks[..described.parts],
-        );
-        if let Some(part) = parts.iter().position(|take| take.channel == own.channel) {
-            let store = self.soup().store(own.channel);
-            if (parts[part].index).is_none_or(|index| store.is_member(index, own.pick.slot)) {
-                // A count gives a search nothing to start from but its keys.
-                let is_bare = parts[part].is_counted
-                    && !parts[part].index.is_some_and(|index| store.is_keyed(index));
-                self.rules.search(
-                    self,
-                    rule,
-                    (!is_bare).then_some(part),
-                    own.pick,
-                    picks,
-                    found,
-                );
+        let picks = &mut picks[..described.parts];
+        if let Some(part) = self.start_for(described, own) {
+            let take = described
+                .takes
+                .iter()
+                .find(|take| take.channel == own.channel);
+            let is_member = |index| {
+                self.soup()
+                    .store(own.channel)
+                    .is_member(index, own.pick.slot)
+            };
+            if take.and_then(|take| take.index).is_none_or(is_member) {
+                self.rules.search(self, rule, part, own.pick, picks, found);
             }
             return found.is_some();
         }
@@ -176,11 +189,24 @@ impl Matcher<'_> {
                 None => self.search_seed(rule, seed, picks, found),
                 Some(best) => Some(self.compete(rule, best, seed, picks, found)),
             };
+            let left = self.soup().seeds[rule].fresh.len();
+            if (1..=picks.len()).contains(&left) && self.is_unbeatable(described, picks, found) {
+                break;
+            }
         }
         let fresh = &mut self.soup_mut().seeds[rule].fresh;
         fresh.shrink_to(FEW);
         fresh.extend(best);
         found.is_some()
+    }
+
+    /// Whether a match has the oldest molecule of each part's channel. The few seeds that are left
+    /// can then wait.
+    fn is_unbeatable(&self, rule: &Rule, picks: &[Pick], found: &Found) -> bool {
+        let is_oldest = |(take, pick): (&Take, &Pick)| {
+            !take.is_counted && self.soup().store(take.channel).all().oldest() == pick.age
+        };
+        found.is_some() && rule.takes.iter().zip(picks).all(is_oldest)
     }
 
     /// Searches from a seed when `winner` has a match already. Returns the one with the better match,
@@ -230,7 +256,7 @@ impl Matcher<'_> {
         };
         let take = &self.soup().table.rules[rule].takes[part];
         let store = self.soup().store(take.channel);
-        if seed.first.age == seed.last
+        if !seed.is_wide()
             && let Some(is_there) = store.is_still_listed(take.index, seed.first)
         {
             if is_there {
@@ -239,20 +265,69 @@ impl Matcher<'_> {
             }
             return found.is_some().then_some(seed);
         }
-        let has_one_key = take.index.is_none_or(|index| !store.has_collisions(index));
         for from in seed.molecules(self.soup(), rule, part) {
-            if !found.is_some() {
+            let has_match = found.is_some();
+            if !has_match {
                 seed.first = from;
             }
-            match self
-                .rules
-                .search(self, rule, Some(part), from, picks, found)
+            let flow = (self.rules).search(self, rule, Some(part), from, picks, found);
+            if self.is_last_of_seed(take, flow)
+                || (has_match && self.search_from_partner(rule, part, seed.hash, picks, found))
             {
-                Flow::Stop => break,
-                Flow::SameKey if has_one_key => break,
-                Flow::SameKey | Flow::Next => {}
+                break;
             }
         }
         found.is_some().then_some(seed)
+    }
+
+    /// Whether a search from one of a seed's molecules has made those from the rest needless.
+    pub(super) fn is_last_of_seed(&self, take: &Take, flow: Flow) -> bool {
+        let store = self.soup().store(take.channel);
+        let has_one_key = || take.index.is_none_or(|index| !store.has_collisions(index));
+        flow == Flow::Stop || (flow == Flow::SameKey && has_one_key())
+    }
+
+    /// Does the work of the rest of a seed whose first molecule has a match, if only a comparison
+    /// ties its part to the other. A better match would have an older partner, and the oldest that
+    /// has any match is the one that goes with the part's bound.
+    fn search_from_partner(
+        &self,
+        rule: usize,
+        part: usize,
+        hash: u64,
+        picks: &mut [Pick],
+        found: &mut Found,
+    ) -> bool {
+        let take = &self.soup().table.rules[rule].takes[part];
+        let Some(order) = take
+            .bounds
+            .filter(|_| self.is_last_of_seed(take, Flow::SameKey))
+        else {
+            return false;
+        };
+        let tree = self
+            .soup()
+            .ordered(self.rules, take.channel, order, hash, &[]);
+        let (mut pair, mut other) = ([Pick::NONE; 2], Found::NONE);
+        if let Some(bound) = tree.bound() {
+            (self.rules).search(self, rule, Some(part), bound, &mut pair, &mut other);
+        }
+        if other.is_some() {
+            (self.rules).search(self, rule, Some(1 - part), pair[1 - part], picks, found);
+        }
+        other.is_some()
+    }
+
+    /// Whether a molecule gives a search something to start from. One of a count has only its keys.
+    pub(super) fn can_start(&self, part: &Take) -> bool {
+        let is_keyed = |index| self.soup().store(part.channel).is_keyed(index);
+        !part.is_counted || part.index.is_some_and(is_keyed)
+    }
+
+    /// Where the search for a match with `own` starts, if that is one of the rule's parts.
+    pub(super) fn start_for(&self, rule: &Rule, own: Own) -> Option<Option<usize>> {
+        let parts = &rule.takes[..rule.parts];
+        let part = parts.iter().position(|take| take.channel == own.channel)?;
+        Some(self.can_start(&parts[part]).then_some(part))
     }
 }

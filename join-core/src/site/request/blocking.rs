@@ -7,7 +7,6 @@ use std::time::Instant;
 use super::enter::{enter, leave, revisit, try_enter};
 use super::{Called, Outcome, Patience, Unsent, nested};
 use crate::site::settle::settle_now;
-use crate::site::table::Kind;
 use crate::site::word::{OFFERED, STALE};
 use crate::site::{Site, agenda, frames};
 use crate::sync::ThreadToken;
@@ -26,8 +25,8 @@ pub(crate) fn wait(
         return ended;
     }
     let (table, described) = (site.table(), &site.table().channels[channel]);
-    // A call that needs another call has to be in the soup for that one to find it.
-    let spins = described.kind == Kind::SoloCall && !agenda::is_pending();
+    // A call has to be in the soup for another call to find it, or for its rank to count.
+    let spins = described.may_barge() && !agenda::is_pending();
     let hands_over = described
         .rules
         .iter()

@@ -6,7 +6,6 @@ use super::{enqueue, nested};
 use crate::site::arrivals::Arrival;
 use crate::site::choose::{Match, Pass};
 use crate::site::settle::{settle, settle_now};
-use crate::site::table::Kind;
 use crate::site::{Callers, Matcher, Own, Site};
 use crate::store::Age;
 use crate::sync::{ThreadToken, mismatch};
@@ -94,7 +93,7 @@ fn take_turn(
         return None;
     }
     let overtakes =
-        site.table().channels[channel].kind == Kind::SoloCall && matcher.allows_overtaking(&before);
+        site.table().channels[channel].may_barge() && matcher.allows_overtaking(&before);
     let own = Own { channel, pick };
     loop {
         let next = if overtakes {

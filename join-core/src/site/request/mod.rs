@@ -28,6 +28,8 @@ pub enum Outcome {
     Unmatched,
     /// It takes the matcher to decide.
     Undecided,
+    /// The same, because a woken call may rank before it.
+    Outranked,
     /// A guard or a key has panicked over it.
     Panicked,
 }

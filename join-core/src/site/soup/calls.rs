@@ -65,6 +65,7 @@ impl Soup {
 
     /// Takes a call out of the matching while its caller is woken. It keeps its age.
     pub(super) fn hide_call(&mut self, channel: usize, slot: Slot) {
+        self.reorder(self.channels[channel].address, slot, false);
         self.channels[channel].store.hide(slot);
         self.note_fewer(self.channels[channel].address, self.store(channel).len());
         self.count_woken(channel, 1);

@@ -108,6 +108,7 @@ impl Soup {
         if Word(self.summary).is_alerted(from.held_back) {
             self.note_departure(from.channel, slot);
         }
+        self.reorder(from, slot, false);
         for index in 0..from.indexes {
             if self.channels[from.channel].store.unindex(index, slot) {
                 self.note_timer_gone(from);
@@ -115,10 +116,11 @@ impl Soup {
         }
     }
 
-    /// Makes a molecule a seed of the channel's `arrivals`, but for those whose bits are set in
-    /// `searched`.
+    /// Puts a molecule that has been indexed in order, and makes it a seed of the channel's
+    /// `arrivals`, but for those whose bits are set in `searched`.
     #[inline]
     pub(crate) fn note_arrival(&mut self, to: Address, pick: Pick, searched: u64) {
+        self.reorder(to, pick.slot, true);
         if searched != u64::MAX && Word(self.summary).is_alerted(to.partners) {
             self.sow_arrival(to.channel, pick, searched);
         }

@@ -6,8 +6,10 @@ mod faults;
 mod indexing;
 mod molecules;
 mod offers;
+mod ordering;
 mod timing;
 
+use std::cell::RefCell;
 use std::mem;
 use std::sync::Arc;
 
@@ -16,6 +18,8 @@ use smallvec::SmallVec;
 pub(crate) use self::molecules::Address;
 use self::offers::Offers;
 pub(super) use self::offers::Precedence;
+use self::ordering::Flaws;
+pub use self::ordering::{Compared, Held, Ordered};
 use self::timing::Timing;
 use super::choose::Seeds;
 use super::gauges::Gauges;
@@ -60,6 +64,7 @@ pub struct Soup {
     pub(super) deferred: Arc<Mutex<WaitList>>,
     /// Set once the site must be poisoned, to the molecules that user code panicked over.
     suspects: Option<SmallVec<[Age; 4]>>,
+    flaws: RefCell<Flaws>,
     /// Whether some store has far more room than it needs.
     is_sparse: bool,
     chores: Chores,
@@ -93,11 +98,15 @@ impl Soup {
         gauges: Arc<Gauges>,
         deferred: Arc<Mutex<WaitList>>,
     ) -> Self {
+        let secret = Secret::random();
         let stock = |channel| {
             let mut store = Store::new();
             let address = Address::of(table, channel);
             for index in table.channels[channel].indexes {
                 store.add_index(index.is_keyed, index.is_timed);
+            }
+            for order in table.channels[channel].orders {
+                store.add_order(order.scope, secret.seed());
             }
             Stock {
                 store,
@@ -114,7 +123,7 @@ impl Soup {
             gauges,
             last_sender: ThreadToken::default(),
             offers: Offers::default(),
-            secret: Secret::random(),
+            secret,
             timing: Timing::new(),
             table,
             seeds: table.rules.iter().map(|_| Seeds::default()).collect(),
@@ -127,6 +136,7 @@ impl Soup {
             spawned: 0,
             deferred,
             suspects: None,
+            flaws: RefCell::default(),
             is_sparse: false,
             chores: Chores::default(),
         }

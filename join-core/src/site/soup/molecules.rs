@@ -15,6 +15,9 @@ pub(crate) struct Address {
     is_state: bool,
     pub(crate) is_timed: bool,
     pub(super) is_msg: bool,
+    pub(crate) is_ranked: bool,
+    /// Whether it has ordered indexes.
+    pub(super) is_ordered: bool,
     /// How many it has.
     pub(super) indexes: usize,
     /// Those that are compared, by their numbers modulo 64.
@@ -42,6 +45,8 @@ impl Address {
             is_state: matches!(described.kind, Kind::State),
             is_timed,
             is_msg: matches!(described.kind, Kind::Msg),
+            is_ranked: described.is_ranked,
+            is_ordered: !described.orders.is_empty(),
             indexes: described.indexes.len(),
             compared,
             partners: partners(described.arrivals, described.bit),
@@ -122,6 +127,7 @@ impl Soup {
     /// Hides a molecule where it lies, and moves its value out for a reaction to keep.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn lend<T: 'static>(&mut self, from: Address, slot: Slot) -> T {
+        self.reorder(from, slot, false);
         let store = &mut self.channels[from.channel].store;
         let (value, len) = (store.lend(slot), store.len());
         self.note_fewer(from, len);

@@ -11,6 +11,8 @@
 //! - A future that has lost its turn once gets a *firm* offer, which is not overtaken and does not
 //!   lapse. A thread that keeps losing has its rule run for it, as has one whose rule is brief,
 //!   unless the matcher is about to run a body.
+//! - A ranked call does not barge, a thread's is always run for it, and a latecomer makes only one
+//!   of their offers lapse.
 
 use std::ptr;
 
@@ -104,7 +106,7 @@ impl Soup {
             .iter()
             .filter(|t| self.table.kind(t).is_request());
         let youngest = requests.filter_map(|take| self.channels[take.channel].store.youngest());
-        let youngest = youngest.max().unwrap_or(Age::FIRST);
+        let youngest = youngest.map(|pick| pick.age).max().unwrap_or(Age::FIRST);
         let mut lapsed = None;
         self.offers.open.retain(|offer| {
             let lapses = offer.lapses_for(youngest) && in_the_way(offer);
@@ -155,7 +157,9 @@ impl Soup {
         next: Afterwards,
     ) -> bool {
         let (waiter, call) = (self.waiter(channel, pick.slot).clone(), pick.age);
-        let is_handed_over = next == Afterwards::Settles && self.table.rules[choice.rule].is_brief;
+        let is_ranked = self.table.channels[channel].is_ranked;
+        let is_handed_over =
+            is_ranked || (next == Afterwards::Settles && self.table.rules[choice.rule].is_brief);
         let mut state = waiter.lock();
         let task = match state.caller {
             _ if !state.is_waiting() => {
@@ -179,7 +183,7 @@ impl Soup {
                 rule: &self.table.rules[choice.rule],
                 call,
                 rank: choice.rank.unwrap_or(call),
-                made: made.unwrap_or(Age(self.next_age)),
+                made: made.filter(|_| !is_ranked).unwrap_or(Age(self.next_age)),
                 task,
                 firm,
             });
@@ -202,7 +206,8 @@ impl Soup {
             flags |= OFFERED | if offer.firm || msg_is_held { GATED } else { 0 };
             let bit = self.table.channels[offer.channel].bit;
             let youngest = self.channels[offer.channel].store.youngest();
-            if bit != self.table.shared_bit && !youngest.is_some_and(|call| offer.lapses_for(call))
+            if bit != self.table.shared_bit
+                && !youngest.is_some_and(|call| offer.lapses_for(call.age))
             {
                 muted |= bit;
             }

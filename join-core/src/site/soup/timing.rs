@@ -106,6 +106,9 @@ impl Soup {
                 {
                     self.note_timer_gone(self.channels[channel].address);
                     other.inspect(|&other| self.compare(rules, channel, index, pick.slot, other));
+                    // One that a reaction keeps is put in order when it comes back.
+                    let is_there = self.store(channel).is_visible(pick.slot);
+                    self.reorder(self.channels[channel].address, pick.slot, is_there);
                     self.sow_arrival(channel, pick, 0);
                 }
                 next = next.min(self.store(channel).next_due(index).unwrap_or(Tick::NEVER));

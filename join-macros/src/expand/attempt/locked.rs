@@ -114,6 +114,58 @@ impl Context<'_> {
         }
     }
 
+    /// The parts that the newcomer may fill.
+    fn parts_of(&self, route: &Route) -> Vec<usize> {
+        let matching = &self.layout.matchings[route.rule];
+        let fills = |part: &usize| route.places.contains(&matching.takes[*part]);
+        (0..matching.parts).filter(fills).collect()
+    }
+
+    /// Searches from the newcomer, as that part.
+    fn search_from(&self, route: &Route, part: usize, is_by_rank: bool) -> TokenStream {
+        let (rule, matching) = (
+            &self.definition.rules[route.rule],
+            &self.layout.matchings[route.rule],
+        );
+        let (picks, found) = (numbered("picks", route.rule), numbered("found", route.rule));
+        let search = Search::new(self, route.rule, matching.start_for(rule, part));
+        if is_by_rank { search.by_rank() } else { search }.call(
+            matcher_state,
+            &quote!(__join::Pick::NEW, __join::given(__join_args)),
+            |index| {
+                let entry = numbered("entry", index);
+                quote!(#entry.hash)
+            },
+            rule.pattern[matching.takes[part]]
+                .count
+                .as_ref()
+                .map(|_| part),
+            &quote!(&mut #picks, &mut #found),
+        )
+    }
+
+    /// Changes the match of the rule that has been chosen to the best by its ranks. Every match
+    /// has the newcomer, so its own rank makes no difference.
+    fn rank_route(&self, route: &Route) -> Option<TokenStream> {
+        let (index, own) = (route.rule, quote!(__join::Own::NONE));
+        let (rule, matching) = (&self.definition.rules[index], &self.layout.matchings[index]);
+        let (picks, found) = (numbered("picks", index), numbered("found", index));
+        let is_ranked =
+            |place: &usize| rule.pattern[*place].rank.is_some() && !route.places.contains(place);
+        let parts = match self.parts_of(route).first() {
+            _ if !matching.part_places().iter().any(is_ranked) => None,
+            None => self.rank_parts(index, &own, &quote!(&mut #picks), &quote!(&mut #found)),
+            Some(&part) => {
+                let search = self.search_from(route, part, true);
+                Some(quote!(let __join_oldest = #found.clear(); #search; #found.or(__join_oldest);))
+            }
+        };
+        let gates = self.rank_gates(index, route.places.first().copied(), &own, &quote!(#picks));
+        (!route.is_deferred && matching.takes.iter().any(is_ranked)).then(
+            || quote!(#parts #gates __join_matcher.blame_ranks(#index, &#picks, &mut #found);),
+        )
+    }
+
     fn try_route(&self, id: MoleculeId, route: &Route) -> TokenStream {
         let (index, matching) = (route.rule, &self.layout.matchings[route.rule]);
         let (rule, takes) = (&self.definition.rules[index], matching.takes.len());
@@ -125,9 +177,7 @@ impl Context<'_> {
                 .map(|&index| numbered("entry", index));
             quote!(true #(&& #entries.fits())*)
         };
-        let parts: Vec<_> = (0..matching.parts)
-            .filter(|&part| route.places.contains(&matching.takes[part]))
-            .collect();
+        let parts = self.parts_of(route);
         let gates = self.gates(
             index,
             parts.is_empty().then_some(route.places[0]),
@@ -142,18 +192,10 @@ impl Context<'_> {
             quote!(if !(#fits) { #fail; } #gates if !#is_found { #fail; })
         } else {
             let searches = parts.iter().map(|&part| {
-                let place = matching.takes[part];
-                let call = Search::new(self, index, matching.start_for(rule, part)).call(
-                    matcher_state,
-                    &quote!(__join::Pick::NEW, __join::given(__join_args)),
-                    |index| {
-                        let entry = numbered("entry", index);
-                        quote!(#entry.hash)
-                    },
-                    rule.pattern[place].count.as_ref().map(|_| part),
-                    &quote!(&mut #picks, &mut #found),
+                let (call, fits) = (
+                    self.search_from(route, part, false),
+                    fits(matching.takes[part]),
                 );
-                let fits = fits(place);
                 quote!(if #fits { #call; })
             });
             let arrivals = self.layout.channels[id]
@@ -223,7 +265,8 @@ impl Context<'_> {
             numbered("found", index),
             matching.parts,
         );
-        let fatal = matching.is_searched.then(|| {
+        let rank = self.rank_route(route);
+        let fatal = (matching.is_searched || rank.is_some()).then(|| {
             // A copy, so that the picks can live in registers.
             let fail = quote!(fail(false, &{ #picks }[..#parts]));
             let exit = self.exit(new, &fail, &fail);
@@ -249,7 +292,7 @@ impl Context<'_> {
         let conclude = has_callers.then(|| quote!(__join_started.conclude(__join_callers);));
         let firing = self.firing(index, &route.places);
         quote! {
-            #fatal
+            #rank #fatal
             #(if __join_word.is_expecting(#doubts) { #in_doubt })*
             let (__join_picks, __join_found) = (&#picks, &#found);
             #seize

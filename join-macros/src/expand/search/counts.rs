@@ -4,9 +4,10 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::{Progress, Search};
-use crate::expand::conditions::{givers, same};
+use crate::expand::conditions::same;
 use crate::expand::names::{alias, count_method, numbered};
 use crate::expand::{number, option};
+use crate::layout::Way;
 
 impl Search<'_> {
     fn counted(&self) -> impl Iterator<Item = usize> {
@@ -15,7 +16,7 @@ impl Search<'_> {
 
     fn count_givers(&self, place: usize) -> Vec<usize> {
         let count = self.rule.pattern[place].count.as_ref();
-        count.map_or(Vec::new(), |count| givers(self.rule, &count.expr))
+        count.map_or(Vec::new(), |count| self.rule.givers(&count.expr))
     }
 
     /// Works a count out, or fails.
@@ -95,7 +96,19 @@ impl Search<'_> {
             counts.extend((!self.count_givers(place).is_empty()).then(|| self.count(place, fail)));
             counts.extend(self.has_enough(place, &quote!(#name), fail));
             counts.extend(quote!(__join_hope[#part].age = #name.oldest();));
-            shares.push(quote!(__join::Share { list: #name, bounds: #count.bounds(), pick: __join_hope[#part] }));
+            let ranked = option(self.is_by_rank(place).then(|| {
+                let (after, way) = (
+                    numbered("after", place),
+                    Way {
+                        is_ranked: true,
+                        ..Way::default()
+                    },
+                );
+                let tree = self.tree(place, progress, way);
+                counts.extend(quote!(let #after = |__join_last| #tree.after(__join_last);));
+                quote!(&#after)
+            }));
+            shares.push(quote!(__join::Share { list: #name, ranked: #ranked, bounds: #count.bounds(), pick: __join_hope[#part] }));
             fits.extend(
                 self.agrees(place, progress)
                     .map(|agrees| quote!(#share => { #agrees })),

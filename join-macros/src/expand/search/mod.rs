@@ -4,23 +4,29 @@
 //! A search is a loop for each part, oldest first, and the next part is always one that the keys
 //! bound so far look up. `__join_hope` is the best that the picks so far could come to, so a loop
 //! ends as soon as that cannot beat what has been found.
+//!
+//! | file | its part of a search |
+//! |---|---|
+//! | `loops` | the loops |
+//! | `keys` | shared variables and `!` |
+//! | `guard` | clauses and ordered indexes |
+//! | `counts` | counted parts |
 
 mod counts;
+mod guard;
 mod keys;
+mod loops;
 
 use std::collections::BTreeMap;
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote;
 
-use super::conditions::{givers, pattern_attributes};
+use super::conditions::pattern_attributes;
 use super::names::{numbered, search_method};
 use super::{Context, number};
 use crate::layout::Matching;
 use crate::model::{Kind, Rule};
-
-/// Among how many parts a search that has no key to go by chooses the shortest.
-const ALTERNATIVES: usize = 6;
 
 pub(super) struct Search<'c> {
     context: &'c Context<'c>,
@@ -29,6 +35,13 @@ pub(super) struct Search<'c> {
     matching: &'c Matching,
     /// The place of the molecule that it starts from.
     start: Option<usize>,
+    /// Whether it is the second search, which goes by the parts' ranks.
+    is_by_rank: bool,
+}
+
+/// The label of the loop over the element at `place`.
+fn label(place: usize) -> syn::Lifetime {
+    syn::Lifetime::new(&format!("'__join_loop_{place}"), Span::call_site())
 }
 
 /// What a search has at one depth of its loops.
@@ -40,6 +53,10 @@ struct Progress {
     bound: BTreeMap<usize, usize>,
     /// The places under `!` that it has checked.
     checked: Vec<usize>,
+    /// The clauses that have run early.
+    staged: Vec<usize>,
+    /// The places whose loops stop at the first molecule that fits, and leave the rest of a list.
+    paused: Vec<usize>,
     has_branched: bool,
 }
 
@@ -52,7 +69,42 @@ impl<'c> Search<'c> {
             rule: &context.definition.rules[number],
             matching,
             start: start.map(|part| matching.takes[part]),
+            is_by_rank: false,
         }
+    }
+
+    /// The search that takes the ranked parts first, each best first, and so ends at its first match.
+    pub(super) fn by_rank(self) -> Self {
+        Self {
+            is_by_rank: true,
+            ..self
+        }
+    }
+
+    fn is_by_rank(&self, place: usize) -> bool {
+        self.is_by_rank && self.rule.pattern[place].rank.is_some()
+    }
+
+    fn name(&self) -> Ident {
+        search_method(
+            self.number,
+            self.start.and_then(|place| self.part(place)),
+            self.is_by_rank,
+        )
+    }
+
+    /// Whether a search from one molecule for `place` finds what one from a younger with the same
+    /// key would, or better.
+    fn stands_for_its_key(&self, place: usize) -> bool {
+        let indexes = &self.context.layout.channels[self.rule.pattern[place].molecule].indexes;
+        let is_known = match self.rule.keys_of(place).count() {
+            0 => true,
+            1 => indexes[self.matching.indexes[place][0]].is_compared,
+            _ => false,
+        };
+        is_known
+            && (self.is_counted(place)
+                || (self.matching.is_anonymous[place] && !self.is_by_rank(place)))
     }
 
     fn part(&self, place: usize) -> Option<usize> {
@@ -105,7 +157,7 @@ impl<'c> Search<'c> {
         new: Option<usize>,
         results: &TokenStream,
     ) -> TokenStream {
-        let method = search_method(self.number, self.start.and_then(|place| self.part(place)));
+        let method = self.name();
         let soup = self.needs_soup().then(|| quote!(__join_matcher.soup(),));
         let states = self.matching.states.iter();
         let states =
@@ -120,7 +172,7 @@ impl<'c> Search<'c> {
     }
 
     pub(super) fn method(&self) -> TokenStream {
-        let method = search_method(self.number, self.start.and_then(|place| self.part(place)));
+        let method = self.name();
         let soup = self
             .needs_soup()
             .then(|| quote!(__join_soup: &__join::Soup,));
@@ -197,31 +249,47 @@ impl<'c> Search<'c> {
             );
             quote!(return #flow)
         }));
+        code.extend(self.early_clauses(&mut progress));
         let loops = self.descend(&progress, &shared, &quote!(break '__join_search));
-        let end =
-            same_key(self.start.is_some_and(|place| {
-                self.is_counted(place) && self.rule.keys_of(place).count() == 1
-            }));
+        let end = same_key(
+            self.start
+                .is_some_and(|place| self.stands_for_its_key(place)),
+        );
         quote!(#code '__join_search: { #loops } #end)
-    }
-
-    /// The parts that have a loop and are yet to be picked.
-    fn remaining(&self, progress: &Progress) -> Vec<usize> {
-        let is_left =
-            |place: &usize| self.rule.is_picked(*place) && !progress.picked.contains(place);
-        self.others().filter(is_left).collect()
     }
 
     /// Lists each part's candidates, and stops if one has too few or they cannot beat what has been
     /// found.
     fn survey(&self, shared: &Progress) -> TokenStream {
         let (mut lists, mut hopes) = (TokenStream::new(), TokenStream::new());
-        for place in self.others() {
-            let (name, list) = (numbered("list", place), self.list(place, shared));
+        // Where many parts have one key and come in turn, it is a neighbour that is still missing.
+        let mut others: Vec<_> = self.others().collect();
+        others.sort_by_key(|place| self.start.is_none_or(|start| start.abs_diff(*place) != 1));
+        for (position, &place) in others.iter().enumerate() {
+            let (name, twins) = (numbered("list", place), self.matching.twins(place));
             let part = self.part(place).map(number);
+            if let Some(&twin) = others[..position]
+                .iter()
+                .find(|other| twins.contains(other))
+            {
+                let (list, twin) = (numbered("list", twin), self.part(twin).map(number));
+                lists.extend(quote!(let #name = ::core::clone::Clone::clone(&#list);));
+                hopes.extend(quote!(__join_hope[#part] = __join_hope[#twin];));
+                continue;
+            }
+            let (list, needed) = (self.list(place, shared), twins.len().max(1));
+            let new = self
+                .start
+                .filter(|start| twins.contains(start))
+                .map(|start| {
+                    let pick = numbered("pick", start);
+                    quote!(+ (#pick.age == __join::Age::NEW) as ::core::primitive::usize)
+                });
             lists.extend(quote!(let #name = #list;));
             if !self.is_counted(place) {
-                lists.extend(quote!(if #name.most() == 0 { return __join::Flow::Stop; }));
+                lists.extend(
+                    quote!(if (#name.most() #new) < #needed { return __join::Flow::Stop; }),
+                );
             }
             hopes.extend(quote!(__join_hope[#part].age = #name.oldest();));
         }
@@ -258,81 +326,6 @@ impl<'c> Search<'c> {
     fn is_hopeless(&self) -> TokenStream {
         let rank = self.rank();
         quote!(!__join_found.yields_to(__join_picks, #rank, &__join_hope))
-    }
-
-    /// The loops that remain. `fail` goes on to the next combination.
-    fn descend(&self, progress: &Progress, shared: &Progress, fail: &TokenStream) -> TokenStream {
-        let remaining = self.remaining(progress);
-        let keys = |place: usize| self.rule.keys_of(place).map(|(key, _)| key);
-        let is_looked_up =
-            |place: &usize| keys(*place).any(|key| progress.bound.contains_key(&key));
-        if let Some(&place) = remaining.iter().find(|place| is_looked_up(place)) {
-            return self.pick(place, progress.clone(), shared);
-        }
-        let keyed = remaining
-            .iter()
-            .copied()
-            .filter(|&place| keys(place).next().is_some());
-        let keyed: Vec<_> = keyed.take(ALTERNATIVES).collect();
-        if keyed.len() < 2 || progress.has_branched {
-            let first = remaining
-                .first()
-                .map(|&place| self.pick(place, progress.clone(), shared));
-            return first.unwrap_or_else(|| self.complete(progress, shared, fail));
-        }
-        let progress = Progress {
-            has_branched: true,
-            ..progress.clone()
-        };
-        let lists: Vec<_> = keyed.iter().map(|&place| numbered("list", place)).collect();
-        let loops = keyed
-            .iter()
-            .map(|&place| self.pick(place, progress.clone(), shared));
-        quote! {
-            let __join_shortest = ::core::primitive::usize::MAX;
-            #(let __join_shortest = ::core::cmp::min(__join_shortest, #lists.most());)*
-            #(if #lists.most() == __join_shortest { #loops } else)* {}
-        }
-    }
-
-    /// The loop over one part.
-    fn pick(&self, place: usize, mut progress: Progress, shared: &Progress) -> TokenStream {
-        let (part, pick) = (self.part(place).map(number), numbered("pick", place));
-        let list = self.narrowest(place, &progress, shared);
-        let is_single = !self.is_counted(place);
-        // A counted part is picked from only for its keys' values.
-        let binds_more = self
-            .rule
-            .keys_of(place)
-            .any(|(key, _)| !progress.bound.contains_key(&key));
-        let is_hopeless = self.is_hopeless();
-        let hope = (is_single || binds_more)
-            .then(|| quote!(__join_hope[#part] = #pick; if #is_hopeless { break; }));
-        let alike = self
-            .alike(place, &progress)
-            .filter(|&other| is_single && !self.is_counted(other));
-        let alike = alike
-            .map(|other| numbered("pick", other))
-            .collect::<Vec<_>>();
-        let (before, next) = (progress.clone(), quote!(continue));
-        let value = self.fetch(place, &progress, &quote!(#pick.slot), &next);
-        let bound = self.bind(place, &mut progress, &next);
-        let hashes = self.hash_picked(place, &before);
-        let absences = self.check_absences(&mut progress, |_| next.clone());
-        let inner = self.descend(&progress, shared, &next);
-        let is_last = self.remaining(&progress).is_empty() && !self.has_counts();
-        let end = (is_last || !(is_single || binds_more)).then(|| quote!(break;));
-        quote! {
-            let __join_before = __join_hope[#part];
-            for #pick in #list {
-                #hope
-                #(if #pick.slot == #alike.slot { continue; })*
-                #value #bound #hashes #absences
-                { #inner }
-                #end
-            }
-            __join_hope[#part] = __join_before;
-        }
     }
 
     /// The picked places that have the channel of the one at `place`.
@@ -383,22 +376,5 @@ impl<'c> Search<'c> {
     fn tested(&self, code: &TokenStream) -> TokenStream {
         let (rule, inline) = (self.number, super::inline_always());
         quote!(__join::test(__join_handle, #rule, __join_doom, #inline || #code))
-    }
-
-    /// With every single molecule picked: the counted ones, the guard, and the result.
-    fn complete(&self, progress: &Progress, shared: &Progress, fail: &TokenStream) -> TokenStream {
-        let guard = self.rule.guard.as_ref().map(|guard| {
-            let values = givers(self.rule, guard)
-                .into_iter()
-                .map(|place| numbered("value", place));
-            let method = numbered("guard", self.number);
-            self.test(&quote!(__join_handle.#method(#(#values),*)), fail)
-        });
-        let rank = self.rank();
-        let set = quote!(__join_found.set(__join_picks, #rank, &__join_hope, __join_doom););
-        if self.has_counts() {
-            return self.complete_counts(progress, shared, fail, &quote!(#guard #set), &set);
-        }
-        quote!(#guard #set)
     }
 }

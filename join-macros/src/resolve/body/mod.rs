@@ -14,13 +14,14 @@ use syn::visit_mut::VisitMut;
 use syn::{BinOp, Block, Expr, Ident, Macro, Stmt};
 
 use self::flow::Flow;
-use super::products::{Callee, Operand, Reader, Term, closing_brace, ungrouped};
+use super::products::{Callee, Operand, Reader, Term, closing_brace};
 use super::scope::Scope;
 use crate::ast;
 use crate::describe::text;
 use crate::errors::Errors;
 use crate::limits;
 use crate::model::{Body, Ending, Made, Product, Tally, Token};
+use crate::tokens::ungrouped;
 use crate::tokens::unify_self;
 
 pub(super) fn body(

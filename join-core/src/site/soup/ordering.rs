@@ -1,0 +1,385 @@
+//! Going through an ordered index, by way of the user's ranks and comparisons.
+//!
+//! A comparison only leaves out molecules that would fail the guard, and the guard still runs on
+//! the rest. So where one has no answer, because it has panicked or its type has no total order, the
+//! molecule is just not left out.
+
+use std::any::Any;
+use std::cmp::Ordering;
+use std::collections::BTreeSet;
+
+use super::{Address, Soup};
+use crate::host::trace;
+use crate::site::Rules;
+use crate::site::table::{Comparison, OrderOf, Relation, Sorting};
+use crate::store::{Age, Bound, Pick, Seeker, Slot, Store, Trees};
+use crate::sync::{Panic, catch, discard_panic};
+
+/// How one value stands to another.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Compared {
+    /// In that order.
+    Ordered(Ordering),
+    /// There is no telling.
+    Unordered,
+    /// The caller of that call has given up.
+    Gone(Slot),
+}
+
+impl Compared {
+    /// The other way round.
+    #[inline]
+    pub fn reverse(self) -> Self {
+        match self {
+            Self::Ordered(ordering) => Self::Ordered(ordering.reverse()),
+            other => other,
+        }
+    }
+}
+
+/// The calls whose arguments a search has locked already.
+pub type Held<'h> = &'h [(Slot, &'h dyn Any)];
+
+/// Compares a molecule's side of a clause with that of the partners that a search has picked.
+pub type Versus<'v> = &'v mut dyn FnMut(Slot) -> Compared;
+
+/// Where the user's comparators have panicked.
+#[derive(Default)]
+pub(super) struct Flaws {
+    /// The molecules to blame, each with the comparator of its rank. They come first in it, so that
+    /// a reaction takes them and fails.
+    ranks: BTreeSet<(Age, usize)>,
+    /// The comparators of `==` clauses that are no longer sorted by.
+    equalities: BTreeSet<usize>,
+}
+
+/// Why two molecules have not been put in order.
+enum Obstacle {
+    Gone(Slot),
+    /// It must be put first.
+    Flawed(Slot),
+    /// The tree must be made again, without its `==`.
+    Unequatable(usize),
+}
+
+/// One tree of an ordered index.
+#[derive(Clone, Copy)]
+pub struct Ordered<'s> {
+    rules: &'s dyn Rules,
+    soup: &'s Soup,
+    channel: usize,
+    order: usize,
+    hash: u64,
+    held: Held<'s>,
+}
+
+impl Soup {
+    /// The tree for that hash, which is 0 unless the index is grouped.
+    #[inline]
+    pub fn ordered<'s>(
+        &'s self,
+        rules: &'s dyn Rules,
+        channel: usize,
+        order: usize,
+        hash: u64,
+        held: Held<'s>,
+    ) -> Ordered<'s> {
+        Ordered {
+            rules,
+            soup: self,
+            channel,
+            order,
+            hash,
+            held,
+        }
+    }
+
+    /// Remembers that a molecule has failed a clause about itself alone, as one of a rule's `takes`.
+    pub fn dismiss(&self, channel: usize, rule: usize, take: usize, slot: Slot) {
+        for (number, order) in self.table.channels[channel].orders.iter().enumerate() {
+            if (order.rule, order.take) == (rule, take) {
+                self.store(channel).trees(number).dismiss(slot);
+            }
+        }
+    }
+
+    /// Tells the ordered indexes that a molecule has come, or is about to go.
+    #[inline]
+    pub(crate) fn reorder(&mut self, of: Address, slot: Slot, is_there: bool) {
+        if of.is_ordered {
+            self.channels[of.channel].store.reorder(slot, is_there);
+            if !is_there && self.has_flawed_ranks() {
+                self.forgive(self.store(of.channel).pick(slot).age);
+            }
+        }
+    }
+
+    #[cold]
+    fn forgive(&mut self, molecule: Age) {
+        self.flaws
+            .get_mut()
+            .ranks
+            .retain(|&(age, _)| age != molecule);
+    }
+
+    #[inline]
+    pub(crate) fn has_flawed_ranks(&self) -> bool {
+        !self.flaws.borrow().ranks.is_empty()
+    }
+}
+
+fn caught(mut compare: impl FnMut() -> Compared) -> Result<Compared, Panic> {
+    let mut compared = Compared::Unordered;
+    catch(&mut || compared = compare()).map_or(Ok(compared), Err)
+}
+
+/// `None` for a panic, which the guard will meet again if it is to count.
+fn quietly(compare: impl FnMut() -> Compared) -> Option<Compared> {
+    caught(compare).map_err(discard_panic).ok()
+}
+
+/// Two molecules.
+impl<'s> Ordered<'s> {
+    fn described(self) -> &'static OrderOf {
+        &self.soup.table.channels[self.channel].orders[self.order]
+    }
+
+    #[inline]
+    pub(crate) fn store(self) -> &'s Store {
+        self.soup.store(self.channel)
+    }
+
+    fn compare(self, comparator: usize, slots: [Slot; 2]) -> Compared {
+        self.rules.compare(self.soup, comparator, slots, self.held)
+    }
+
+    /// The comparator of an `==` that the tree is sorted by.
+    fn equality(self) -> Option<usize> {
+        let comparison = self.described().comparison?;
+        let is_sound = || !(self.soup.flaws.borrow().equalities).contains(&comparison.comparator);
+        (comparison.relation == Relation::Equal && is_sound()).then_some(comparison.comparator)
+    }
+
+    /// Whether the rank has panicked over a molecule.
+    pub(crate) fn is_flawed(self, slot: Slot) -> bool {
+        let flaws = &self.soup.flaws.borrow().ranks;
+        !flaws.is_empty()
+            && matches!(self.described().sorting, Sorting::By(comparator)
+                if flaws.contains(&(self.store().pick(slot).age, comparator)))
+    }
+
+    /// Whether the first ranks before the second.
+    fn rank(self, slots: [Slot; 2]) -> Result<bool, Obstacle> {
+        let [first, second] = slots.map(|slot| self.store().pick(slot).age);
+        let comparator = match self.described().sorting {
+            Sorting::Oldest => return Ok(first < second),
+            Sorting::Newest => return Ok(first > second),
+            Sorting::By(comparator) => comparator,
+        };
+        let ordering = match slots.map(|slot| self.is_flawed(slot)) {
+            [false, false] => match caught(|| self.compare(comparator, slots)) {
+                Ok(Compared::Ordered(ordering)) => ordering,
+                Ok(Compared::Unordered) => Ordering::Equal,
+                Ok(Compared::Gone(slot)) => return Err(Obstacle::Gone(slot)),
+                Err(panic) => return Err(self.blame(comparator, slots, panic)),
+            },
+            [first, second] => second.cmp(&first),
+        };
+        Ok(ordering.then(first.cmp(&second)).is_lt())
+    }
+
+    /// Blames the molecule that cannot be compared with itself, or else the first.
+    #[cold]
+    fn blame(self, comparator: usize, [first, second]: [Slot; 2], panic: Panic) -> Obstacle {
+        trace::note_guard_panic(self.soup.table.subject(self.described().rule), &panic);
+        discard_panic(panic);
+        let is_second = quietly(|| self.compare(comparator, [second; 2])).is_none();
+        let culprit = if is_second { second } else { first };
+        let flaw = (self.store().pick(culprit).age, comparator);
+        self.soup.flaws.borrow_mut().ranks.insert(flaw);
+        Obstacle::Flawed(culprit)
+    }
+
+    /// The same, where there must be an answer: a molecule that is in the way goes first.
+    pub(crate) fn outranks(self, first: Slot, second: Slot) -> bool {
+        match self.rank([first, second]) {
+            Ok(outranks) => outranks,
+            Err(Obstacle::Gone(slot) | Obstacle::Flawed(slot)) => slot == first,
+            Err(Obstacle::Unequatable(_)) => false,
+        }
+    }
+
+    fn goes_before(self, equality: Option<usize>, slots: [Slot; 2]) -> Result<bool, Obstacle> {
+        let Some(comparator) = equality else {
+            return self.rank(slots);
+        };
+        match quietly(|| self.compare(comparator, slots)) {
+            Some(Compared::Ordered(Ordering::Equal)) => self.rank(slots),
+            Some(Compared::Ordered(ordering)) => Ok(ordering.is_lt()),
+            Some(Compared::Gone(slot)) => Err(Obstacle::Gone(slot)),
+            Some(Compared::Unordered) | None => Err(Obstacle::Unequatable(comparator)),
+        }
+    }
+
+    fn combine(self, first: Slot, second: Slot) -> Bound {
+        let comparison = self.described().comparison;
+        let Some(Comparison {
+            comparator,
+            relation,
+        }) = comparison.filter(|c| c.relation != Relation::Equal)
+        else {
+            return Bound::Is(first);
+        };
+        match (
+            quietly(|| self.compare(comparator, [first, second])),
+            relation,
+        ) {
+            (Some(Compared::Ordered(Ordering::Equal)), _) => Bound::Is(first),
+            (_, Relation::Unequal) => Bound::Any,
+            (Some(Compared::Ordered(Ordering::Less)), _) => Bound::Is(first),
+            (Some(Compared::Ordered(Ordering::Greater)), _) => Bound::Is(second),
+            _ => Bound::Any,
+        }
+    }
+}
+
+/// The tree.
+impl Ordered<'_> {
+    /// Links the molecules that have come since the last search.
+    fn catch_up(self, trees: &mut Trees) {
+        self.store().plant(self.order, self.hash, trees);
+        while let Some(new) = trees.next_pending(self.hash) {
+            let equality = self.equality();
+            let goes_before = |old| self.goes_before(equality, [new, old]);
+            if let Err(obstacle) =
+                trees.link(new, self.hash, goes_before, &mut |a, b| self.combine(a, b))
+            {
+                self.clear_away(obstacle, trees);
+            }
+        }
+    }
+
+    #[cold]
+    fn clear_away(self, obstacle: Obstacle, trees: &mut Trees) {
+        match obstacle {
+            Obstacle::Gone(slot) => trees.remove(slot, self.hash),
+            Obstacle::Flawed(slot) => {
+                trees.remove(slot, self.hash);
+                trees.add(slot, self.hash);
+            }
+            Obstacle::Unequatable(comparator) => {
+                self.soup.flaws.borrow_mut().equalities.insert(comparator);
+                let orders = self.soup.table.channels[self.channel]
+                    .orders
+                    .iter()
+                    .enumerate();
+                for (other, _) in orders.filter(|&(other, order)| {
+                    other != self.order
+                        && order.comparison.is_some_and(|c| c.comparator == comparator)
+                }) {
+                    self.store().trees(other).clear();
+                }
+                trees.clear();
+                self.store().plant(self.order, self.hash, trees);
+            }
+        }
+    }
+
+    /// In a tree that is sorted by an `==`, the last molecule before those that pass.
+    fn last_below(self, trees: &mut Trees, versus: Versus<'_>) -> Option<Slot> {
+        loop {
+            let (comparator, mut obstacle) = (self.equality()?, None);
+            let found = trees.last_below(self.hash, |slot| match quietly(|| versus(slot)) {
+                Some(Compared::Ordered(ordering)) => Some(ordering.is_lt()),
+                other => {
+                    obstacle =
+                        (other == Some(Compared::Gone(slot))).then_some(Obstacle::Gone(slot));
+                    None
+                }
+            });
+            if let Ok(last) = found {
+                return last;
+            }
+            self.clear_away(obstacle.unwrap_or(Obstacle::Unequatable(comparator)), trees);
+            self.catch_up(trees);
+        }
+    }
+
+    /// The first molecule that may pass, or the next after `last`.
+    pub fn next(self, mut last: Option<Slot>, versus: Versus<'_>) -> Option<Pick> {
+        let trees = &mut *self.store().trees(self.order);
+        if last.is_none() {
+            self.catch_up(trees);
+            last = self.last_below(trees, versus);
+        }
+        let (root, relation) = (
+            trees.root(self.hash),
+            self.described().comparison.map(|c| c.relation),
+        );
+        let mut passes = |slot| match relation.filter(|&relation| relation != Relation::Equal) {
+            None => true,
+            Some(relation) => match (quietly(|| versus(slot)), relation) {
+                (Some(Compared::Ordered(ordering)), Relation::Below) => ordering.is_lt(),
+                (Some(Compared::Ordered(ordering)), Relation::AtMost) => ordering.is_le(),
+                (Some(Compared::Ordered(ordering)), _) => ordering.is_ne(),
+                _ => true,
+            },
+        };
+        let mut seeker = Seeker {
+            trees,
+            combine: &mut |first, second| self.combine(first, second),
+            passes: &mut passes,
+        };
+        let next = match last {
+            None => seeker.first(root, Slot::NONE),
+            Some(last) => seeker.after(last),
+        }?;
+        let is_past = self.equality().is_some()
+            && quietly(|| versus(next)) == Some(Compared::Ordered(Ordering::Greater));
+        (!is_past).then(|| self.store().pick(next))
+    }
+
+    /// The same, in a tree that has no comparison.
+    pub fn after(self, last: Option<Slot>) -> Option<Pick> {
+        self.next(last, &mut |_| Compared::Unordered)
+    }
+
+    /// The molecule that passes the comparison with every partner that any other does.
+    pub(crate) fn bound(self) -> Option<Pick> {
+        let trees = &mut *self.store().trees(self.order);
+        self.catch_up(trees);
+        match trees.bound(trees.root(self.hash), &mut |a, b| self.combine(a, b)) {
+            Bound::Is(slot) => Some(self.store().pick(slot)),
+            Bound::None | Bound::Any => None,
+        }
+    }
+
+    /// The best of all the molecules, of which there is one. `compare` is the rank's comparator.
+    #[inline]
+    pub fn best(self, mut compare: impl FnMut([Slot; 2]) -> Compared) -> Pick {
+        let (store, mut winner) = (self.store(), None);
+        let beats = |first, second| match compare([first, second]) {
+            Compared::Ordered(Ordering::Equal) | Compared::Unordered => {
+                store.pick(first).age < store.pick(second).age
+            }
+            Compared::Ordered(ordering) => ordering.is_lt(),
+            Compared::Gone(slot) => slot == first,
+        };
+        if !self.soup.has_flawed_ranks() {
+            let (mut tournament, mut beats) = (store.tournament(self.order), beats);
+            catch(&mut || winner = tournament.winner(&mut beats)).map(discard_panic);
+        }
+        winner.map_or_else(|| self.best_with_care(), |winner| store.pick(winner))
+    }
+
+    /// The same, where the rank may panic or is no code of the user's.
+    #[inline(never)]
+    pub fn best_with_care(self) -> Pick {
+        let winner = self
+            .store()
+            .tournament(self.order)
+            .winner(|a, b| self.outranks(a, b));
+        self.store()
+            .pick(winner.unwrap_or_else(|| crate::sync::mismatch()))
+    }
+}

@@ -1,0 +1,191 @@
+//! A guard as its clauses, and what a search may do with each.
+
+use proc_macro2::{TokenStream, TokenTree};
+use quote::ToTokens;
+use syn::{BinOp, Expr, Ident, UnOp};
+
+use super::Rule;
+use crate::tokens::{mentions, mentions_variable, ungrouped};
+
+/// One operand of a guard's top-level `&&`.
+pub(crate) struct Clause {
+    pub(crate) expr: Expr,
+    /// The variables that it may use, and the places of the elements that give them.
+    pub(crate) variables: Vec<Ident>,
+    pub(crate) givers: Vec<usize>,
+    /// Whether it only compares variables, fields, literals and constants. Nothing before it can be
+    /// there to protect it, so it may run early.
+    pub(crate) is_movable: bool,
+}
+
+/// A clause that has one element alone on one side, and others on the other.
+#[derive(Clone, Copy)]
+pub(crate) struct Comparison<'r> {
+    pub(crate) clause: usize,
+    pub(crate) own: &'r Expr,
+    pub(crate) other: &'r Expr,
+    pub(crate) is_own_on_the_left: bool,
+    pub(crate) operator: BinOp,
+}
+
+/// How a comparison's own side must stand to the other. Those that pass the fewest come first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub(crate) enum Relation {
+    Equal,
+    Below,
+    AtMost,
+    Unequal,
+}
+
+impl Comparison<'_> {
+    pub(crate) fn relation(self) -> Relation {
+        match self.operator {
+            BinOp::Eq(_) => Relation::Equal,
+            BinOp::Ne(_) => Relation::Unequal,
+            BinOp::Lt(_) | BinOp::Gt(_) => Relation::Below,
+            _ => Relation::AtMost,
+        }
+    }
+
+    /// Whether it is the greater values that pass.
+    pub(crate) fn is_reversed(self) -> bool {
+        match self.operator {
+            BinOp::Gt(_) | BinOp::Ge(_) => self.is_own_on_the_left,
+            BinOp::Lt(_) | BinOp::Le(_) => !self.is_own_on_the_left,
+            _ => false,
+        }
+    }
+}
+
+fn is_comparison(operator: BinOp) -> bool {
+    use BinOp::{Eq, Ge, Gt, Le, Lt, Ne};
+    matches!(operator, Eq(_) | Ne(_) | Lt(_) | Le(_) | Gt(_) | Ge(_))
+}
+
+/// Whether it only names a value.
+pub(crate) fn is_plain(expr: &Expr) -> bool {
+    match ungrouped(expr) {
+        Expr::Path(_) | Expr::Lit(_) => true,
+        Expr::Field(field) => is_plain(&field.base),
+        Expr::Reference(reference) => is_plain(&reference.expr),
+        Expr::Cast(cast) => is_plain(&cast.expr),
+        Expr::Tuple(tuple) => tuple.elems.iter().all(is_plain),
+        Expr::Unary(unary) => match unary.op {
+            UnOp::Neg(_) => matches!(ungrouped(&unary.expr), Expr::Lit(_)),
+            UnOp::Deref(_) => is_plain(&unary.expr),
+            _ => false,
+        },
+        _ => false,
+    }
+}
+
+fn is_movable(clause: &Expr) -> bool {
+    match ungrouped(clause) {
+        Expr::Binary(both) if is_comparison(both.op) => {
+            is_plain(&both.left) && is_plain(&both.right)
+        }
+        Expr::Binary(both) if matches!(both.op, BinOp::And(_) | BinOp::Or(_)) => {
+            is_movable(&both.left) && is_movable(&both.right)
+        }
+        Expr::Unary(unary) if matches!(unary.op, UnOp::Not(_)) => is_movable(&unary.expr),
+        other => is_plain(other),
+    }
+}
+
+fn conjuncts(guard: &Expr) -> Vec<&Expr> {
+    let (mut reversed, mut rest) = (Vec::new(), guard);
+    while let Expr::Binary(both) = ungrouped(rest)
+        && matches!(both.op, BinOp::And(_))
+    {
+        reversed.extend(conjuncts(&both.right).into_iter().rev());
+        rest = &both.left;
+    }
+    reversed.push(rest);
+    reversed.reverse();
+    reversed
+}
+
+/// Whether a literal in it may name a variable, as a format string does.
+fn has_braces_in_a_literal(tokens: TokenStream) -> bool {
+    tokens.into_iter().any(|token| match token {
+        TokenTree::Literal(literal) => literal.to_string().contains('{'),
+        TokenTree::Group(group) => has_braces_in_a_literal(group.stream()),
+        _ => false,
+    })
+}
+
+impl Rule {
+    pub(crate) fn split_guard(&self) -> Vec<Clause> {
+        let Some(guard) = &self.guard else {
+            return Vec::new();
+        };
+        let mut clauses = conjuncts(guard);
+        // These tie one clause to the others.
+        if clauses.iter().any(|clause| matches!(clause, Expr::Let(_)))
+            || mentions(guard.to_token_stream(), "return")
+            || has_braces_in_a_literal(guard.to_token_stream())
+        {
+            clauses = vec![guard];
+        }
+        let clause = |expr: &Expr| Clause {
+            expr: expr.clone(),
+            variables: self.variables_in(expr),
+            givers: self.givers(expr),
+            is_movable: is_movable(expr),
+        };
+        clauses.into_iter().map(clause).collect()
+    }
+
+    fn variables_in(&self, code: &Expr) -> Vec<Ident> {
+        let variables = self.pattern.iter().flat_map(|element| &element.variables);
+        let mentioned = variables.filter(|name| mentions_variable(code.to_token_stream(), name));
+        mentioned.cloned().collect()
+    }
+
+    /// The places of the elements that give `code` its variables.
+    pub(crate) fn givers(&self, code: &Expr) -> Vec<usize> {
+        let gives = |&place: &usize| {
+            let mut variables = self.pattern[place].variables.iter();
+            variables.any(|name| self.gives_to(place, name, code))
+        };
+        (0..self.pattern.len()).filter(gives).collect()
+    }
+
+    /// Whether it is the element at `place` that gives `code` the variable `name`.
+    pub(crate) fn gives_to(&self, place: usize, name: &Ident, code: &Expr) -> bool {
+        self.key(name).is_none_or(|key| key.source == place)
+            && mentions_variable(code.to_token_stream(), name)
+    }
+
+    /// Whether some clause is about the element at `place` and no other.
+    pub(crate) fn has_filter(&self, place: usize) -> bool {
+        self.clauses.iter().any(|clause| clause.givers == [place])
+    }
+
+    /// The clauses that compare the element at `place` with others.
+    pub(crate) fn comparisons(&self, place: usize) -> impl Iterator<Item = Comparison<'_>> {
+        self.clauses
+            .iter()
+            .enumerate()
+            .filter_map(move |(number, clause)| {
+                let Expr::Binary(both) = ungrouped(&clause.expr) else {
+                    return None;
+                };
+                let is_own_on_the_left = self.givers(&both.left) == [place];
+                let (own, other) = match is_own_on_the_left {
+                    true => (&*both.left, &*both.right),
+                    false => (&*both.right, &*both.left),
+                };
+                let others = self.givers(other);
+                let is_apart =
+                    self.givers(own) == [place] && !(others.is_empty() || others.contains(&place));
+                (is_apart && is_comparison(both.op)).then_some(Comparison {
+                    clause: number,
+                    own,
+                    other,
+                    is_own_on_the_left,
+                    operator: both.op,
+                })
+            })
+    }
+}
