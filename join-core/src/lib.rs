@@ -77,6 +77,7 @@ pub mod __private {
     pub use crate::typed::definition::{Definition, Request, field_is_shared};
     pub use crate::typed::order::{AnySides, Sides, TotalEquality, TotalOrder, Walk, rank};
     pub use crate::typed::reaction::Reaction;
+    pub use crate::typed::readable::{Readable, Reading};
     pub use crate::typed::search::{
         Count, Inspection, inspect, is_surely, same, shared_variable, test,
     };
@@ -84,4 +85,5 @@ pub mod __private {
     pub use crate::typed::slots::{First, Next, NoSlots, StateSlot};
     pub use crate::typed::spawned::Spawned;
     pub use crate::typed::view::{HasView, Making, View};
+    pub use crate::wait::Identity;
 }

@@ -122,7 +122,9 @@ pub(crate) struct Body {
 pub(crate) struct Element {
     pub(crate) text: String,
     pub(crate) label: Option<Ident>,
+    /// The `keep` or the `read`.
     pub(crate) keep: Option<Span>,
+    pub(crate) is_read: bool,
     pub(crate) not: Option<Span>,
     pub(crate) view: Option<ViewPattern>,
     pub(crate) name: Ident,

@@ -28,6 +28,7 @@ join! {
 const FIRST_SLOT: Plan = Plan {
     rule: 0,
     claims: 1,
+    reads: 0,
     promises: 0,
     is_counted: false,
     frees: 0,

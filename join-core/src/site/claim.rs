@@ -6,9 +6,22 @@ use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use super::Core;
+use super::reaction::Plan;
 use super::word::{
     ATTENDED, CHANGED, MATCHING, MOLECULES, POISONED, RUNNING, STALE, STALLED, Word,
 };
+
+/// The counts of readers that some slots have.
+#[derive(Clone, Copy)]
+pub struct Counts {
+    /// The bits of those slots that have one.
+    pub(crate) states: u64,
+    /// All the bits of their counts.
+    pub(crate) all: u64,
+    /// The lowest bit of each, and the highest. A count is full once that is set.
+    pub(crate) units: u64,
+    pub(crate) tops: u64,
+}
 
 /// The bits that a reaction changes when it starts.
 #[derive(Clone, Copy)]
@@ -17,22 +30,57 @@ pub(crate) struct Wanted {
     states: u64,
     /// Clear before, and set by it. No slot has one (W1).
     promises: u64,
+    reads: Reads,
+    /// Clear before: the counts of the states that it claims, and the tops of those that it adds to.
+    blockers: u64,
+}
+
+/// What a reaction reads.
+#[derive(Clone, Copy)]
+pub(super) struct Reads {
+    /// The states in the word, whose bits stay set.
+    states: u64,
+    /// What it has added to their counts.
+    pub(super) units: u64,
+    /// Whether it reads anything, there or in the soup.
+    pub(super) is_any: bool,
+}
+
+impl Reads {
+    const NOTHING: Self = Self {
+        states: 0,
+        units: 0,
+        is_any: false,
+    };
 }
 
 impl Wanted {
     pub(crate) const NOTHING: Self = Self {
         states: 0,
         promises: 0,
+        reads: Reads::NOTHING,
+        blockers: 0,
     };
 
     /// # Safety
     ///
-    /// It is used only on a site whose slots have no bits but `slot_bits`.
-    #[inline]
-    pub(crate) unsafe fn new(states: u64, promises: u64, slot_bits: u64) -> Self {
+    /// It is used only on a site whose slots have no bits but `slot_bits`, and for which `counts`
+    /// gives the counts of some slots.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) unsafe fn new(plan: Plan, slot_bits: u64, counts: fn(u64) -> Counts) -> Self {
+        let (free, read) = (
+            MOLECULES & !counts(u64::MAX).all,
+            counts(plan.reads & !plan.claims),
+        );
         Self {
-            states: states & MOLECULES,
-            promises: promises & MOLECULES & !slot_bits,
+            states: plan.claims & free,
+            promises: plan.promises & free & !slot_bits,
+            reads: Reads {
+                states: read.states,
+                units: read.units,
+                is_any: plan.reads != 0,
+            },
+            blockers: counts(plan.claims).all | read.tops,
         }
     }
 
@@ -52,8 +100,11 @@ impl Wanted {
     /// The word once the reaction has started, if it can.
     #[inline]
     pub(super) fn taken_from(self, word: Word) -> Option<Word> {
-        let can = word.0 & (self.states | self.promises) == self.states;
-        can.then_some(Word(word.0 & !self.states | self.promises))
+        let needed = self.states | self.reads.states;
+        let can = word.0 & (needed | self.promises | self.blockers) == needed;
+        can.then_some(Word(
+            (word.0 & !self.states | self.promises).wrapping_add(self.reads.units),
+        ))
     }
 }
 
@@ -66,6 +117,7 @@ pub(crate) struct Claim<'s> {
     /// The states that it has kept or made.
     staged: u64,
     promises: u64,
+    reads: Reads,
     has_failed: bool,
     /// What the word is likely to be.
     guess: Word,
@@ -75,16 +127,30 @@ pub(crate) struct Claim<'s> {
 pub(super) struct Ending {
     pub(super) states: u64,
     pub(super) promises: u64,
+    pub(super) reads: Reads,
     pub(super) has_failed: bool,
     /// The address of the site that it belongs to.
     site: usize,
 }
 
 impl Ending {
+    /// Whether a rule may be waiting for it.
+    #[inline]
+    pub(super) fn may_unstall(&self) -> bool {
+        self.promises != 0 || self.reads.is_any
+    }
+
     #[inline]
     pub(super) fn is_for(&self, core: &Core) -> bool {
         self.site == ptr::from_ref(core).addr()
     }
+}
+
+/// What else there is to say about an end.
+#[derive(Clone, Copy, Default)]
+struct News {
+    has_failed: bool,
+    has_read: bool,
 }
 
 impl Core {
@@ -106,27 +172,22 @@ impl Core {
         unsafe { Claim::new(self, Wanted::NOTHING, Word(found.wrapping_add(RUNNING))) }
     }
 
-    /// Returns whether that left the site unsettled. `running` is `RUNNING` or 0.
+    /// Returns whether that left the site unsettled. `counts` is what to take from the count of
+    /// reactions and from those of readers.
     #[inline(never)]
-    fn publish(
-        &self,
-        states: u64,
-        promises: u64,
-        has_failed: bool,
-        alerts: u64,
-        running: u64,
-    ) -> bool {
+    fn publish(&self, states: u64, promises: u64, counts: u64, alerts: u64, news: News) -> bool {
+        let may_unstall = promises != 0 || news.has_read;
         let mut seen = self.peek();
         loop {
-            let mut next = Word(((seen.0 | states) & !promises).wrapping_sub(running));
+            let mut next = Word(((seen.0 | states) & !promises).wrapping_sub(counts));
             let has_changed = if next.any(MATCHING) {
                 // The channels' bits are out of date until the matcher has finished.
-                states | promises != 0
+                states != 0 || may_unstall
             } else {
-                (promises != 0 && next.any(STALLED))
+                (may_unstall && next.any(STALLED))
                     || (next.is_alerted(alerts) && self.table().may_react(next.0))
             };
-            if has_failed || seen.any(states) {
+            if news.has_failed || seen.any(states) {
                 next.0 |= POISONED | CHANGED;
             } else if has_changed || next.any(ATTENDED) {
                 next.0 |= CHANGED;
@@ -143,7 +204,7 @@ impl Core {
 
     /// Ends a hold whose claim has been dropped.
     pub(super) fn end_hold(&self) -> bool {
-        self.publish(0, 0, false, 0, RUNNING)
+        self.publish(0, 0, RUNNING, 0, News::default())
     }
 }
 
@@ -158,6 +219,7 @@ impl<'s> Claim<'s> {
             untouched: wanted.states,
             staged: 0,
             promises: wanted.promises,
+            reads: wanted.reads,
             has_failed: false,
             guess,
         }
@@ -196,6 +258,12 @@ impl<'s> Claim<'s> {
         self.untouched & states == states
     }
 
+    /// Whether it is counted among the readers of those states.
+    #[inline]
+    pub(crate) fn reads(&self, states: u64) -> bool {
+        self.reads.states & states == states
+    }
+
     /// Keeps claimed states from going back to the word.
     #[inline]
     pub(crate) fn consume(&mut self, states: u64) {
@@ -207,7 +275,7 @@ impl<'s> Claim<'s> {
     /// # Safety
     ///
     /// For each of them that has a slot, the caller owns that slot, and will not touch it once the
-    /// claim has ended (W1).
+    /// claim has ended (W1). None is a bit of a count of readers.
     #[inline]
     pub(crate) unsafe fn stage(&mut self, states: u64) {
         self.has_failed |= (self.untouched | self.staged) & states != 0;
@@ -225,6 +293,7 @@ impl<'s> Claim<'s> {
         Ending {
             states: self.untouched | self.staged,
             promises: self.promises,
+            reads: self.reads,
             has_failed: self.has_failed,
             site: ptr::from_ref(self.core).addr(),
         }
@@ -235,31 +304,54 @@ impl<'s> Claim<'s> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn publish(self, alerts: u64) -> bool {
         let (states, guess) = (self.untouched | self.staged, self.guess);
-        let next = Word(((guess.0 | states) & !self.promises).wrapping_sub(RUNNING));
-        let stalled = if self.promises == 0 { 0 } else { STALLED };
+        let (counts, has_read) = (RUNNING + self.reads.units, self.reads.is_any);
+        let next = Word(((guess.0 | states) & !self.promises).wrapping_sub(counts));
+        let stalled = if self.promises != 0 || has_read {
+            STALLED
+        } else {
+            0
+        };
         let is_alerted = next.is_alerted(alerts | stalled | MATCHING | STALE | ATTENDED);
         let is_quiet = !(self.has_failed || guess.any(states) || is_alerted);
         let word = &self.core.word;
         if is_quiet && (word.compare_exchange(guess.0, next.0, Release, Relaxed)).is_ok() {
             return false;
         }
-        (self.core).publish(states, self.promises, self.has_failed, alerts, RUNNING)
+        let has_failed = self.has_failed;
+        (self.core).publish(
+            states,
+            self.promises,
+            counts,
+            alerts,
+            News {
+                has_failed,
+                has_read,
+            },
+        )
     }
 
-    /// Gives back the untouched states and the promises that are not `wanted`.
+    /// Gives back the untouched states and the promises that are not `wanted`, and stops reading
+    /// the states that are not.
     #[inline]
     pub(crate) fn narrow(&mut self, wanted: Wanted, alerts: u64) -> bool {
         let (states, promises) = (
             self.untouched & !wanted.states,
             self.promises & !wanted.promises,
         );
-        if states | promises == 0 {
+        let units = self.reads.units & !wanted.reads.units;
+        if states | promises | units == 0 {
             return false;
         }
+        self.reads.states &= wanted.reads.states;
+        self.reads.units &= !units;
         self.untouched &= !states;
         self.promises &= !promises;
-        self.guess = Word((self.guess.0 | states) & !promises);
-        self.core.publish(states, promises, false, alerts, 0)
+        self.guess = Word(((self.guess.0 | states) & !promises).wrapping_sub(units));
+        let news = News {
+            has_read: units != 0,
+            ..News::default()
+        };
+        self.core.publish(states, promises, units, alerts, news)
     }
 
     /// The word as it would be if the reaction ended now, but for the count.
@@ -278,7 +370,7 @@ impl<'s> Claim<'s> {
         let Some(left) = wanted.taken_from(ended) else {
             return false;
         };
-        if self.has_failed || seen.any(MATCHING | states) {
+        if self.has_failed || self.reads.is_any || seen.any(MATCHING | states) {
             return false;
         }
         let word = &self.core.word;

@@ -84,7 +84,7 @@ impl<'s> Flag<'s> {
     /// Takes note of the reactions that have ended since the flag was taken. Returns whether they
     /// changed a state or a promise.
     pub(super) fn refresh(&mut self) -> bool {
-        let changed = (self.core.word.load(Acquire) ^ self.found.0) & MOLECULES;
+        let changed = (self.core.word.load(Acquire) ^ self.found.0) & self.uncounted();
         let published = changed & !self.found.0;
         if self.own.any(published) {
             self.poison();
@@ -92,6 +92,12 @@ impl<'s> Flag<'s> {
         self.own.0 = self.own.0 & !changed | published;
         self.found.0 ^= changed;
         changed != 0
+    }
+
+    /// The molecules' bits that are no part of a count. A reader that ends while the flag is held
+    /// still counts for its holder, and has the site matched again.
+    fn uncounted(&self) -> u64 {
+        MOLECULES & !self.core.shape().reader_bits
     }
 
     /// Starts a reaction. The word has what is `wanted`.
@@ -114,20 +120,21 @@ impl<'s> Flag<'s> {
         if ending.has_failed || self.own.any(ending.states) {
             self.poison();
         }
-        self.own.0 = ((self.own.0 | ending.states) & !ending.promises).wrapping_sub(RUNNING);
+        let counts = RUNNING + ending.reads.units;
+        self.own.0 = ((self.own.0 | ending.states) & !ending.promises).wrapping_sub(counts);
     }
 
     /// Whether no reaction has run or been due since the flag was taken, but those that its holder
     /// has ended. The site must be `ATTENDED`, so that a stale look is followed by another.
     pub(super) fn is_still(&self) -> bool {
         let now = self.core.peek();
-        !now.any(STALE) && !self.own.any(STALE) && self.running_from(now) == 0
+        !now.any(STALE) && !self.own.any(STALE) && Word(self.counts_from(now)).running() == 0
     }
 
-    /// The count of `word`, with the holder's starts and ends.
-    fn running_from(&self, word: Word) -> u64 {
-        let change = self.own.running().wrapping_sub(self.found.running());
-        word.running().wrapping_add(change)
+    /// The counts of `word`, with the holder's starts and ends.
+    fn counts_from(&self, word: Word) -> u64 {
+        let counts = |word: Word| word.running() | word.0 & self.core.shape().reader_bits;
+        counts(word).wrapping_add(counts(self.own).wrapping_sub(counts(self.found)))
     }
 
     #[inline]
@@ -167,11 +174,9 @@ impl<'s> Flag<'s> {
     #[inline(never)]
     fn merge(flag: ManuallyDrop<Self>) -> Word {
         let (found, own) = (flag.found.0, flag.word_with(flag.soup().shown()).0);
-        let summary_bits = flag.slow.summary_bits;
-        let (cleared, set) = (
-            found & !own & MOLECULES,
-            own & !found & MOLECULES & !summary_bits,
-        );
+        let (summary_bits, uncounted) = (flag.slow.summary_bits, flag.uncounted());
+        let cleared = found & !own & uncounted | MOLECULES & !uncounted;
+        let set = own & !found & uncounted & !summary_bits;
         let mut seen = flag.core.peek();
         loop {
             let kept = seen.0 & (RUNNING - 1) & !(cleared | summary_bits | MATCHING);
@@ -179,7 +184,7 @@ impl<'s> Flag<'s> {
             if seen.any(set) {
                 next |= POISONED | CHANGED;
             }
-            let next = Word(next | flag.running_from(seen));
+            let next = Word(next | flag.counts_from(seen));
             match (flag.core.word).compare_exchange(seen.0, next.0, Release, Relaxed) {
                 Ok(_) => {
                     flag.core.note_write(seen, next);

@@ -6,12 +6,14 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-/// How many molecules a stored channel has. Only the matcher writes it.
+/// How many molecules a stored channel has. Only the matcher writes it, but for `released`.
 #[derive(Default)]
 pub(crate) struct Gauge {
     stored: AtomicUsize,
     /// Calls that are set aside until their callers come back.
     woken: AtomicUsize,
+    /// Those that have been taken out until then.
+    released: AtomicUsize,
 }
 
 impl Gauge {
@@ -22,12 +24,17 @@ impl Gauge {
 
     #[inline]
     pub(crate) fn add_woken(&self, change: isize) {
-        self.woken
-            .store(self.woken().wrapping_add_signed(change), Relaxed);
+        let woken = self.woken.load(Relaxed).wrapping_add_signed(change);
+        self.woken.store(woken, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn add_released(&self, change: isize) {
+        self.released.fetch_add(change.cast_unsigned(), Relaxed);
     }
 
     pub(crate) fn woken(&self) -> usize {
-        self.woken.load(Relaxed)
+        self.woken.load(Relaxed) + self.released.load(Relaxed)
     }
 
     /// The stored and the woken.

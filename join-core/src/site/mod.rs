@@ -13,6 +13,7 @@ pub(crate) mod frames;
 mod gauges;
 mod matcher;
 pub(crate) mod reaction;
+pub(crate) mod readers;
 pub(crate) mod request;
 pub(crate) mod settle;
 mod shared;
@@ -26,7 +27,7 @@ use std::sync::Arc;
 
 pub use self::callers::Callers;
 pub use self::choose::{Doom, Flow, Found, Own};
-pub(crate) use self::claim::{Claim, Wanted};
+pub(crate) use self::claim::{Claim, Counts, Wanted};
 pub use self::gauges::Running;
 pub use self::matcher::Matcher;
 use self::reaction::Started;
@@ -40,6 +41,7 @@ use crate::host::clock::Sleeper;
 use crate::host::trace::Span;
 use crate::store::{Entry, Pick, Slot};
 use crate::sync::mismatch;
+use crate::wait::Identity;
 
 /// The generated code of one definition, which its handle implements. Rules, channels and indexes
 /// go by their numbers in the [`Table`], and `picks` has one entry for each of a rule's `takes`.
@@ -111,6 +113,11 @@ pub trait Rules: Sync {
 
     /// Whether two members of an index have equal keys, or `None` if one's caller has gone.
     fn same_key(&self, _: &Soup, _channel: usize, _index: usize, _: [Slot; 2]) -> Option<bool> {
+        mismatch()
+    }
+
+    /// Which molecule that is, if it is being read. Some rule reads its channel.
+    fn being_read(&self, _: &Soup, _channel: usize, _: Slot) -> Option<Identity> {
         mismatch()
     }
 

@@ -3,7 +3,8 @@
 //! Every write to the word is here, in `claim` or in `flag`.
 //!
 //! - **W1.** A slot's bit is cleared only by a claim that saw it set, and is set only by the
-//!   [`Claim`](super::Claim) that owns the slot. A site refuses another site's claim.
+//!   [`Claim`](super::Claim) that owns the slot. A site refuses another site's claim. A slot's
+//!   count of readers rises only while its bit is set, and the bit is cleared only at a count of 0.
 //! - **W2.** While `MATCHING` is set, one [`Flag`](super::flag::Flag) exists. Only it reaches the
 //!   soup, and only it can claim, so the states that it has seen stay in the word.
 //! - **W3.** Claims, `try_lock` and `refresh` are Acquire; publishes and releases are Release. All
@@ -34,8 +35,10 @@ pub(crate) type Visit = fn(Arc<dyn AnySite>, &mut dyn FnMut(&dyn Rules));
 /// What all sites of one definition have in common.
 pub(crate) struct Shape {
     pub(crate) table: &'static Table,
-    /// The bits that have slots. They come from the slots' type, whatever the table says.
+    /// The bits that have slots, and those that count their readers. They come from the slots'
+    /// type, whatever the table says.
     pub(crate) slot_bits: u64,
+    pub(crate) reader_bits: u64,
     pub(crate) visit: Visit,
 }
 
@@ -120,7 +123,8 @@ impl Core {
             let table = self.table();
             let gauges = Arc::new(Gauges::new(table.channels.len(), table.rules.len()));
             let deferred = Arc::new(Mutex::new(WaitList::default()));
-            let stored = table.stored_bits & MOLECULES & !self.shape.slot_bits;
+            let stored =
+                table.stored_bits & MOLECULES & !(self.shape.slot_bits | self.shape.reader_bits);
             Slow {
                 summary_bits: stored | OFFERED | GATED | STALLED | EXPECTING,
                 soup: UnsafeCell::new(Soup::new(table, gauges.clone(), deferred.clone())),

@@ -19,6 +19,8 @@ pub struct Table {
     pub inits: &'static [Rule],
     /// The bits that belong to states.
     pub state_bits: u64,
+    /// Those of the states that some rule reads.
+    pub read_bits: u64,
     /// The bits that say that a stored channel is not empty. The others are promises.
     pub stored_bits: u64,
     /// The bit that stored channels share when the word has none left for each, or 0.
@@ -68,7 +70,7 @@ pub struct Channel {
     pub is_watched: bool,
     /// Whether their rules want nothing that a woken call may come for.
     pub is_apart: bool,
-    /// Whether one of their rules makes a promise.
+    /// Whether one of their rules makes a promise, or has a molecule that some rule reads.
     pub may_stall_others: bool,
     /// The rules that take or keep them, from top to bottom.
     pub rules: &'static [usize],
@@ -92,6 +94,8 @@ pub struct IndexOf {
     pub is_timed: bool,
     /// Whether a search gains by knowing that members with one hash have one key.
     pub is_compared: bool,
+    /// Whether it serves only a `!`, on a channel that some rule reads.
+    pub is_for_absence: bool,
     /// The rule that a panic in its pattern or key counts against.
     pub rule: usize,
 }
@@ -194,6 +198,14 @@ pub struct Rule {
     pub needs: u64,
     /// The states in the word that it takes or keeps.
     pub claims: u64,
+    /// The bits of what it only reads, with `UNTOLD` as in `uses`.
+    pub reads: u64,
+    /// It cannot start while one of these bits of the counts of readers is set.
+    pub blockers: u64,
+    /// Whether it has a molecule that some rule reads.
+    pub meets_readers: bool,
+    /// Whether it only reads, apart from a solo call.
+    pub is_watcher: bool,
     /// The bits of all that it may take, with `UNTOLD` for those that have none to themselves.
     pub uses: u64,
     /// Its stored elements: first the *parts*, which are searched for, and then the others.
@@ -235,6 +247,10 @@ pub struct Take {
     pub needed: usize,
     /// Whether it has a count.
     pub is_counted: bool,
+    /// Whether it reads them.
+    pub is_read: bool,
+    /// Whether it takes or keeps what some rule reads.
+    pub waits_for_readers: bool,
     /// The index that its molecules are in.
     pub index: Option<usize>,
     /// If the rule has one other part, and a comparison is all that ties them: the ordered index
@@ -298,6 +314,19 @@ impl Channel {
     }
 }
 
+impl Take {
+    /// What the macro leaves unsaid.
+    pub const PLAIN: Self = Self {
+        channel: 0,
+        needed: 1,
+        is_counted: false,
+        is_read: false,
+        waits_for_readers: false,
+        index: None,
+        bounds: None,
+    };
+}
+
 impl Rule {
     /// Stands for the channels that the word cannot tell apart. The macro knows it too.
     const UNTOLD: u64 = 1 << 63;
@@ -310,6 +339,10 @@ impl Rule {
         conditions: &[],
         needs: 0,
         claims: 0,
+        reads: 0,
+        blockers: 0,
+        meets_readers: false,
+        is_watcher: false,
         uses: 0,
         takes: &[],
         parts: 0,
@@ -337,12 +370,23 @@ impl Rule {
         self.takes.get(self.solo?)
     }
 
-    /// Whether the two rules take from the same channel.
+    /// Whether the two rules have a channel in common, which they do not both only read.
     pub(crate) fn competes_with(&self, other: &Self) -> bool {
-        match self.uses & other.uses {
-            Self::UNTOLD => other.takes.iter().any(|take| self.demand(take.channel) > 0),
+        let collides = |take: &Take| self.collides(take.channel, take.is_read);
+        match self.uses & other.uses & !(self.reads & other.reads & !Self::UNTOLD) {
+            Self::UNTOLD => other.takes.iter().any(collides),
             both => both != 0,
         }
+    }
+
+    /// Whether one of them claims a state in the word that the other needs.
+    pub(crate) fn contends_with(&self, other: &Self) -> bool {
+        self.claims & (other.claims | other.reads) | self.reads & other.claims != 0
+    }
+
+    /// Whether it has a stored element of `channel`, other than a reader where the rival `is_read`.
+    pub(crate) fn collides(&self, channel: usize, is_read: bool) -> bool {
+        (self.takes.iter()).any(|take| take.channel == channel && !(take.is_read && is_read))
     }
 
     /// How many of the rule's stored elements are of `channel`.

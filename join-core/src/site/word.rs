@@ -4,9 +4,10 @@
 //! |---|---|---|---|
 //! | 0..38 | states | the state is in the soup | claims clear, publishes set |
 //! | 0..38 | promises | a running reaction keeps or may emit a molecule whose absence a rule relies on | claims set, publishes clear |
+//! | 0..38 | readers | for each state that a rule reads, how many reactions are reading it | claims add, publishes subtract |
 //! | 0..38 | channels | a stored channel is not empty | the matcher |
 //! | 38 | `EXPECTING` | the soup counts promises that have no bit, or woken calls whose absence a rule relies on | the matcher |
-//! | 39 | `STALLED` | a rule waits for a promise to end | the matcher |
+//! | 39 | `STALLED` | a rule waits for a promise or a reader to end | the matcher |
 //! | 40 | `MATCHING` | a thread has the soup to itself | that thread, the *matcher* |
 //! | 41 | `CHANGED` | a rule may be able to react | anyone sets, the next matcher clears |
 //! | 42 | `ARRIVED` | the queues hold something | anyone sets, the next matcher clears |

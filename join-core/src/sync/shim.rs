@@ -10,6 +10,7 @@ pub(crate) use self::primitives::*;
 
 #[cfg(not(all(loom, feature = "loom")))]
 mod primitives {
+    pub(crate) use std::sync::Arc as Counted;
     pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
 
     pub(crate) use parking_lot::{Condvar, Mutex, MutexGuard};
@@ -24,6 +25,11 @@ mod primitives {
 
         #[inline]
         pub(crate) fn pointer(&self) -> *mut T {
+            self.0.get()
+        }
+
+        #[inline]
+        pub(crate) fn shared_pointer(&self) -> *const T {
             self.0.get()
         }
     }
@@ -41,6 +47,8 @@ mod primitives {
     use std::ops::{Deref, DerefMut};
     use std::time::Instant;
 
+    /// For a count that the engine relies on. Any other `Arc` is `std`'s.
+    pub(crate) use loom::sync::Arc as Counted;
     pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
 
     pub(crate) struct UnsafeCell<T>(loom::cell::UnsafeCell<T>);
@@ -53,6 +61,11 @@ mod primitives {
         /// Loom counts this as a write.
         pub(crate) fn pointer(&self) -> *mut T {
             self.0.with_mut(|pointer| pointer)
+        }
+
+        /// And this as a read.
+        pub(crate) fn shared_pointer(&self) -> *const T {
+            self.0.with(|pointer| pointer)
         }
     }
 

@@ -7,6 +7,7 @@ pub(crate) mod channel;
 pub(crate) mod definition;
 pub(crate) mod order;
 pub(crate) mod reaction;
+pub(crate) mod readable;
 pub(crate) mod search;
 pub(crate) mod site_ref;
 pub(crate) mod slots;

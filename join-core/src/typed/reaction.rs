@@ -77,15 +77,6 @@ impl<S: Slots, A: Activity> Guarded<S, A> {
 
 /// Testing claimed states, before a rule is settled on.
 impl<S: Slots> Reaction<'_, '_, S> {
-    /// A claimed state's value.
-    #[inline]
-    pub fn look<I>(&self) -> &S::Value
-    where
-        S: At<I>,
-    {
-        self.claimed.look()
-    }
-
     /// Goes over to a later rule that needs no other state. `alerts` are those of the claimed ones.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn switch(&mut self, plan: Plan, alerts: u64) {

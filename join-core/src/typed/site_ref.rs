@@ -31,6 +31,7 @@ impl<D: Definition> SiteRef<D> {
     const SHAPE: &'static Shape = &Shape {
         table: D::TABLE,
         slot_bits: D::Slots::BITS,
+        reader_bits: D::Slots::READER_BITS,
         visit: Self::visit,
     };
 

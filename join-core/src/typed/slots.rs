@@ -5,7 +5,8 @@
 //!
 //! - **S1.** At any moment a slot has at most one owner: the word, while the bit is set; the
 //!   reaction that cleared the bit; or the reaction whose swap found `occupied` false. The holder
-//!   of the matching flag may read the slots that the word owns (W2).
+//!   of the matching flag may read the slots that the word owns (W2). So may a reaction that is in
+//!   a slot's count of readers, since the word keeps it until that is 0 (W1), if the value is `Sync`.
 //! - **S2.** `occupied` is true while the slot has an owner, and only the owner clears it.
 //! - **S3.** Only the owner touches the value. Ownership passes with Release and Acquire, on the
 //!   word (W3) or on `occupied`. A value gets in only with proof that it is `Send`.
@@ -22,12 +23,14 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::definition::Definition;
 use super::site_ref::SiteRef;
 use crate::site::reaction::{Plan, Started};
-use crate::site::{Claim, Core, Matcher, Running, Shape, Wanted};
+use crate::site::word::MOLECULES;
+use crate::site::{Claim, Core, Counts, Matcher, Running, Shape, Wanted};
 use crate::sync::sent::Sendable;
 use crate::sync::{AtomicBool, Shielded, UnsafeCell, mismatch};
 
-/// A list of slots: one for a `T`, and the rest.
-pub struct StateSlot<T, Rest> {
+/// A list of slots: one for a `T`, and the rest. `READERS` are the bits of the word that count
+/// those who read it, if any may.
+pub struct StateSlot<T, Rest, const READERS: u64 = 0> {
     cell: Cell<T>,
     rest: Rest,
 }
@@ -48,7 +51,8 @@ pub struct Cell<T> {
     value: Shielded<UnsafeCell<Option<T>>>,
 }
 
-// SAFETY: by S3 a cell moves a value that is `Send` between threads, and never shares it.
+// SAFETY: by S3 a cell moves a value that is `Send` between threads, and by S1 it shares only one
+// that is `Sync`.
 unsafe impl<T> Sync for Cell<T> {}
 // SAFETY: as above.
 unsafe impl<T> Send for Cell<T> {}
@@ -63,8 +67,11 @@ unsafe impl<D: Definition> Send for SiteRef<D> {}
 pub trait Slots: Send + Sync + 'static {
     /// The bits of all the slots.
     const BITS: u64;
+    /// The bits of all their counts of readers. Each count is a run of two or more of its own.
+    const READER_BITS: u64;
     fn new() -> Self;
     fn vacate(&self, slots: Emptied);
+    fn counts(slots: u64) -> Counts;
 }
 
 /// Slots that their owner has emptied and gives up. Only this module can make one.
@@ -73,6 +80,7 @@ pub struct Emptied(u64);
 
 impl Slots for NoSlots {
     const BITS: u64 = 0;
+    const READER_BITS: u64 = 0;
 
     fn new() -> Self {
         Self
@@ -80,10 +88,39 @@ impl Slots for NoSlots {
 
     #[inline]
     fn vacate(&self, _: Emptied) {}
+
+    #[inline]
+    fn counts(_: u64) -> Counts {
+        Counts {
+            states: 0,
+            all: 0,
+            units: 0,
+            tops: 0,
+        }
+    }
 }
 
-impl<T: 'static, Rest: Slots> Slots for StateSlot<T, Rest> {
+impl<T: 'static, Rest: Slots, const READERS: u64> Slots for StateSlot<T, Rest, READERS> {
     const BITS: u64 = Rest::BITS << 1 | 1;
+    const READER_BITS: u64 = {
+        let is_a_run = READERS.wrapping_add(READERS & READERS.wrapping_neg()) & READERS == 0;
+        assert!(is_a_run && READERS.count_ones() != 1 && READERS & Rest::READER_BITS == 0);
+        READERS | Rest::READER_BITS
+    };
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn counts(slots: u64) -> Counts {
+        if Self::READER_BITS == 0 {
+            return NoSlots::counts(slots);
+        }
+        let (rest, own) = (Rest::counts(slots >> 1), READERS * (slots & 1));
+        Counts {
+            states: rest.states << 1 | u64::from(own != 0),
+            all: rest.all | own,
+            units: rest.units | own & !(own << 1),
+            tops: rest.tops | own & !(own >> 1),
+        }
+    }
 
     fn new() -> Self {
         let cell = Cell {
@@ -116,7 +153,7 @@ pub trait At<I>: Slots {
     fn cell(&self) -> &Cell<Self::Value>;
 }
 
-impl<T: 'static, Rest: Slots> At<First> for StateSlot<T, Rest> {
+impl<T: 'static, Rest: Slots, const READERS: u64> At<First> for StateSlot<T, Rest, READERS> {
     type Value = T;
     const BIT: u64 = 1;
 
@@ -126,7 +163,7 @@ impl<T: 'static, Rest: Slots> At<First> for StateSlot<T, Rest> {
     }
 }
 
-impl<T: 'static, Rest: At<I>, I> At<Next<I>> for StateSlot<T, Rest> {
+impl<T: 'static, Rest: At<I>, I, const READERS: u64> At<Next<I>> for StateSlot<T, Rest, READERS> {
     type Value = Rest::Value;
     const BIT: u64 = Rest::BIT << 1;
 
@@ -157,8 +194,8 @@ pub struct Guarded<S, A> {
 
 impl<S: Slots, A: Activity> Guarded<S, A> {
     pub(super) fn new(shape: &'static Shape) -> Self {
-        const { assert!(S::BITS <= crate::site::word::MOLECULES) };
-        assert!(shape.slot_bits == S::BITS);
+        const { assert!(S::BITS & S::READER_BITS == 0 && S::BITS | S::READER_BITS <= MOLECULES) };
+        assert!((shape.slot_bits, shape.reader_bits) == (S::BITS, S::READER_BITS));
         Self {
             core: Core::new(shape),
             activity: A::new(),
@@ -205,7 +242,7 @@ impl<S: Slots, A: Activity> Guarded<S, A> {
         }
         // SAFETY: the word owns the slot, and the borrow of the matcher keeps it so (S1, S6).
         unsafe {
-            (*self.slots.cell().value.pointer())
+            (*self.slots.cell().value.shared_pointer())
                 .as_ref()
                 .unwrap_unchecked()
         }
@@ -225,10 +262,10 @@ impl<S: Slots, A: Activity> Guarded<S, A> {
 }
 
 /// The bits that a rule's reaction changes, on a site with slots `S`.
-#[inline]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn wanted<S: Slots>(plan: Plan) -> Wanted {
     // SAFETY: each caller uses it on the site whose slots these are.
-    unsafe { Wanted::new(plan.claims, plan.promises, S::BITS) }
+    unsafe { Wanted::new(plan, S::BITS, S::counts) }
 }
 
 /// A reaction, and the slots that it may own.
@@ -241,23 +278,6 @@ pub(super) struct Claimed<'r, 's, S> {
 }
 
 impl<'s, S: Slots> Claimed<'_, 's, S> {
-    /// The value of a state that is claimed and untouched.
-    #[inline]
-    pub(super) fn look<I>(&self) -> &S::Value
-    where
-        S: At<I>,
-    {
-        if !self.started.claim.has(S::BIT) {
-            mismatch();
-        }
-        // SAFETY: the claim makes this reaction the owner (S1, S5, S6), and the borrow keeps it so.
-        unsafe {
-            (*self.slots.cell().value.pointer())
-                .as_ref()
-                .unwrap_unchecked()
-        }
-    }
-
     #[inline]
     pub(super) fn states(&mut self) -> States<'_, 's, S> {
         States {
@@ -279,6 +299,23 @@ pub struct States<'r, 's, S> {
 }
 
 impl<'r, S: Slots> States<'r, '_, S> {
+    /// The value of a state that is claimed and untouched.
+    #[inline]
+    pub fn look<I>(&self) -> &S::Value
+    where
+        S: At<I>,
+    {
+        if !self.claim.has(S::BIT) {
+            mismatch();
+        }
+        // SAFETY: the claim makes this reaction the owner (S1, S5, S6), and the borrow keeps it so.
+        unsafe {
+            (*self.slots.cell().value.pointer())
+                .as_ref()
+                .unwrap_unchecked()
+        }
+    }
+
     /// Moves a claimed state's value out. The slot stays the reaction's until it is vacated, so
     /// that putting the state back needs no atomic operation.
     #[inline]
@@ -304,6 +341,24 @@ impl<'r, S: Slots> States<'r, '_, S> {
         unsafe {
             self.claim.stage(S::BIT);
             value.as_mut().unwrap_unchecked()
+        }
+    }
+
+    /// Lends the value of a state that the reaction reads.
+    #[inline]
+    pub fn read<I>(&self) -> &'r S::Value
+    where
+        S: At<I, Value: Sync>,
+    {
+        if !self.claim.reads(S::BIT) {
+            mismatch();
+        }
+        // SAFETY: the word keeps the slot while the claim is in its count (S1, S5, S6), which is
+        // until after `'r`. Other threads may look too, and the value is `Sync`.
+        unsafe {
+            (*self.slots.cell().value.shared_pointer())
+                .as_ref()
+                .unwrap_unchecked()
         }
     }
 
@@ -364,7 +419,7 @@ impl<'r, S: Slots> States<'r, '_, S> {
     /// Stages states that carry nothing.
     #[inline]
     pub(super) fn raise(&mut self, bits: u64) {
-        // SAFETY: none of them has a slot.
-        unsafe { self.claim.stage(bits & !S::BITS) };
+        // SAFETY: none of them has a slot, or is part of a count.
+        unsafe { self.claim.stage(bits & !(S::BITS | S::READER_BITS)) };
     }
 }

@@ -6,4 +6,7 @@ mod waiter;
 
 pub use self::error::{Error, ErrorKind};
 pub(crate) use self::list::{Listing, WaitList};
-pub(crate) use self::waiter::{Caller, News, Place, Progress, State, Verdict, Waiter, Waiters};
+pub use self::waiter::Identity;
+pub(crate) use self::waiter::{
+    Caller, News, Place, Progress, State, Verdict, Waiter, Waiters, Within,
+};

@@ -49,6 +49,7 @@ pub(crate) struct State<P: ?Sized = dyn Any + Send> {
     pub(crate) place: Place,
     /// How often the caller was woken and found its molecules gone.
     pub(crate) losses: u32,
+    pub(crate) within: Option<Box<Within>>,
     /// Whether the arguments are a reaction's, even if it has yet to move them out.
     is_taken: bool,
     parcel: P,
@@ -102,6 +103,26 @@ pub(crate) enum Place {
     Stored(Pick),
     /// In its store, but out of the matching until its caller comes back.
     Hidden(Pick),
+    /// Out of the soup until its caller comes back, and keeping nothing from anybody.
+    Released,
+}
+
+/// Tells a stored molecule that can be read from all others.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Identity(usize);
+
+impl Identity {
+    pub(crate) fn of<T>(values: *const T) -> Self {
+        Self(values.addr())
+    }
+}
+
+/// What is being read by the bodies that wait for a call.
+#[derive(Clone)]
+pub(crate) struct Within {
+    /// The bits of states in the word.
+    pub(crate) states: u64,
+    pub(crate) stored: Vec<Identity>,
 }
 
 /// What a caller finds when it looks.
@@ -169,6 +190,7 @@ impl<P> Waiter<P> {
                 caller,
                 place: Place::Outside,
                 losses: 0,
+                within: None,
                 is_taken: false,
                 parcel,
             }),
@@ -356,6 +378,10 @@ impl State {
     /// Whether the arguments are there, and neither a reaction's nor the caller's again.
     pub(crate) fn is_pending(&self) -> bool {
         self.is_waiting() || self.is_woken()
+    }
+
+    pub(crate) fn is_refused_as(&self, kind: ErrorKind) -> bool {
+        self.phase == Phase::Done(Err(kind))
     }
 
     pub(crate) fn is_deferred(&self) -> bool {

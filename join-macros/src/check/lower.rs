@@ -168,10 +168,13 @@ impl<'d> Lowered<'d> {
     /// The places that some rule empties before any request is taken.
     fn fleeting(&self) -> BTreeSet<Place> {
         let rules = self.definition.rules.iter().enumerate();
+        // A reader can hold it up.
+        let read: BTreeSet<_> = self.definition.rules.iter().flat_map(Rule::read).collect();
         rules
             .filter_map(|(index, rule)| match &rule.pattern[..] {
                 [only]
                     if !only.keep
+                        && !read.contains(&only.molecule)
                         && !rule.has_form()
                         && self.definition.preferred(index).is_empty() =>
                 {
@@ -203,7 +206,8 @@ impl<'d> Lowered<'d> {
         // Nothing waits for a spawned reaction, so what it will give is absent while it runs.
         let is_split = gives_any(fleeting) || (rule.executor.is_some() && gives_any(watched));
         // A borrowed view stays with its client, who can go on using it while the body runs.
-        let lent = self.borrowed(rule);
+        // What it reads stays too.
+        let stays = self.count(rule, rule.pattern.iter().filter(|element| element.is_read));
         let running = is_split.then(|| self.net.add_place(false));
         let counted = rule.pattern.iter().filter(|e| e.count.is_some() && !e.keep);
         let drains: BTreeSet<_> = counted.filter_map(|e| self.stock(e.molecule)).collect();
@@ -215,7 +219,7 @@ impl<'d> Lowered<'d> {
                 takes: self.needs(rule),
                 gives: running.map_or_else(
                     || kept.clone(),
-                    |running| marking(lent.iter().copied().chain([running])),
+                    |running| stays.clone().into_iter().chain([(running, 1)]).collect(),
                 ),
                 drains: drains.clone(),
                 absent,
@@ -228,7 +232,10 @@ impl<'d> Lowered<'d> {
             }
         }
         if let Some(running) = running {
-            kept.retain(|place, _| !lent.contains(place));
+            kept.retain(|place, count| {
+                *count -= stays.get(place).unwrap_or(&0);
+                *count > 0
+            });
             for ending in rule.bodies().flat_map(|body| &body.endings) {
                 self.add_steps(source, running, &kept, ending);
             }

@@ -78,7 +78,7 @@ pub(crate) fn diagram(lowered: &Lowered<'_>) -> String {
                 .filter(is_lent);
             arcs.always
                 .get_or_insert_default()
-                .extend(rule.kept().chain(lent).filter_map(place));
+                .extend(rule.kept().chain(rule.read()).chain(lent).filter_map(place));
             for id in rule.absent.iter().map(|element| element.molecule) {
                 match place(id) {
                     Some(place) => line(format_args!("p{place} --o {node}")),

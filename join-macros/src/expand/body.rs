@@ -102,9 +102,9 @@ impl Context<'_> {
                 ty
             }
         };
-        let (input, ty) = (numbered("input", place), self.values_type(element.molecule));
+        let (input, ty) = (numbered("input", place), self.stored_type(element.molecule));
         let ty = match self.layout.channels[element.molecule].home {
-            Home::Stored if element.keep => batch(quote!(__join::Kept<#ty>)),
+            Home::Stored if element.keep && !element.is_read => batch(quote!(__join::Kept<#ty>)),
             Home::Stored => batch(ty),
             Home::Slot(_) if rule.executor.is_some() => ty,
             Home::Slot(_) | Home::Bit => return quote!(),
@@ -121,6 +121,16 @@ impl Context<'_> {
         quote!(#input: &mut ::core::option::Option<#ty>, #reply)
     }
 
+    /// The value of a state that a reaction reads, from its `states`. If that is not `Sync`, the
+    /// error is at the pattern.
+    pub(super) fn read_state(&self, element: &Element, states: &TokenStream) -> TokenStream {
+        let (span, slot) = (
+            Span::call_site().located_at(element.span),
+            self.slot_of(element.molecule),
+        );
+        quote_spanned!(span=> #states.read::<#slot>())
+    }
+
     fn take_states(&self, rule: &Rule) -> Option<TokenStream> {
         let takes = rule
             .pattern
@@ -132,6 +142,10 @@ impl Context<'_> {
                 };
                 let (input, slot) = (numbered("input", place), slot_index(slot));
                 Some(match element.keep {
+                    true if element.is_read => {
+                        let value = self.read_state(element, &quote!(__join_states));
+                        quote!(let #input = #value;)
+                    }
                     true => quote!(let #input = __join_states.keep::<#slot>();),
                     false => quote!(let #input = &mut __join_states.take::<#slot>();),
                 })
@@ -150,7 +164,7 @@ impl Context<'_> {
                 .bits(ending.products.iter().map(|made| made.molecule))
         });
         let vacated = consumed & !refilled;
-        (self.layout.claims(rule) != 0).then(|| {
+        (self.layout.needs(rule) & self.layout.state_bits != 0).then(|| {
             quote! {
                 let mut __join_states = __join_reaction.states();
                 #(#takes)*
@@ -175,10 +189,33 @@ impl Context<'_> {
             .map(|(place, _)| bind(self, rule, place))
             .chain(later)
             .collect();
+        let reading = self.reading(rule);
         let run = self.run(&rule.body, &bindings, Some(rule));
         let run = ender.share_replies(&rule.body, run);
         let ranks = places().filter_map(|(place, _)| self.check_rank(index, rule, place));
-        quote!(#(#opened)* #doom #(#ranks)* #run)
+        quote!(#(#opened)* #doom #(#ranks)* #reading #run)
+    }
+
+    fn reads_stored(&self, rule: &Rule) -> bool {
+        rule.read().any(|id| self.layout.is_stored(id))
+    }
+
+    /// Notes the stored molecules that a body reads, in case it calls a rule that waits for them.
+    fn reading(&self, rule: &Rule) -> Option<TokenStream> {
+        let places = rule.pattern.iter().enumerate();
+        let read = places.filter(|(_, e)| e.is_read && self.layout.is_stored(e.molecule));
+        let molecules = read.map(|(place, element)| {
+            let held = numbered("held", place);
+            match element.count {
+                Some(_) => quote!(&#held.0),
+                None => quote!(::core::slice::from_ref(&#held)),
+            }
+        });
+        let enter = (!rule.is_async).then(|| quote!(let __join_noted = __join_reading.enter();));
+        (self.reads_stored(rule) && rule.leftovers().is_none_or(|dropped| !dropped.is_empty())).then(|| quote! {
+            let __join_reading = <__join::Reading as ::core::default::Default>::default() #(.and(#molecules))*;
+            #enter
+        })
     }
 
     /// Binds the name of a call that is answered later.
@@ -206,10 +243,14 @@ impl Context<'_> {
         };
         let run = if is_async {
             // An async block has no place for a return type, so its first `return` gives it one.
-            quote!(async move {
+            let body = quote!(async move {
                 if false { return __join::typed_mismatch::<__join::Ended>(); }
                 #code
-            }.await)
+            });
+            match rule.is_some_and(|rule| self.reads_stored(rule)) {
+                true => quote!(__join_reading.around(#body).await),
+                false => quote!(#body.await),
+            }
         } else {
             let span = Span::call_site().located_at(body.receiver.span());
             let ended = quote_spanned!(span=> __join::Ended);

@@ -39,7 +39,11 @@ impl Context<'_> {
         let spans = rules
             .enumerate()
             .map(|(index, Rule { text, .. })| quote!(#index #text));
-        let (rank, compare) = (self.rank_dispatch(), self.compare_dispatch());
+        let (rank, compare, being_read) = (
+            self.rank_dispatch(),
+            self.compare_dispatch(),
+            self.readers_dispatch(),
+        );
         let ([search, search_by_rank], inspect, same_key) = (
             [false, true].map(|is_by_rank| self.search_dispatch(is_by_rank)),
             self.inspect_dispatch(),
@@ -71,7 +75,7 @@ impl Context<'_> {
                     }
                 }
 
-                #search #search_by_rank #rank #compare #inspect #same_key
+                #search #search_by_rank #rank #compare #being_read #inspect #same_key
                 __join::spans! { #title #(#spans)* }
             }
         }
@@ -103,7 +107,8 @@ impl Context<'_> {
     ) -> TokenStream {
         let channel = self.channel(id);
         if self.definition.molecules[id].kind != Kind::Call {
-            return quote!(let #name = #channel.value(#soup, #slot););
+            let values = self.value_in(id, soup, slot);
+            return quote!(let #name = #values;);
         }
         quote! {
             let ::core::option::Option::Some(#name) = #channel.args(#soup, #slot) else { return #fail };
@@ -187,6 +192,18 @@ impl Context<'_> {
                 let __join_handle = self;
                 match __join_rule { #arms _ => {} }
                 __join_matcher.blame_ranks(__join_rule, __join_picks, __join_found);
+            }
+        })
+    }
+
+    fn readers_dispatch(&self) -> Option<TokenStream> {
+        let shared = (0..self.definition.molecules.len()).filter(|&id| self.layout.is_shared(id));
+        let (ids, channels): (Vec<_>, Vec<_>) = shared.map(|id| (id, self.channel(id))).unzip();
+        (!ids.is_empty()).then(|| quote! {
+            fn being_read(
+                &self, __join_soup: &__join::Soup, __join_channel: ::core::primitive::usize, __join_slot: __join::Slot,
+            ) -> ::core::option::Option<__join::Identity> {
+                match __join_channel { #(#ids => #channels.being_read(__join_soup, __join_slot),)* _ => __join::mismatch() }
             }
         })
     }

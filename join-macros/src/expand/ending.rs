@@ -171,7 +171,7 @@ impl<'c> Ender<'c> {
             .pattern
             .iter()
             .enumerate()
-            .filter(|(_, e)| e.keep && !context.layout.is_stored(e.molecule));
+            .filter(|(_, e)| e.keep && !e.is_read && !context.layout.is_stored(e.molecule));
         let (mut tests, mut code) = (TokenStream::new(), TokenStream::new());
         for (place, element) in kept {
             let (id, input) = (element.molecule, numbered("input", place));
@@ -215,7 +215,7 @@ impl<'c> Ender<'c> {
                 );
                 let search = Search::new(self.context, forecast.rule, None);
                 let search = search.call(
-                    |_| value.clone(),
+                    |_, _| value.clone(),
                     &quote!(),
                     |_| quote!(),
                     None,
@@ -318,7 +318,8 @@ impl<'c> Ender<'c> {
                 Product::Molecule(id) if context.layout.is_stored(id) => {
                     let values =
                         value_names("value", context.definition.molecules[id].values.len());
-                    let (channel, shaped) = (context.channel(id), context.shaped(id, &values));
+                    let (channel, shaped) =
+                        (context.channel(id), context.stored_value(id, &values));
                     code.extend(quote!(let (#(#values,)*) = #name; let #name = &mut ::core::option::Option::Some(#shaped);));
                     stored.extend(quote!(#channel.put(&mut __join_reaction, #name);));
                 }
@@ -365,7 +366,7 @@ impl<'c> Ender<'c> {
         let (context, mut stored) = (self.context, stored.clone());
         if let Some((_, rule)) = self.rule() {
             for (place, element) in rule.pattern.iter().enumerate() {
-                if element.keep && context.layout.is_stored(element.molecule) {
+                if element.keep && !element.is_read && context.layout.is_stored(element.molecule) {
                     let (channel, input) =
                         (context.channel(element.molecule), numbered("input", place));
                     let give_back = if element.count.is_some() {

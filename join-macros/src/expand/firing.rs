@@ -28,13 +28,14 @@ pub(super) fn plan(
 ) -> TokenStream {
     let Effects {
         promise_bits,
+        reads,
         is_counted,
         frees,
         alerts,
         ..
     } = effects;
     quote!(__join::Plan {
-        rule: #rule, claims: #claims, promises: #promise_bits, is_counted: #is_counted,
+        rule: #rule, claims: #claims, reads: #reads, promises: #promise_bits, is_counted: #is_counted,
         frees: #frees, alerts: #alerts, is_brief: #is_brief,
     })
 }
@@ -119,6 +120,12 @@ impl Context<'_> {
                 (true, _, None) => quote!(#channel.take_args(__join_callers, #callers.start)),
                 (true, _, Some(_)) => {
                     quote!(#channel.take_all_args(__join_callers, #callers.start..#callers.end))
+                }
+                (_, _, None) if element.is_read => {
+                    quote!(#channel.read(__join_started.soup(), #pick))
+                }
+                (_, _, Some(_)) if element.is_read => {
+                    quote!(#channel.read_all(__join_started.soup(), #pick, __join_found))
                 }
                 (_, true, None) => quote!(#channel.keep(__join_started.soup(), #pick, #is_spawned)),
                 (_, true, Some(_)) => {

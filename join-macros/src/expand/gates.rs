@@ -6,10 +6,11 @@ use quote::{ToTokens, quote};
 use super::search::Search;
 use super::{Context, number};
 use crate::layout::Home;
+use crate::model::{Element, Kind};
 
 impl Context<'_> {
     /// Picks a rule's gates into `picks`, or fails. `new` is the place of a new request, and `own`
-    /// the solo call that the matcher has come with.
+    /// the call that the match must include.
     pub(super) fn gates(
         &self,
         index: usize,
@@ -22,7 +23,9 @@ impl Context<'_> {
         let mut code = TokenStream::new();
         for (take, &place) in matching.takes.iter().enumerate().skip(matching.parts) {
             let (take, channel) = (number(take), rule.pattern[place].molecule);
-            let own = if self.layout.channels[channel].is_solo {
+            let alike = rule.pattern.iter().filter(|e| e.molecule == channel);
+            let own = if self.definition.molecules[channel].kind == Kind::Call && alike.count() == 1
+            {
                 own.clone()
             } else {
                 quote!(__join::Own::NONE)
@@ -56,7 +59,7 @@ impl Context<'_> {
                     quote!(__join_matcher.soup().oldest_member(#id, #index, __join::Own::NONE).is_some())
                 }
                 (Home::Slot(_), _) if element.is_refutable => {
-                    let state = matcher_state(self.slot_of(id));
+                    let state = matcher_state(self, element);
                     let fits = self.fits(element, &quote!(*#state));
                     quote!(__join_matcher.word().any(#bit) && #fits)
                 }
@@ -100,7 +103,8 @@ impl Context<'_> {
     }
 }
 
-/// The value of the state in `slot`, for the holder of the flag.
-pub(super) fn matcher_state(slot: TokenStream) -> TokenStream {
+/// The value of an element's state, for the holder of the flag.
+pub(super) fn matcher_state(context: &Context<'_>, element: &Element) -> TokenStream {
+    let slot = context.slot_of(element.molecule);
     quote!(__join_handle.0.look::<#slot>(&__join_matcher))
 }

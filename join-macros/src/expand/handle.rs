@@ -163,7 +163,7 @@ impl Context<'_> {
         let (channel, method) = (self.channel(id), format_ident!("__join_emit_{id}"));
         let values = &self.definition.molecules[id].values;
         let names = value_names("value", values.len());
-        let (types, molecule) = (values.iter().map(|v| &v.ty), self.shaped(id, &names));
+        let (types, molecule) = (values.iter().map(|v| &v.ty), self.stored_value(id, &names));
         quote! {
             fn #method(&self, #(#names: #types),*) {
                 #channel.emit(self, #molecule);

@@ -17,20 +17,44 @@ impl Context<'_> {
     /// Takes the values of the element at `place` out of their place, or borrows them if it is kept.
     pub(super) fn open(&self, rule: &Rule, place: usize) -> TokenStream {
         let (element, input) = (&rule.pattern[place], numbered("input", place));
-        let values = match (self.layout.channels[element.molecule].home, element.keep) {
+        let (home, held) = (
+            self.layout.channels[element.molecule].home,
+            numbered("held", place),
+        );
+        let values = match (home, element.keep) {
             (Home::Bit, _) => return quote!(),
             (_, false) => quote!(__join::take(#input)),
+            (Home::Slot(_), true) if element.is_read => quote!(#input),
             (Home::Slot(_), true) if rule.executor.is_none() => quote!(&mut *#input),
-            (Home::Slot(_), true) => quote!(__join::given_mut(#input)),
-            (Home::Stored, true) if element.count.is_some() => quote!(__join::given_mut(#input)),
-            (Home::Stored, true) => quote!(&mut __join::given_mut(#input).value),
+            (Home::Stored, true) if element.is_read => quote!(&#held),
+            (_, true) => quote!(__join::given_mut(#input)),
         };
-        if element.count.is_some() || element.fallible_rank().is_some() {
-            let all = numbered("all", place);
-            return quote!(let #all = #values;);
+        // It is let go when the body ends, which is before the reaction does.
+        let hold = (element.is_read && home == Home::Stored)
+            .then(|| quote!(let #held = __join::take(#input);));
+        let (all, pattern) = (numbered("all", place), self.opened(element, place));
+        let opened = self.values_of(element, &values);
+        match (&element.count, element.fallible_rank()) {
+            (Some(_), _) => quote!(#hold let #all = #values;),
+            (None, Some(_)) => quote!(#hold let #all = #opened;),
+            (None, None) => quote!(#hold let #pattern = #opened;),
         }
-        let pattern = self.opened(element, place);
-        quote!(let #pattern = #values;)
+    }
+
+    /// An element's values, or a reference to them, from one `molecule` as the reaction has it.
+    fn values_of(&self, element: &Element, molecule: &TokenStream) -> TokenStream {
+        let id = element.molecule;
+        match (
+            self.layout.is_stored(id),
+            self.layout.is_shared(id),
+            element.keep,
+        ) {
+            (false, ..) | (true, false, false) => molecule.clone(),
+            (true, false, true) => quote!(&mut #molecule.value),
+            (true, true, false) => quote!(__join::Readable::into_inner(#molecule)),
+            (true, true, true) if element.is_read => quote!(&**#molecule),
+            (true, true, true) => quote!(__join::Readable::get_mut(&mut #molecule.value)),
+        }
     }
 
     /// Works out a rank that may panic, for the molecules that `open` has left whole to that end.
@@ -47,7 +71,7 @@ impl Context<'_> {
         );
         let (pattern, value) = (
             self.opened(element, place),
-            element.keep.then(|| quote!(.value)),
+            (element.keep && !element.is_read).then(|| quote!(.value)),
         );
         Some(match element.count {
             None => quote!(__join_handle.#method(&#all); let #pattern = #all;),
@@ -106,8 +130,8 @@ fn bindings(context: &Context<'_>, rule: &Rule, place: usize) -> TokenStream {
             variable.ident = alias("kept", &variable.ident);
             (variable.by_ref, variable.mutability) = (Some(Default::default()), None);
         } else if element.keep && variable.by_ref.is_none() {
-            (variable.by_ref, variable.mutability) =
-                (Some(Default::default()), Some(Default::default()));
+            variable.by_ref = Some(Default::default());
+            variable.mutability = (!element.is_read).then(Default::default);
         } else if element.count.is_some() {
             variable.mutability = None;
         }
@@ -139,9 +163,11 @@ fn bindings(context: &Context<'_>, rule: &Rule, place: usize) -> TokenStream {
     }
     let (count, all) = (numbered("count", place), numbered("all", place));
     let opened = context.opened(element, place);
-    let (molecules, values) = match element.keep {
-        true => (quote!(&mut #all.0), quote!(&mut __join_molecule.value)),
-        false => (quote!(#all.into_vec()), quote!(__join_molecule)),
+    let values = context.values_of(element, &quote!(__join_molecule));
+    let molecules = match element.keep {
+        true if element.is_read => quote!(&#all.0),
+        true => quote!(&mut #all.0),
+        false => quote!(#all.into_vec()),
     };
     let (lists, variables) = (
         value_names("list", bound.len()),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::Type;
 use syn::spanned::Spanned;
@@ -50,6 +50,40 @@ impl Context<'_> {
         self.shaped(id, &types)
     }
 
+    /// What its channel holds.
+    pub(super) fn stored_type(&self, id: MoleculeId) -> TokenStream {
+        let ty = self.values_type(id);
+        if self.layout.is_shared(id) {
+            quote!(__join::Readable<#ty>)
+        } else {
+            ty
+        }
+    }
+
+    /// The same, as a value that is made of `values`.
+    pub(super) fn stored_value<T: ToTokens>(&self, id: MoleculeId, values: &[T]) -> TokenStream {
+        let values = self.shaped(id, values);
+        if self.layout.is_shared(id) {
+            quote!(__join::Readable::new(#values))
+        } else {
+            values
+        }
+    }
+
+    /// A reference to the values of the state, bag or msg in `slot`.
+    pub(super) fn value_in(
+        &self,
+        id: MoleculeId,
+        soup: &TokenStream,
+        slot: &TokenStream,
+    ) -> TokenStream {
+        let (channel, deref) = (
+            self.channel(id),
+            self.layout.is_shared(id).then(|| quote!(&**)),
+        );
+        quote!(#deref #channel.value(#soup, #slot))
+    }
+
     pub(super) fn reply_type(&self, id: MoleculeId) -> TokenStream {
         (self.definition.molecules[id].reply.as_ref()).map_or(quote!(()), ToTokens::to_token_stream)
     }
@@ -73,7 +107,10 @@ impl Context<'_> {
             self.values_type(id),
             molecule.reply.as_ref().map_or(quote!(()), sent),
         );
-        let proof = if proofs.len() <= PROOFS {
+        let proof = if self.layout.is_shared(id) {
+            let span = Span::call_site().located_at(molecule.name.span());
+            quote_spanned!(span=> __join::sent::<__join::Readable<#ty>>())
+        } else if proofs.len() <= PROOFS {
             self.shaped(id, &proofs)
         } else {
             quote!(__join::sent::<#ty>())
@@ -108,8 +145,8 @@ impl Context<'_> {
         // Slots are numbered in the order of their declarations.
         let slots = molecules().filter(|&(id, _)| matches!(home(id), Home::Slot(_)));
         let slots = slots.rfold(quote!(__join::NoSlots), |rest, (id, _)| {
-            let ty = self.values_type(id);
-            quote!(__join::StateSlot<#ty, #rest>)
+            let (ty, readers) = (self.values_type(id), self.layout.channels[id].readers);
+            quote!(__join::StateSlot<#ty, #rest, #readers>)
         });
         let given: BTreeSet<_> = self.definition.bodies().flat_map(Body::gives).collect();
         let is_used = |id| {
@@ -122,7 +159,7 @@ impl Context<'_> {
         let channels = channels.map(|(id, molecule)| {
             let (name, ty, channel) = (
                 format_ident!("M{id}"),
-                self.values_type(id),
+                self.stored_type(id),
                 self.new_channel(id, molecule),
             );
             quote!(const #name: __join::ChannelOf<#ty> = #channel;)

@@ -73,7 +73,8 @@ impl Context<'_> {
         });
         let (state_bits, stored_bits, shared_bit) =
             (layout.state_bits, layout.stored_bits, layout.shared_bit);
-        let name = definition.name.to_string();
+        let read = (0..definition.molecules.len()).filter(|&id| layout.channels[id].readers != 0);
+        let (name, read_bits) = (definition.name.to_string(), layout.bits(read));
         quote! {
             __join::Table {
                 name: #name,
@@ -81,6 +82,7 @@ impl Context<'_> {
                 rules: &[#(#rules),*],
                 inits: &[#(#inits),*],
                 state_bits: #state_bits,
+                read_bits: #read_bits,
                 stored_bits: #stored_bits,
                 shared_bit: #shared_bit,
             }
@@ -98,9 +100,13 @@ impl Context<'_> {
         };
         let indexes = channel.indexes.iter().filter(|_| self.layout.is_stored(id)).map(|index| {
             let (is_keyed, is_timed, is_compared, rule) = (index.key.is_some(), index.is_timed, index.is_compared, index.blamed);
-            quote!(__join::IndexOf { is_keyed: #is_keyed, is_timed: #is_timed, is_compared: #is_compared, rule: #rule })
+            let is_for_absence = index.is_for_absence;
+            quote!(__join::IndexOf { is_keyed: #is_keyed, is_timed: #is_timed, is_compared: #is_compared, is_for_absence: #is_for_absence, rule: #rule })
         });
-        let promises = |&rule: &usize| !self.layout.effects[rule].promised.is_empty();
+        let may_stall = |&rule: &usize| {
+            !self.layout.effects[rule].promised.is_empty()
+                || self.layout.meets_readers(&self.definition.rules[rule])
+        };
         Fields::default()
             .set("name", true, self.definition.full_name(id))
             .set(
@@ -116,7 +122,7 @@ impl Context<'_> {
                 "is_apart",
                 molecule.kind.is_request() && self.layout.is_apart(id),
             )
-            .flag("may_stall_others", channel.rules.iter().any(promises))
+            .flag("may_stall_others", channel.rules.iter().any(may_stall))
             .list("rules", &channel.rules)
             .list("indexes", indexes)
             .list(
@@ -176,15 +182,36 @@ impl Context<'_> {
         quote!(__join::Ranking { take: #take, order: #order, grouped: #grouped, kin: &[#(#kin),*] })
     }
 
+    fn take_entry(&self, number: usize, rule: &Rule, place: usize) -> TokenStream {
+        let (layout, element) = (&self.layout, &rule.pattern[place]);
+        let so_far = rule.pattern[..=place]
+            .iter()
+            .filter(|e| e.molecule == element.molecule);
+        let needed = so_far.map(|e| e.least()).fold(0, usize::saturating_add);
+        let (index, bounds) = (
+            layout.matchings[number].indexes[place].first(),
+            layout.bounds(number, place),
+        );
+        Fields::default()
+            .set("channel", true, element.molecule)
+            .set("needed", needed != 1, needed)
+            .flag("is_counted", element.count.is_some())
+            .flag("is_read", element.is_read)
+            .flag(
+                "waits_for_readers",
+                layout.is_shared(element.molecule) && !element.is_read,
+            )
+            .set("index", index.is_some(), option(index))
+            .set("bounds", bounds.is_some(), option(bounds))
+            .of(&quote!(Take))
+    }
+
     fn rule_entry(&self, index: usize, rule: &Rule) -> TokenStream {
         let (layout, matching) = (&self.layout, &self.layout.matchings[index]);
-        let takes = matching.takes.iter().map(|&place| {
-            let (channel, is_counted) = (rule.pattern[place].molecule, rule.pattern[place].count.is_some());
-            let so_far = rule.pattern[..=place].iter().filter(|e| e.molecule == channel);
-            let needed: usize = so_far.map(|e| e.least()).fold(0, usize::saturating_add);
-            let (bounds, index) = (option(layout.bounds(index, place)), option(matching.indexes[place].first()));
-            quote!(__join::Take { channel: #channel, needed: #needed, is_counted: #is_counted, index: #index, bounds: #bounds })
-        });
+        let takes = matching
+            .takes
+            .iter()
+            .map(|&place| self.take_entry(index, rule, place));
         let solo = matching
             .takes
             .iter()
@@ -213,6 +240,10 @@ impl Context<'_> {
             .list("conditions", conditions(rule))
             .mask("needs", layout.needs(rule))
             .mask("claims", layout.claims(rule))
+            .mask("reads", layout.effects[index].reads)
+            .mask("blockers", layout.blockers(rule))
+            .flag("meets_readers", layout.meets_readers(rule))
+            .flag("is_watcher", layout.is_watcher(rule))
             .mask("uses", layout.uses(rule))
             .list("takes", takes)
             .set("parts", matching.parts > 0, matching.parts)

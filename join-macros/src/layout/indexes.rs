@@ -18,6 +18,8 @@ pub(crate) struct Index {
     pub(crate) is_timed: bool,
     /// Whether a search gains by knowing that members with one hash have one key.
     pub(crate) is_compared: bool,
+    /// Whether it serves only a `!`. A molecule that waits for its readers leaves all the others.
+    pub(crate) is_for_absence: bool,
     /// For each of the molecule's values, its pattern without what makes no difference.
     patterns: Vec<String>,
     delay: String,
@@ -54,16 +56,23 @@ impl Layout<'_> {
         let rules = &self.definition.rules;
         let (rule, element) = (&rules[number], rules[number].element(place));
         let mut keys: Vec<_> = rule.keys_of(place).map(|(key, _)| Some(key)).collect();
-        if keys.is_empty() && element.filters() && self.is_stored(element.molecule) {
+        let (is_shared, is_present) =
+            (self.is_shared(element.molecule), place < rule.pattern.len());
+        let is_for_absence = is_shared && !is_present;
+        if keys.is_empty()
+            && (element.filters() || (is_shared && is_present))
+            && self.is_stored(element.molecule)
+        {
             keys.push(None);
         }
         let indexes = &mut self.channels[element.molecule].indexes;
         let share = |key: Option<usize>| {
             let patterns = patterns(rule, place, key.map(|key| &rule.keys[key]));
             let delay = element.after.to_token_stream().to_string();
-            let known = indexes
-                .iter()
-                .position(|known| (&known.patterns, &known.delay) == (&patterns, &delay));
+            let known = indexes.iter().position(|known| {
+                (&known.patterns, &known.delay, known.is_for_absence)
+                    == (&patterns, &delay, is_for_absence)
+            });
             let index = known.unwrap_or(indexes.len());
             indexes.extend(known.is_none().then(|| Index {
                 rule: number,
@@ -72,6 +81,7 @@ impl Layout<'_> {
                 blamed: number,
                 is_timed: element.after.is_some(),
                 is_compared: false,
+                is_for_absence,
                 patterns,
                 delay,
             }));

@@ -17,6 +17,8 @@ pub(crate) struct Effects {
     /// The watched molecules that it keeps or may emit. Nothing waits for a spawned rule.
     pub(crate) promised: BTreeSet<MoleculeId>,
     pub(crate) promise_bits: u64,
+    /// The bits of what it only reads.
+    pub(crate) reads: u64,
     /// Whether the soup must count it.
     pub(crate) is_counted: bool,
     /// While none of these bits is set, what it takes enables nothing by going.
@@ -46,9 +48,11 @@ impl Layout<'_> {
             .map(|rule| self.effects_of(Some(rule), &rule.bodies().collect::<Vec<_>>()))
             .collect();
         let is_solo = |rule: &&Rule| {
-            rule.pattern
-                .iter()
-                .any(|e| self.channels[e.molecule].is_solo)
+            !self.is_watcher(rule)
+                && rule
+                    .pattern
+                    .iter()
+                    .any(|e| self.channels[e.molecule].is_solo)
         };
         self.offered =
             (rules.iter().filter(is_solo)).fold(0, |offered, rule| offered | self.uses(rule));
@@ -58,7 +62,7 @@ impl Layout<'_> {
     pub(crate) fn effects_of(&self, rule: Option<&Rule>, bodies: &[&Body]) -> Effects {
         let pattern = rule.map_or(&[][..], |rule| &rule.pattern);
         let is_spawned = rule.is_some_and(|rule| rule.executor.is_some());
-        let kept = pattern.iter().filter(|e| e.keep).map(|e| e.molecule);
+        let kept = rule.into_iter().flat_map(Rule::kept);
         let given: BTreeSet<_> = kept
             .chain(bodies.iter().flat_map(|body| body.products()))
             .collect();
@@ -69,6 +73,7 @@ impl Layout<'_> {
             .collect();
         let gone = pattern
             .iter()
+            .filter(|e| !e.is_read)
             .map(|e| e.molecule)
             .filter(|id| !promised.contains(id));
 
@@ -80,6 +85,7 @@ impl Layout<'_> {
             frees: self.missing(gone),
             alerts: self.missing(promised.iter().copied()),
             stores: given.iter().any(|&id| self.is_stored(id)),
+            reads: rule.map_or(0, |rule| self.reads(rule)),
             promised,
             forecasts: Vec::new(),
         };
@@ -152,16 +158,44 @@ impl Layout<'_> {
 
     /// The bits of all that a rule may take.
     pub(crate) fn uses(&self, rule: &Rule) -> u64 {
-        let told = |id| {
+        self.told(rule.pattern.iter().map(|e| e.molecule))
+    }
+
+    /// Those of what it only reads. `UNTOLD` is among them if it reads anything else.
+    fn reads(&self, rule: &Rule) -> u64 {
+        let is_also_taken = |id| rule.pattern.iter().any(|e| e.molecule == id && !e.is_read);
+        rule.read().fold(0, |reads, id| {
+            reads
+                | if is_also_taken(id) {
+                    UNTOLD
+                } else {
+                    self.told([id])
+                }
+        })
+    }
+
+    /// The bits of the counts of readers that keep a rule from starting.
+    pub(crate) fn blockers(&self, rule: &Rule) -> u64 {
+        rule.pattern.iter().fold(0, |blockers, element| {
+            let count = self.channels[element.molecule].readers;
+            blockers
+                | if element.is_read {
+                    count & !(count >> 1)
+                } else {
+                    count
+                }
+        })
+    }
+
+    fn told(&self, molecules: impl IntoIterator<Item = MoleculeId>) -> u64 {
+        let bit = |id| {
             if self.is_told(id) {
                 self.channels[id].bit
             } else {
                 UNTOLD
             }
         };
-        rule.pattern
-            .iter()
-            .fold(0, |uses, e| uses | told(e.molecule))
+        molecules.into_iter().fold(0, |bits, id| bits | bit(id))
     }
 
     /// Whether the rules of `molecule` use nothing that the rule of a solo call does.

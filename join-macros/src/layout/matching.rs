@@ -154,7 +154,12 @@ impl Layout<'_> {
     }
 
     fn matching(&mut self, number: usize, rule: &Rule) -> Matching {
-        let (looked_at, places) = (rule.looked_at(), 0..rule.pattern.len());
+        let (mut looked_at, places) = (rule.looked_at(), 0..rule.pattern.len());
+        // They have an index, and only a search takes several molecules from one.
+        let molecules = || rule.pattern.iter().map(|element| element.molecule);
+        looked_at.extend(molecules().filter(|&id| {
+            self.is_shared(id) && molecules().filter(|&other| other == id).count() > 1
+        }));
         let is_looked_at = |place: &usize| looked_at.contains(&rule.pattern[*place].molecule);
         let (stored, mut states): (Vec<_>, Vec<_>) =
             places.partition(|&place| self.is_stored(rule.pattern[place].molecule));

@@ -11,6 +11,7 @@ mod routes;
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeInclusive;
 
 pub(crate) use self::indexes::Index;
 pub(crate) use self::masks::{ALWAYS, Effects};
@@ -25,6 +26,8 @@ use crate::net::Invariants;
 const WORD_BITS: usize = 38;
 /// How many of those the stored channels get at least, if they need them.
 const CHANNEL_BITS: usize = 8;
+/// How many a state's count of readers has. It is full at half of what they can hold.
+const READER_BITS: RangeInclusive<usize> = 10..=16;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Home {
@@ -42,6 +45,9 @@ pub(crate) struct Channel {
     pub(crate) bit: u64,
     /// Set while a running reaction keeps or may emit one. 0 if it has none.
     pub(crate) promise: u64,
+    /// Whether a rule reads it, and the bits that count its readers if it is in the word.
+    pub(crate) is_read: bool,
+    pub(crate) readers: u64,
     /// Whether a rule relies on its absence.
     pub(crate) is_watched: bool,
     /// Whether it is a call that is the only one in each of its rules, and answered by their bodies.
@@ -117,6 +123,8 @@ impl<'d> Layout<'d> {
             home: Home::Stored,
             bit: 0,
             promise: 0,
+            is_read: false,
+            readers: 0,
             is_watched: false,
             is_solo: molecule.kind == Kind::Call,
             rules: Vec::new(),
@@ -133,6 +141,7 @@ impl<'d> Layout<'d> {
             for element in &rule.pattern {
                 let channel = &mut self.channels[element.molecule];
                 channel.is_solo &= is_solo;
+                channel.is_read |= element.is_read;
                 if channel.rules.last() != Some(&number) {
                     channel.rules.push(number);
                 }
@@ -165,17 +174,38 @@ impl<'d> Layout<'d> {
                     .map(|(_, e)| e.molecule),
             );
         }
+        // A count in the word is for readers that run on a thread of their own, where it has room.
+        let spawned = self
+            .definition
+            .rules
+            .iter()
+            .filter(|rule| rule.executor.is_some());
+        indexed.extend(spawned.flat_map(Rule::read));
+        let is_read = |id: &usize| self.channels[*id].is_read && molecules[*id].kind == Kind::State;
+        let mut read: Vec<_> = (0..molecules.len())
+            .filter(|id| is_read(id) && !indexed.contains(id))
+            .collect();
+        let watched = self.channels.iter().filter(|channel| channel.is_watched);
+        let spare = WORD_BITS.saturating_sub(molecules.len() + watched.count());
+        indexed.extend(read.drain(read.len().min(spare / READER_BITS.start())..));
+        let width = (spare / read.len().max(1)).min(*READER_BITS.end());
+        for (before, &id) in read.iter().enumerate() {
+            self.channels[id].readers = ((1 << width) - 1) << (WORD_BITS - width * (before + 1));
+        }
+
         let (mut states, mut stored): (Vec<_>, Vec<_>) = (0..molecules.len())
             .partition(|id| molecules[*id].kind == Kind::State && !indexed.contains(id));
         // The states that do not fit are stored, and have no bit.
         states.truncate(WORD_BITS - stored.len().min(CHANNEL_BITS));
         // Slot `i` must have bit `i`.
-        states.sort_by_key(|&id| molecules[id].values.is_empty());
+        let is_bare = |id: MoleculeId| molecules[id].values.is_empty() && !read.contains(&id);
+        states.sort_by_key(|&id| is_bare(id));
         for (index, &id) in states.iter().enumerate() {
             self.channels[id].bit = 1 << index;
-            self.channels[id].home = match molecules[id].values[..] {
-                [] => Home::Bit,
-                _ => Home::Slot(index),
+            self.channels[id].home = if is_bare(id) {
+                Home::Bit
+            } else {
+                Home::Slot(index)
             };
         }
         stored.sort_by_key(|&id| !molecules[id].kind.is_request());
@@ -225,6 +255,27 @@ impl<'d> Layout<'d> {
 
     /// The states in the word that a rule takes or keeps.
     pub(crate) fn claims(&self, rule: &Rule) -> u64 {
-        self.needs(rule) & self.state_bits
+        self.needs(rule) & self.state_bits & !self.bits(rule.read())
+    }
+
+    /// Whether its molecules are stored, each in an allocation that its readers share.
+    pub(crate) fn is_shared(&self, molecule: MoleculeId) -> bool {
+        self.channels[molecule].is_read && self.is_stored(molecule)
+    }
+
+    /// Whether a rule has a molecule that some rule reads.
+    pub(crate) fn meets_readers(&self, rule: &Rule) -> bool {
+        rule.pattern
+            .iter()
+            .any(|e| self.channels[e.molecule].is_read)
+    }
+
+    /// Whether a rule only reads, apart from a solo call.
+    pub(crate) fn is_watcher(&self, rule: &Rule) -> bool {
+        let mut others = rule.pattern.iter().filter(|element| !element.is_read);
+        let is_solo = others
+            .next()
+            .is_some_and(|call| self.channels[call.molecule].is_solo);
+        is_solo && others.next().is_none() && rule.pattern.len() > 1
     }
 }

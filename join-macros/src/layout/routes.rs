@@ -129,7 +129,7 @@ impl Layout<'_> {
             && states.iter().all(|state| {
                 let case = (
                     state.molecule,
-                    self.effects[number].promised.contains(&state.molecule),
+                    state.is_read || self.effects[number].promised.contains(&state.molecule),
                 );
                 let known = self.hideable.borrow().get(&case).copied();
                 let may_hide = known.unwrap_or_else(|| self.may_hide(case.0, case.1));
@@ -139,7 +139,7 @@ impl Layout<'_> {
     }
 
     /// Whether no rule can take the place of one that needs `state`, while that seems to be missing.
-    /// If it `is_promised`, the rules that rely on its absence wait.
+    /// If it `is_promised` or only read, the rules that rely on its absence wait.
     fn may_hide(&self, state: MoleculeId, is_promised: bool) -> bool {
         let rules = &self.definition.rules;
         let is_idle = |rule: &Rule| {
@@ -189,6 +189,7 @@ impl Layout<'_> {
         if self.definition.calls(rule).next().is_some()
             || self.effects[number].is_counted
             || rule.kept().any(|id| self.is_stored(id))
+            || self.effects[number].reads != 0
         {
             return None;
         }
@@ -198,7 +199,8 @@ impl Layout<'_> {
         let (Some(&Product::Molecule(id)), None) = (others.next(), others.next()) else {
             return None;
         };
-        let is_plain = !(self.channels[id].is_watched || self.is_timed(id));
+        let is_plain =
+            !(self.channels[id].is_watched || self.channels[id].is_read || self.is_timed(id));
         (is_plain && self.definition.molecules[id].kind != Kind::State).then_some(id)
     }
 

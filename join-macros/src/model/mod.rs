@@ -318,7 +318,11 @@ impl Definition {
     /// A pattern as errors show it.
     pub(crate) fn show_pattern(&self, rule: &Rule) -> String {
         let show = |element: &Element| {
-            let keep = if element.keep { "keep " } else { "" };
+            let keep = match (element.is_read, element.keep) {
+                (true, _) => "read ",
+                (false, true) => "keep ",
+                (false, false) => "",
+            };
             let count = element
                 .count
                 .as_ref()

@@ -35,7 +35,9 @@ pub(crate) struct Element {
     pub(crate) label: Option<Ident>,
     /// Whether the body uses the label as a `Reply`.
     pub(crate) is_later: bool,
+    /// Whether it stays in the soup: it is kept, or it `is_read`.
     pub(crate) keep: bool,
+    pub(crate) is_read: bool,
     pub(crate) values: Vec<Pat>,
     /// Each time that `values` bind a variable.
     pub(crate) variables: Vec<Ident>,
@@ -150,7 +152,15 @@ impl Rule {
     }
 
     pub(crate) fn kept(&self) -> impl Iterator<Item = MoleculeId> {
-        self.pattern.iter().filter(|e| e.keep).map(|e| e.molecule)
+        let kept = self.pattern.iter().filter(|e| e.keep && !e.is_read);
+        kept.map(|e| e.molecule)
+    }
+
+    pub(crate) fn read(&self) -> impl Iterator<Item = MoleculeId> {
+        self.pattern
+            .iter()
+            .filter(|e| e.is_read)
+            .map(|e| e.molecule)
     }
 
     pub(crate) fn key(&self, name: &Ident) -> Option<&Key> {

@@ -13,7 +13,7 @@ use crate::errors::Errors;
 pub(super) fn declared_name(input: ParseStream<'_>) -> Option<Ident> {
     let ahead = input.fork();
     let keyword: Ident = ahead.parse().ok()?;
-    (keyword != "keep").then(|| ahead.parse().ok())?
+    (keyword != "keep" && keyword != "read").then(|| ahead.parse().ok())?
 }
 
 /// Whether the next item is an interface or a view.

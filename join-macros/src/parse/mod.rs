@@ -19,6 +19,7 @@ mod keyword {
     syn::custom_keyword!(keep);
     syn::custom_keyword!(lowest);
     syn::custom_keyword!(newest);
+    syn::custom_keyword!(read);
 }
 
 pub(crate) fn definitions(source: TokenStream, errors: &mut Errors) -> Vec<Definition> {

@@ -53,9 +53,17 @@ fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
         label = Some(input.parse()?);
         input.parse::<Token![@]>()?;
     }
-    let mut keep = kept(input)?;
+    let before = kept(input)?;
     let not = input.parse::<Option<Token![!]>>()?.map(|not| not.span);
-    keep = keep.or(kept(input)?);
+    let keep = match (before, kept(input)?) {
+        (Some(first), Some(second)) if first != second => {
+            return Err(syn::Error::new(
+                second.span(),
+                "a molecule is kept or read, not both",
+            ));
+        }
+        (before, after) => before.or(after),
+    };
     let span = input.span();
     let first = match input.parse::<Option<Token![_]>>()? {
         Some(_) if input.peek(Token![.]) => None,
@@ -93,7 +101,8 @@ fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
     let count = count(input)?;
     Ok(Element {
         label,
-        keep,
+        is_read: keep.as_ref().is_some_and(|keyword| keyword == "read"),
+        keep: keep.map(|keyword| keyword.span()),
         not,
         view,
         name,
@@ -105,11 +114,11 @@ fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
     })
 }
 
-fn kept(input: ParseStream<'_>) -> syn::Result<Option<proc_macro2::Span>> {
-    let is_kept = input.peek(keyword::keep) && (input.peek2(Ident) || input.peek2(Token![!]));
-    is_kept
-        .then(|| Ok(input.parse::<keyword::keep>()?.span))
-        .transpose()
+/// `keep` or `read`, unless that is the molecule's name.
+fn kept(input: ParseStream<'_>) -> syn::Result<Option<Ident>> {
+    let is_keyword = input.peek(keyword::keep) || input.peek(keyword::read);
+    let is_kept = is_keyword && (input.peek2(Ident) || input.peek2(Token![!]));
+    is_kept.then(|| input.parse()).transpose()
 }
 
 fn name(input: ParseStream<'_>) -> syn::Result<Ident> {

@@ -203,6 +203,7 @@ fn element(
         label: source.label,
         is_later: false,
         keep: source.keep.is_some(),
+        is_read: source.is_read,
         variables: variables::variables(&values),
         is_refutable: variables::is_refutable(&values),
         values,
@@ -215,9 +216,10 @@ fn element(
 /// Reports the forms that a molecule of this kind cannot have.
 fn check_forms(source: &ast::Element, kind: Kind, is_again: bool, errors: &mut Errors) {
     let (name, keyword) = (&source.name, kind.keyword());
+    let kept = if source.is_read { "read" } else { "kept" };
     if let Some(not) = source.not {
         let forms = [
-            (source.keep.is_some(), "kept"),
+            (source.keep.is_some(), kept),
             (source.label.is_some(), "answered"),
             (source.count.is_some(), "counted"),
             (source.after.is_some(), "timed"),
@@ -252,7 +254,7 @@ fn check_forms(source: &ast::Element, kind: Kind, is_again: bool, errors: &mut E
     if let Some(span) = source.keep.filter(|_| kind.is_request()) {
         errors.at(
             span,
-            format!("`{name}` is a {keyword}: only a state or a bag can be kept"),
+            format!("`{name}` is a {keyword}: only a state or a bag can be {kept}"),
         );
     }
     if let Some(label) = source.label.as_ref().filter(|_| kind != Kind::Call) {

@@ -3,11 +3,13 @@
 
 mod found;
 mod ranks;
+mod reading;
 mod seeds;
 
 use smallvec::SmallVec;
 
 pub use self::found::{Doom, Flow, Found, Own};
+use self::reading::Readers;
 pub(super) use self::seeds::{Seed, Seeds};
 use super::reaction::Started;
 use super::settle::{go_on, settle};
@@ -69,12 +71,19 @@ pub(super) struct Pass {
     msg_is_held: bool,
     /// The first rule that would react if no molecule were on its way.
     stalled: Option<Choice>,
+    readers: Readers,
 }
 
 impl Pass {
     /// Leaves a rule out of the rest of the search.
     pub(super) fn skip(&mut self, rule: usize) {
         self.held.push(rule);
+    }
+
+    #[inline]
+    fn leaves_out(&self, rule: usize) -> bool {
+        self.held.contains(&rule)
+            || (self.readers.are_awaited && self.readers.blocked.contains(&rule))
     }
 }
 
@@ -84,6 +93,7 @@ impl<'s> Matcher<'s> {
     pub(super) fn pass(&mut self, own: Option<Age>) -> Pass {
         let rules = self.rules;
         self.was_settled = false;
+        self.soup_mut().restore(rules);
         self.soup_mut().ripen(rules);
         Pass {
             own,
@@ -138,8 +148,11 @@ impl<'s> Matcher<'s> {
     /// one `rule` may take it, and does, nothing else needs a look.
     pub(crate) fn react_to(mut self, msg: Own, rule: Option<usize>) {
         let rules = self.soup().table.rules;
-        let is_simple =
-            |&rule: &usize| rules[rule].solo.is_none() && rules[rule].demand(msg.channel) == 1;
+        let is_simple = |&rule: &usize| {
+            rules[rule].solo.is_none()
+                && !rules[rule].meets_readers
+                && rules[rule].demand(msg.channel) == 1
+        };
         let mut next = None;
         if let Some(rule) = rule.filter(is_simple) {
             self.consider(&mut Pass::default(), rule, msg, &mut next);
@@ -220,6 +233,7 @@ impl<'s> Matcher<'s> {
                     *pass = Pass {
                         own: pass.own,
                         afterwards: pass.afterwards,
+                        readers: std::mem::take(&mut pass.readers),
                         ..Pass::default()
                     };
                     lapsed = Some(made);
@@ -236,8 +250,10 @@ impl<'s> Matcher<'s> {
                 _ => return Some(next),
             }
         }
-        self.soup_mut()
-            .sum_up(pass.msg_is_held, pass.stalled.is_some());
+        self.soup_mut().sum_up(
+            pass.msg_is_held,
+            pass.stalled.is_some() || pass.readers.are_awaited,
+        );
         None
     }
 
@@ -260,9 +276,34 @@ impl<'s> Matcher<'s> {
         }
     }
 
-    /// The first of `rules` in the order of reactions.
+    /// The first of `rules` in the order of reactions that no reader holds up.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn best(
+        &mut self,
+        pass: &mut Pass,
+        rules: impl Iterator<Item = usize> + Clone,
+        own: Own,
+    ) -> Option<Match> {
+        loop {
+            match self.first(pass, rules.clone(), own) {
+                Some(next) if !self.soup().table.rules[next.choice.rule].meets_readers => {
+                    return Some(next);
+                }
+                Some(next) if self.set_aside(pass, &next, None).is_none() => return Some(next),
+                Some(_) => {}
+                None if !pass.readers.are_awaited || self.soup().has_fault() => return None,
+                None => {
+                    if let Ok(inner) = self.serve_inner(pass) {
+                        return inner;
+                    }
+                }
+            }
+        }
+    }
+
+    /// The first of `rules` in the order of reactions.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn first(
         &mut self,
         pass: &mut Pass,
         rules: impl Iterator<Item = usize> + Clone,
@@ -274,7 +315,7 @@ impl<'s> Matcher<'s> {
             for rule in rules.clone() {
                 let is_own = own.channel != Own::NONE.channel;
                 if !word.all(table.rules[rule].needs)
-                    || pass.held.contains(&rule)
+                    || pass.leaves_out(rule)
                     || (!is_own && self.lacks_seed(rule))
                 {
                     continue;
@@ -318,7 +359,8 @@ impl<'s> Matcher<'s> {
         if found.doom == Doom::Site {
             return self.soup_mut().fail(&picks[..rule.parts]);
         }
-        let (mut rank, mut is_empty) = (Age::NEVER, rule.claims == 0);
+        let (mut rank, mut is_empty) =
+            (Age::NEVER, rule.claims | rule.reads & table.state_bits == 0);
         for (take, pick) in rule.takes.iter().zip(&picks) {
             is_empty &= pick.count() == 0;
             if table.kind(take).is_request() {
@@ -353,7 +395,7 @@ impl<'s> Matcher<'s> {
         let mut preferred = rule.preferred.iter();
         if preferred
             .clone()
-            .any(|preferred| pass.held.contains(&preferred.rule))
+            .any(|preferred| pass.leaves_out(preferred.rule))
         {
             return true;
         }
@@ -376,7 +418,9 @@ impl<'s> Matcher<'s> {
         let (soup, word) = (self.soup(), self.flag.word());
         let (table, mut extra) = (soup.table, preferred.extra.iter().copied());
         let is_there = |channel: usize| word.all(table.channels[channel].bit & table.state_bits);
-        extra.clone().any(|channel| self.is_expected(channel))
+        extra
+            .clone()
+            .any(|channel| self.is_expected(channel) || soup.withholds(channel))
             && extra.all(|channel| is_there(channel) || self.is_expected(channel))
             && table.rules[preferred.rule].takes.iter().all(|take| {
                 soup.store(take.channel).len() >= take.needed || self.is_expected(take.channel)

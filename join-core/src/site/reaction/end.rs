@@ -114,7 +114,7 @@ impl<'s> Started<'s> {
             self.claim.take().into_ending(),
             self.is_counted.then_some(self.rule),
         );
-        if ending.promises != 0 || self.is_counted {
+        if ending.may_unstall() || self.is_counted {
             self.alerts |= STALLED;
         }
         match &mut self.flag {

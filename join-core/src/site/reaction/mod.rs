@@ -25,6 +25,8 @@ pub struct Plan {
     pub rule: usize,
     /// The states in the word that it takes or keeps.
     pub claims: u64,
+    /// The bits of what it reads. Any that is no slot's stands for stored molecules.
+    pub reads: u64,
     /// The promise bits of the watched channels that it keeps or may emit.
     pub promises: u64,
     /// Whether the soup must count it: it is spawned, or one of those channels has no such bit.
@@ -89,6 +91,7 @@ impl<'s> Started<'s> {
         const UNPLANNED: Plan = Plan {
             rule: 0,
             claims: 0,
+            reads: 0,
             promises: 0,
             is_counted: false,
             frees: 0,

@@ -45,10 +45,14 @@ pub(crate) fn wait(
             return ended;
         }
     }
-    let waiter = call.waiter(match frames::is_nested() {
-        true => Caller::Nested(ThreadToken::current()),
-        false => Caller::Thread,
-    });
+    let waiter = super::waiter(
+        site,
+        call,
+        match frames::is_nested() {
+            true => Caller::Nested(ThreadToken::current()),
+            false => Caller::Thread,
+        },
+    );
     let verdict = enter(site, &waiter).and_then(|()| sleep(site, &waiter, deadline, backoff));
     Called::Ended(waiter, verdict)
 }
@@ -102,7 +106,7 @@ pub(crate) fn try_now(site: Site<'_>, outcome: Outcome, call: &mut dyn Unsent) -
         settle_now(site, None);
     }
     let was_busy = !is_lacking && site.core.peek().any(STALE | OFFERED);
-    let waiter = call.waiter(Caller::Served);
+    let waiter = super::waiter(site, call, Caller::Served);
     let mut entered = try_enter(site, &waiter);
     if was_busy && entered == Err(ErrorKind::WouldBlock) && !nested::is_deep() {
         settle_now(site, None);

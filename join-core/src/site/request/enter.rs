@@ -39,10 +39,11 @@ pub(super) fn revisit(site: Site<'_>, waiter: &Arc<Waiter>) {
         let unsettled = Matcher::enqueue(site.core, Arrival::Call(Arc::clone(waiter)));
         return help(site, waiter, unsettled);
     };
-    let Place::Hidden(call) = waiter.lock().place else {
-        mismatch()
+    let rank = match waiter.lock().place {
+        Place::Hidden(call) => matcher.soup().offered_rank(call.age),
+        Place::Released => Age::NEW,
+        Place::Outside | Place::Stored(_) => mismatch(),
     };
-    let rank = matcher.soup().offered_rank(call.age);
     visit(matcher, waiter, rank);
 }
 
@@ -70,7 +71,9 @@ pub(super) fn try_enter(site: Site<'_>, waiter: &Arc<Waiter>) -> Result<(), Erro
             Place::Stored(call) => matcher
                 .is_poisoned()
                 .then(|| matcher.soup().refusal(call.age)),
-            Place::Outside | Place::Hidden(_) => Some(ErrorKind::Panicked),
+            // The matcher has turned it away.
+            Place::Outside if waiter.lock().is_refused_as(ErrorKind::Deadlock) => None,
+            Place::Outside | Place::Hidden(_) | Place::Released => Some(ErrorKind::Panicked),
         };
         matcher.soup_mut().remove_waiter(waiter);
     }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::arrivals::Arrival;
-use super::{Matcher, Site};
+use super::{Matcher, Site, readers};
 use crate::store::Cells;
 use crate::wait::{Caller, ErrorKind, Verdict, Waiter};
 
@@ -46,6 +46,15 @@ pub(crate) trait Unsent {
 
     /// Moves them to the heap.
     fn boxed(&mut self) -> Cells;
+}
+
+/// Moves a call's arguments to a new waiter, which knows what the bodies that wait for it read.
+fn waiter(site: Site<'_>, call: &mut dyn Unsent, caller: Caller) -> Arc<Waiter> {
+    let waiter = call.waiter(caller);
+    if let Some(within) = readers::within(site) {
+        waiter.lock().within = Some(within);
+    }
+    waiter
 }
 
 /// How far a call has got.

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::Called;
 use crate::site::settle::{clear_agenda, settle_now};
-use crate::site::table::{Kind, Rule};
+use crate::site::table::{Kind, Rule, Take};
 use crate::site::{Site, frames};
 use crate::sync::backoff::Backoff;
 use crate::wait::{ErrorKind, News, Verdict, Waiter};
@@ -47,13 +47,17 @@ pub(super) fn refusal(site: Site<'_>, channel: usize) -> Option<Called> {
 fn is_deadlock(site: Site<'_>, channel: usize) -> bool {
     let (table, running) = (site.table(), running(site));
     let is_state = |channel: usize| table.channels[channel].kind == Kind::State;
-    let is_held =
-        |channel| is_state(channel) && running.iter().any(|rule| rule.demand(channel) > 0);
+    let is_held = |take: &Take| {
+        is_state(take.channel)
+            && running
+                .iter()
+                .any(|rule| rule.collides(take.channel, take.is_read))
+    };
     let is_promised = |channel: &usize| running.iter().any(|rule| rule.promises.contains(channel));
     table.channels[channel].rules.iter().all(|&rule| {
         let rule = &table.rules[rule];
-        running.iter().any(|held| held.claims & rule.claims != 0)
-            || rule.takes.iter().any(|take| is_held(take.channel))
+        running.iter().any(|held| held.contends_with(rule))
+            || rule.takes.iter().any(is_held)
             || rule.absent.iter().any(is_promised)
             || rule.preferred.iter().any(|preferred| {
                 (preferred.extra.iter()).all(|channel| is_state(*channel) && is_promised(channel))

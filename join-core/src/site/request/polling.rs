@@ -37,7 +37,7 @@ pub(crate) fn start(
             return ended;
         }
     }
-    let waiter = call.waiter(Caller::Task(ThreadToken::current()));
+    let waiter = super::waiter(site, call, Caller::Task(ThreadToken::current()));
     if let Err(kind) = enter(site, &waiter) {
         return Called::Ended(waiter, Err(kind));
     }

@@ -108,7 +108,9 @@ impl Snapshot {
     /// How many molecules of `channel` a rule needs, as far as its literals say.
     fn need(&self, rule: &Rule, channel: usize) -> usize {
         let takes = rule.takes.iter().filter(|take| take.channel == channel);
-        let in_word = rule.claims & self.table.channels[channel].bit != 0;
+        let in_word =
+            (rule.claims | rule.reads) & self.table.state_bits & self.table.channels[channel].bit
+                != 0;
         takes
             .map(|take| take.needed)
             .max()
@@ -168,6 +170,11 @@ impl Snapshot {
                 .any(|(running, _)| running.promises.contains(&absent))
         }) {
             causes.push("a running reaction that may emit a molecule whose absence it relies on");
+        }
+        let is_reader =
+            |(running, _): (&Rule, _)| running.reads != 0 && running.uses & rule.uses != 0;
+        if rule.meets_readers && self.running_rules().any(is_reader) {
+            causes.push("a running reaction that reads one of them");
         }
         let woken = self
             .table

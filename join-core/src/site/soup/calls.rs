@@ -20,7 +20,10 @@ impl Soup {
     pub(crate) fn add_call(&mut self, rules: &dyn Rules, waiter: &Arc<Waiter>) -> Option<Pick> {
         let (to, mut state) = (self.channels[waiter.channel].address, waiter.lock());
         let (pick, is_new) = match state.place {
-            Place::Outside => {
+            Place::Outside | Place::Released => {
+                if let Place::Released = state.place {
+                    self.gauges.channels[to.channel].add_released(-1);
+                }
                 if to.is_timed {
                     self.read_clock();
                 }
@@ -30,8 +33,11 @@ impl Soup {
             Place::Stored(_) => crate::sync::mismatch(),
         };
         state.place = Place::Stored(pick);
-        let caller = state.caller;
+        let (caller, is_inner) = (state.caller, state.within.is_some());
         drop(state);
+        if is_inner {
+            self.note_inner(waiter);
+        }
         if let Caller::Nested(thread) = caller {
             self.offers.lapse_on(thread);
             self.nested.retain(|nested| nested.lock().is_waiting());
@@ -53,6 +59,7 @@ impl Soup {
     pub(super) fn forget(&mut self, channel: usize, state: &mut State) {
         let slot = match std::mem::replace(&mut state.place, Place::Outside) {
             Place::Outside => return,
+            Place::Released => return self.gauges.channels[channel].add_released(-1),
             Place::Stored(was) => self.store(channel).relocate(was),
             Place::Hidden(was) => self.show_call(channel, was).slot,
         };

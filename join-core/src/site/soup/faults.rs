@@ -54,7 +54,7 @@ impl Soup {
 
     /// Takes a request out of the soup. A waiting caller is told why.
     #[cold]
-    pub(super) fn expel(&mut self, channel: usize, slot: Slot, kind: ErrorKind) {
+    pub(crate) fn expel(&mut self, channel: usize, slot: Slot, kind: ErrorKind) {
         if self.table.channels[channel].kind.is_call() {
             let waiter = self.take_call(channel, slot);
             let mut state = waiter.lock();

@@ -7,6 +7,7 @@ mod indexing;
 mod molecules;
 mod offers;
 mod ordering;
+mod reading;
 mod timing;
 
 use std::cell::RefCell;
@@ -20,6 +21,7 @@ use self::offers::Offers;
 pub(super) use self::offers::Precedence;
 use self::ordering::Flaws;
 pub use self::ordering::{Compared, Held, Ordered};
+use self::reading::Reading;
 use self::timing::Timing;
 use super::choose::Seeds;
 use super::gauges::Gauges;
@@ -65,6 +67,7 @@ pub struct Soup {
     /// Set once the site must be poisoned, to the molecules that user code panicked over.
     suspects: Option<SmallVec<[Age; 4]>>,
     flaws: RefCell<Flaws>,
+    reading: Reading,
     /// Whether some store has far more room than it needs.
     is_sparse: bool,
     chores: Chores,
@@ -137,6 +140,7 @@ impl Soup {
             deferred,
             suspects: None,
             flaws: RefCell::default(),
+            reading: Reading::default(),
             is_sparse: false,
             chores: Chores::default(),
         }

@@ -11,6 +11,7 @@
 //! - A future that has lost its turn once gets a *firm* offer, which is not overtaken and does not
 //!   lapse. A thread that keeps losing has its rule run for it, as has one whose rule is brief,
 //!   unless the matcher is about to run a body.
+//! - A call whose rule only reads gets no offer. It leaves the soup, and comes back as a new one.
 //! - A ranked call does not barge, a thread's is always run for it, and a latecomer makes only one
 //!   of their offers lapse.
 
@@ -123,7 +124,7 @@ impl Soup {
         let (mut count, mut are_alike) = (0, true);
         for offer in ahead.clone() {
             // Counting says nothing about the very molecules that a firm offer's form has selected.
-            if offer.rule.claims & rule.claims != 0 || (offer.firm && offer.rule.has_form) {
+            if offer.rule.contends_with(rule) || (offer.firm && offer.rule.has_form) {
                 return false;
             }
             count += 1;
@@ -132,19 +133,22 @@ impl Soup {
         let Some(solo) = rule.solo_take().filter(|_| (1..BATCH).contains(&count)) else {
             return count == 0;
         };
-        rule.takes.iter().all(
-            |&Take {
-                 channel, needed, ..
-             }| {
-                let reserved = if are_alike {
-                    usize::from(channel != solo.channel) * count * rule.demand(channel)
-                } else {
-                    let others = ahead.clone().filter(|offer| offer.channel != channel);
-                    others.map(|offer| offer.rule.demand(channel)).sum()
-                };
-                self.channels[channel].store.len() >= reserved + needed
-            },
-        )
+        rule.takes
+            .iter()
+            .filter(|take| !(take.is_read && are_alike))
+            .all(
+                |&Take {
+                     channel, needed, ..
+                 }| {
+                    let reserved = if are_alike {
+                        usize::from(channel != solo.channel) * count * rule.demand(channel)
+                    } else {
+                        let others = ahead.clone().filter(|offer| offer.channel != channel);
+                        others.map(|offer| offer.rule.demand(channel)).sum()
+                    };
+                    self.channels[channel].store.len() >= reserved + needed
+                },
+            )
     }
 
     /// Wakes a solo call to run `choice`. Returns false if the rule must be run for it.
@@ -171,13 +175,20 @@ impl Soup {
             Caller::Thread | Caller::Served | Caller::Nested(_) => return false,
         };
         let firm = task.is_some() && state.losses > 0;
-        self.hide_call(channel, pick.slot);
-        state.place = Place::Hidden(pick);
+        let is_watcher = self.table.rules[choice.rule].is_watcher;
+        if is_watcher {
+            self.take_call(channel, pick.slot);
+            self.gauges.channels[channel].add_released(1);
+            state.place = Place::Released;
+        } else {
+            self.hide_call(channel, pick.slot);
+            state.place = Place::Hidden(pick);
+        }
         state.losses = state.losses.saturating_add(1);
         state.offer();
         drop(state);
         self.wake(waiter);
-        if !task.is_some_and(|thread| self.is_blocked(thread)) {
+        if !is_watcher && !task.is_some_and(|thread| self.is_blocked(thread)) {
             self.offers.open.push(Offer {
                 channel,
                 rule: &self.table.rules[choice.rule],

@@ -367,7 +367,9 @@ impl Ordered<'_> {
         };
         if !self.soup.has_flawed_ranks() {
             let (mut tournament, mut beats) = (store.tournament(self.order), beats);
-            catch(&mut || winner = tournament.winner(&mut beats)).map(discard_panic);
+            if let Some(panic) = catch(&mut || winner = tournament.winner(&mut beats)) {
+                discard_panic(panic);
+            }
         }
         winner.map_or_else(|| self.best_with_care(), |winner| store.pick(winner))
     }

@@ -12,7 +12,23 @@ use crate::expand::search::Search;
 use crate::layout::Route;
 use crate::model::{Kind, MoleculeId};
 
+/// The bits with which a rule outside a group might go instead.
+#[derive(Clone, Copy, Default)]
+struct Rivals {
+    now: u64,
+    /// Only if the group's tests fail. They hide nothing, so they are worth trying first.
+    later: u64,
+}
+
 impl Context<'_> {
+    fn reads(&self, route: &Route) -> u64 {
+        self.layout.effects[route.rule].reads
+    }
+
+    fn only_reads(&self, route: &Route) -> bool {
+        self.reads(route) != 0 && self.reads(route) == route.partners
+    }
+
     pub(super) fn claimed(&self, id: MoleculeId, routes: &[Route]) -> TokenStream {
         let seen = quote!(__join_seen);
         let timed = has_any(&seen, self.layout.bits(self.timed(routes)));
@@ -60,35 +76,38 @@ impl Context<'_> {
     }
 
     /// A rule and, if it has a test, the later ones that can go on with its claim when that fails.
-    /// Also the bits with which some other rule might go instead.
     fn group<'r>(
         &self,
         first: &'r Route,
         later: &'r [Route],
         spare: &mut usize,
-    ) -> (Vec<&'r Route>, u64) {
+    ) -> (Vec<&'r Route>, Rivals) {
         let promises = |route: &Route| self.layout.effects[route.rule].promise_bits;
         let is_tested = |route: &Route| self.layout.matchings[route.rule].is_searched;
-        let (mut group, mut rivals, mut may_fail) = (vec![first], 0, is_tested(first));
+        let (mut group, mut rivals, mut may_fail) =
+            (vec![first], Rivals::default(), is_tested(first));
         for route in later {
-            let is_within =
-                route.partners & !first.partners == 0 && promises(route) & !promises(first) == 0;
+            let is_within = route.partners & !first.partners == 0
+                && promises(route) & !promises(first) == 0
+                && self.reads(route) == self.reads(first) & route.partners;
             if may_fail && route.is_of_states && is_within && *spare > 0 {
                 *spare -= 1;
                 group.push(route);
                 may_fail =
                     is_tested(route) || route.forbidden != 0 || self.own_filter(route).is_some();
+            } else if may_fail && !route.joins_requests && self.only_reads(first) {
+                rivals.later |= route.hint;
             } else if may_fail || route.joins_requests {
-                rivals |= route.hint;
+                rivals.now |= route.hint;
             }
         }
         (group, rivals)
     }
 
-    fn claim(&self, id: MoleculeId, group: &[&Route], rivals: u64) -> TokenStream {
+    fn claim(&self, id: MoleculeId, group: &[&Route], rivals: Rivals) -> TokenStream {
         let barriers = group
             .iter()
-            .fold(rivals, |barriers, route| barriers | route.barriers);
+            .fold(rivals.now, |barriers, route| barriers | route.barriers);
         let (is_barred, in_doubt) = (has_any(&quote!(__join_seen), barriers), self.in_doubt(id));
         let doubts = group
             .iter()
@@ -102,8 +121,8 @@ impl Context<'_> {
         let states: Vec<_> = first
             .pattern
             .iter()
+            .filter(|e| e.molecule != id && !e.is_read)
             .map(|e| e.molecule)
-            .filter(|&other| other != id)
             .collect();
         let promised = self.layout.effects[group[0].rule].promised.iter().copied();
         let alerts = self.layout.alerts(&states) | self.layout.missing(promised);
@@ -118,7 +137,10 @@ impl Context<'_> {
         });
         let cancel = self.layout.matchings[group[0].rule]
             .is_searched
-            .then(|| quote!(return __join_reaction.cancel(__join::Doom::No, #alerts);));
+            .then(|| match rivals.later {
+                0 => quote!(return __join_reaction.cancel(__join::Doom::No, #alerts);),
+                _ => quote!(__join_reaction.cancel(__join::Doom::No, #alerts); break '__join_word;),
+            });
         quote! {
             #(if __join_seen.is_expecting(#doubts) { return #in_doubt; })*
             if #is_barred { break '__join_word; }
@@ -156,7 +178,13 @@ impl Context<'_> {
             return fire;
         }
         let search = Search::new(self, route.rule, (matching.parts > 0).then_some(0)).call(
-            |slot| quote!(__join_reaction.look::<#slot>()),
+            |context, element| match element.is_read {
+                true => context.read_state(element, &quote!(__join_states)),
+                false => {
+                    let slot = context.slot_of(element.molecule);
+                    quote!(__join_states.look::<#slot>())
+                }
+            },
             &quote!(__join::Pick::NEW, __join::given(__join_args)),
             |_| quote!(),
             None,
@@ -170,7 +198,7 @@ impl Context<'_> {
         };
         quote! {
             let mut __join_found = __join::Found::NONE;
-            #search;
+            { let __join_states = __join_reaction.states(); #search; }
             if let ::core::option::Option::Some(__join_doom) = __join_found.into_doom() { #doom #fire }
         }
     }
@@ -191,7 +219,7 @@ impl Context<'_> {
         let tries = routes[..=last].iter().enumerate().map(|(position, route)| {
             let go_on = self.layout.is_relay(from, route.rule).then(|| {
                 let (_, rivals) = self.group(route, &routes[position + 1..], &mut 0);
-                let is_barred = has_any(&seen, rivals | route.barriers | timed);
+                let is_barred = has_any(&seen, rivals.now | route.barriers | timed);
                 let doubts = route.doubts.into_iter();
                 let (plan, method) = (self.plan(route.rule), numbered("rule", route.rule));
                 quote! {

@@ -281,6 +281,19 @@ impl Context<'_> {
         let has_callers = self.definition.calls(rule).count() > own_calls
             || (own_calls > 0 && self.may_join(route));
         let in_doubt = self.exit(new, &quote!(give_up(#in_doubt)), &defer);
+        let waits = self.layout.meets_readers(rule).then(|| {
+            let (blockers, exit) = (
+                self.layout.blockers(rule),
+                self.exit(new, &quote!(give_up(__join::Outcome::Undecided)), &defer),
+            );
+            let takes_shared = rule
+                .pattern
+                .iter()
+                .any(|e| self.layout.is_shared(e.molecule) && !e.is_read);
+            let stored = takes_shared
+                .then(|| quote!(|| __join_matcher.waits_for_readers(#index, &#picks, &#found)));
+            quote!(if __join_word.any(#blockers) #stored { #exit })
+        });
         let seize = has_callers.then(|| {
             let exit = self.exit(new, &quote!(start_over()), &defer);
             quote! {
@@ -294,6 +307,7 @@ impl Context<'_> {
         quote! {
             #rank #fatal
             #(if __join_word.is_expecting(#doubts) { #in_doubt })*
+            #waits
             let (__join_picks, __join_found) = (&#picks, &#found);
             #seize
             let __join_started = &mut __join::Started::of(__join_matcher);

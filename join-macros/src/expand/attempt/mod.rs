@@ -43,7 +43,11 @@ impl Context<'_> {
                 || self.layout.relays_from(route.rule);
         }
         let is_call = self.definition.molecules[id].kind == Kind::Call;
-        let needs_flag = routes.iter().any(|route| !route.is_of_states);
+        let needs_flag = routes.iter().any(|route| !route.is_of_states)
+            || (routes.len() > 1
+                && routes
+                    .iter()
+                    .any(|route| self.layout.effects[route.rule].reads != 0));
         let method = numbered("attempt", id);
         let otherwise = if needs_flag {
             quote!(__join_handle.#method(__join_seen, __join_args, __join_reply))

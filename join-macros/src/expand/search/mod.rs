@@ -26,7 +26,7 @@ use super::conditions::pattern_attributes;
 use super::names::{numbered, search_method};
 use super::{Context, number};
 use crate::layout::Matching;
-use crate::model::{Kind, Rule};
+use crate::model::{Element, Kind, Rule};
 
 pub(super) struct Search<'c> {
     context: &'c Context<'c>,
@@ -147,11 +147,11 @@ impl<'c> Search<'c> {
         keys.filter(|&(key, _)| self.is_looked_up(key))
     }
 
-    /// A call of the search. `state` gives the value of a state by its slot, and `hash` that of the
+    /// A call of the search. `state` gives the value of a state by its element, and `hash` that of the
     /// starting molecule's key by its index. `new` is the counted part that a new request would join.
     pub(super) fn call(
         &self,
-        state: impl Fn(TokenStream) -> TokenStream,
+        state: impl Fn(&Context<'_>, &Element) -> TokenStream,
         from: &TokenStream,
         hash: impl Fn(usize) -> TokenStream,
         new: Option<usize>,
@@ -160,8 +160,7 @@ impl<'c> Search<'c> {
         let method = self.name();
         let soup = self.needs_soup().then(|| quote!(__join_matcher.soup(),));
         let states = self.matching.states.iter();
-        let states =
-            states.map(|&place| state(self.context.slot_of(self.rule.pattern[place].molecule)));
+        let states = states.map(|&place| state(self.context, &self.rule.pattern[place]));
         let from = self.start.map(|_| quote!(#from,));
         let hashes = self.start_keys().map(|(_, index)| hash(index));
         let new = self.has_counts().then(|| {
@@ -346,7 +345,10 @@ impl<'c> Search<'c> {
         let (element, value) = (self.rule.element(place), numbered("value", place));
         let channel = self.context.channel(element.molecule);
         if self.context.definition.kind(element) != Kind::Call {
-            return quote!(let #value = #channel.value(__join_soup, #slot););
+            let values = self
+                .context
+                .value_in(element.molecule, &quote!(__join_soup), slot);
+            return quote!(let #value = #values;);
         }
         // A call that has been picked already is locked.
         let picks = self
