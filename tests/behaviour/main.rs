@@ -46,6 +46,7 @@ mod pairs;
 mod planning;
 mod protocols;
 mod ranks;
+mod readers;
 mod reading;
 mod recovery;
 mod snapshots;

@@ -217,7 +217,7 @@ impl<'s> Matcher<'s> {
         let rules = self.soup().table.rules;
         // A future that is woken in place of one that lapsed has the same latecomers behind it.
         let mut lapsed = None;
-        while let Some(next) = self.best(pass, 0..rules.len(), Own::NONE) {
+        while let Some(next) = self.best(pass, 0..rules.len(), Own::NONE, limit) {
             let (choice, rule, soup) = (next.choice, &rules[next.choice.rule], self.soup_mut());
             if choice.rank >= Some(limit) {
                 return None;
@@ -268,7 +268,7 @@ impl<'s> Matcher<'s> {
         pass.held.clear();
         loop {
             let rules = self.soup().table.channels[own.channel].rules;
-            let next = self.best(pass, rules.iter().copied(), own)?;
+            let next = self.best(pass, rules.iter().copied(), own, Age::NEVER)?;
             match self.soup_mut().judge(next.choice, true) {
                 Precedence::Free => return Some(next),
                 Precedence::Held | Precedence::Lapsed(_) => pass.held.push(next.choice.rule),
@@ -276,19 +276,22 @@ impl<'s> Matcher<'s> {
         }
     }
 
-    /// The first of `rules` in the order of reactions that no reader holds up.
+    /// The first of `rules` in the order of reactions that no reader holds up. One that does not
+    /// rank before `limit` is not set aside, since that would hold up the call whose rank that is.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn best(
         &mut self,
         pass: &mut Pass,
         rules: impl Iterator<Item = usize> + Clone,
         own: Own,
+        limit: Age,
     ) -> Option<Match> {
         loop {
             match self.first(pass, rules.clone(), own) {
                 Some(next) if !self.soup().table.rules[next.choice.rule].meets_readers => {
                     return Some(next);
                 }
+                Some(next) if next.choice.rank >= Some(limit) => return Some(next),
                 Some(next) if self.set_aside(pass, &next, None).is_none() => return Some(next),
                 Some(_) => {}
                 None if !pass.readers.are_awaited || self.soup().has_fault() => return None,

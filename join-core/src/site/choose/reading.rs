@@ -7,6 +7,7 @@
 //!
 //! A call from inside a reader is let through, since the rule that waits is waiting for it too.
 
+use std::mem;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
@@ -32,7 +33,7 @@ pub(super) struct Readers {
     wanted: u64,
     /// Whether some match has been set aside.
     pub(super) are_awaited: bool,
-    /// Whether the calls from inside readers have had their turn.
+    /// Whether the calls from inside readers have had their turn in the current look.
     has_tried_inner: bool,
 }
 
@@ -103,7 +104,8 @@ impl Matcher<'_> {
     #[cold]
     pub(super) fn serve_inner(&mut self, pass: &mut Pass) -> Result<Option<Match>, ()> {
         let calls = self.soup_mut().inner_calls();
-        if pass.readers.has_tried_inner || calls.is_empty() {
+        // The matcher's own call may join them before the pass is next asked.
+        if mem::take(&mut pass.readers.has_tried_inner) || calls.is_empty() {
             return Ok(None);
         }
         let rules = self.rules;
