@@ -22,7 +22,17 @@ join! {
         keep Marked & check() => ();
         _.drop() => ();
     }
+
+    def Sign {
+        state Text(u64);
+        call look() -> u64;
+        init new() => Text(1);
+        read Text(text) & look() => reply(*text);
+    }
 }
+
+/// The word's matching flag.
+const MATCHING: u64 = 1 << 40;
 
 /// Claims the first slot, whatever the rule with that number says.
 const FIRST_SLOT: Plan = Plan {
@@ -34,6 +44,13 @@ const FIRST_SLOT: Plan = Plan {
     frees: 0,
     alerts: 0,
     is_brief: false,
+};
+
+/// Reads it instead.
+const READER: Plan = Plan {
+    claims: 0,
+    reads: 1,
+    ..FIRST_SLOT
 };
 
 fn filled(census: &Census) -> Once {
@@ -92,5 +109,34 @@ tests! {
         let _loan = states.keep::<First>();
         assert!(refusal(|| _ = states.keep::<First>()).contains("does not match"));
         assert!(refusal(|| _ = states.take::<First>()).contains("does not match"));
+    }
+
+    fn a_state_that_is_read_is_not_claimed_or_lent() {
+        let site = Sign::new();
+        let mut started = site.0.claim(&site, site.0.peek(), READER).unwrap();
+        assert!(site.0.claim(&site, site.0.peek(), FIRST_SLOT).is_none());
+        let mut reaction = site.0.reaction(&mut started, false);
+        assert!(refusal(|| _ = reaction.states().keep::<First>()).contains("does not match"));
+        reaction.switch(Plan { reads: 0, ..READER }, 0);
+        assert!(refusal(|| _ = reaction.states().read::<First>()).contains("does not match"));
+    }
+
+    fn a_count_of_readers_does_not_wrap() {
+        let site = Sign::new();
+        let readers: Vec<_> = std::iter::from_fn(|| site.0.claim(&site, site.0.peek(), READER)).take(1 << 16).collect();
+        assert_eq!(readers.len(), 1 << 15);
+        assert!(site.0.claim(&site, site.0.peek(), FIRST_SLOT).is_none());
+    }
+
+    fn a_reader_that_ends_before_the_word_counts_it_does_not_free_the_flag() {
+        let site = Sign::new();
+        let lock = || site.0.lock(&site, site.0.peek());
+        let mut started = Started::of(lock().unwrap());
+        let mut reaction = site.0.begin(&mut started, Plan { is_brief: true, ..READER }, false);
+        reaction.switch(Plan { reads: 0, ..READER }, 0);
+        assert!(site.0.peek().any(MATCHING));
+        reaction.publish();
+        started.settle();
+        assert_eq!(kind(site.look().wait()), ErrorKind::Poisoned);
     }
 }

@@ -1,4 +1,4 @@
-//! A running reaction's part of the word. W1 to W3 are in `shared`.
+//! A running reaction's part of the word. W1 to W4 are in `shared`.
 
 #![allow(unsafe_code)]
 
@@ -64,8 +64,8 @@ impl Wanted {
 
     /// # Safety
     ///
-    /// It is used only on a site whose slots have no bits but `slot_bits`, and for which `counts`
-    /// gives the counts of some slots.
+    /// It is used only on a site whose slots have no bits but `slot_bits`, and `counts` gives
+    /// the counts of those of that site's slots that it is asked for.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) unsafe fn new(plan: Plan, slot_bits: u64, counts: fn(u64) -> Counts) -> Self {
         let (free, read) = (
@@ -179,7 +179,13 @@ impl Core {
         let may_unstall = promises != 0 || news.has_read;
         let mut seen = self.peek();
         loop {
-            let mut next = Word(((seen.0 | states) & !promises).wrapping_sub(counts));
+            let ended = (seen.0 | states) & !promises;
+            let mut next = Word(ended.wrapping_sub(counts));
+            // W4: only hand-written `Rules` could end a reader that the flag has yet to count.
+            let has_borrowed = next.any(self.shape().reader_tops & !seen.0);
+            if has_borrowed {
+                next.0 = ended.wrapping_sub(Word(counts).running());
+            }
             let has_changed = if next.any(MATCHING) {
                 // The channels' bits are out of date until the matcher has finished.
                 states != 0 || may_unstall
@@ -187,7 +193,7 @@ impl Core {
                 (may_unstall && next.any(STALLED))
                     || (next.is_alerted(alerts) && self.table().may_react(next.0))
             };
-            if news.has_failed || seen.any(states) {
+            if news.has_failed || has_borrowed || seen.any(states) {
                 next.0 |= POISONED | CHANGED;
             } else if has_changed || next.any(ATTENDED) {
                 next.0 |= CHANGED;
@@ -311,8 +317,8 @@ impl<'s> Claim<'s> {
         } else {
             0
         };
-        let is_alerted = next.is_alerted(alerts | stalled | MATCHING | STALE | ATTENDED);
-        let is_quiet = !(self.has_failed || guess.any(states) || is_alerted);
+        let is_alerted = next.is_alerted(alerts | stalled | STALE | ATTENDED);
+        let is_quiet = !(self.has_failed || guess.any(states | MATCHING) || is_alerted);
         let word = &self.core.word;
         if is_quiet && (word.compare_exchange(guess.0, next.0, Release, Relaxed)).is_ok() {
             return false;
@@ -377,7 +383,8 @@ impl<'s> Claim<'s> {
         if left.0 != seen.0 && (word.compare_exchange(seen.0, left.0, AcqRel, Relaxed)).is_err() {
             return false;
         }
-        // SAFETY: each state was this claim's own, or the exchange took it, with Acquire.
+        // SAFETY: each state was this claim's own, or the exchange took it, with Acquire (W3). A
+        // reader changes a count, so it is the exchange that has added it (W1).
         *self = unsafe { Self::new(self.core, wanted, left) };
         true
     }

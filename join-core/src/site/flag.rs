@@ -1,4 +1,4 @@
-//! The matching flag, and what its holder does to the word. W1 to W3 are in `shared`.
+//! The matching flag, and what its holder does to the word. W1 to W4 are in `shared`.
 
 #![allow(unsafe_code)]
 
@@ -109,6 +109,8 @@ impl<'s> Flag<'s> {
         self.own = Word(left.0.wrapping_add(RUNNING));
         // SAFETY: each state was seen with Acquire (W3), or came from a claim that this thread
         // owned. It is as good as cleared: nobody else can claim it (W2) before `unlock` does that.
+        // For the same reason a reader is as good as counted. The holder's counts are never too
+        // low, since no other reader can start (W2).
         unsafe { Claim::new(self.core, wanted, self.own) }
     }
 

@@ -9,6 +9,9 @@
 //!   soup, and only it can claim, so the states that it has seen stay in the word.
 //! - **W3.** Claims, `try_lock` and `refresh` are Acquire; publishes and releases are Release. All
 //!   writes are read-modify-writes, so each Acquire follows every earlier Release.
+//! - **W4.** A count of readers neither carries nor borrows. It rises only while its top bit is
+//!   clear. A reader that the flag has started is counted only at the release, and an end that comes
+//!   before that and finds the count at 0 leaves it alone, and poisons the site.
 
 #![allow(unsafe_code)]
 
@@ -39,6 +42,8 @@ pub(crate) struct Shape {
     /// type, whatever the table says.
     pub(crate) slot_bits: u64,
     pub(crate) reader_bits: u64,
+    /// The highest bit of each of those counts.
+    pub(crate) reader_tops: u64,
     pub(crate) visit: Visit,
 }
 

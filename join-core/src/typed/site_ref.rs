@@ -32,6 +32,7 @@ impl<D: Definition> SiteRef<D> {
         table: D::TABLE,
         slot_bits: D::Slots::BITS,
         reader_bits: D::Slots::READER_BITS,
+        reader_tops: D::Slots::READER_TOPS,
         visit: Self::visit,
     };
 

@@ -69,6 +69,7 @@ pub trait Slots: Send + Sync + 'static {
     const BITS: u64;
     /// The bits of all their counts of readers. Each count is a run of two or more of its own.
     const READER_BITS: u64;
+    const READER_TOPS: u64;
     fn new() -> Self;
     fn vacate(&self, slots: Emptied);
     fn counts(slots: u64) -> Counts;
@@ -81,6 +82,7 @@ pub struct Emptied(u64);
 impl Slots for NoSlots {
     const BITS: u64 = 0;
     const READER_BITS: u64 = 0;
+    const READER_TOPS: u64 = 0;
 
     fn new() -> Self {
         Self
@@ -107,6 +109,7 @@ impl<T: 'static, Rest: Slots, const READERS: u64> Slots for StateSlot<T, Rest, R
         assert!(is_a_run && READERS.count_ones() != 1 && READERS & Rest::READER_BITS == 0);
         READERS | Rest::READER_BITS
     };
+    const READER_TOPS: u64 = READERS & !(READERS >> 1) | Rest::READER_TOPS;
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn counts(slots: u64) -> Counts {
@@ -196,6 +199,7 @@ impl<S: Slots, A: Activity> Guarded<S, A> {
     pub(super) fn new(shape: &'static Shape) -> Self {
         const { assert!(S::BITS & S::READER_BITS == 0 && S::BITS | S::READER_BITS <= MOLECULES) };
         assert!((shape.slot_bits, shape.reader_bits) == (S::BITS, S::READER_BITS));
+        assert!(shape.reader_tops == S::READER_TOPS);
         Self {
             core: Core::new(shape),
             activity: A::new(),
@@ -419,7 +423,7 @@ impl<'r, S: Slots> States<'r, '_, S> {
     /// Stages states that carry nothing.
     #[inline]
     pub(super) fn raise(&mut self, bits: u64) {
-        // SAFETY: none of them has a slot, or is part of a count.
+        // SAFETY: none of them has a slot, or is part of a count (W1).
         unsafe { self.claim.stage(bits & !(S::BITS | S::READER_BITS)) };
     }
 }
