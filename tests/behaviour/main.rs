@@ -28,6 +28,7 @@ mod bookshop;
 mod calls;
 mod closing;
 mod common;
+mod comparisons;
 mod contention;
 mod counts;
 mod declarations;

@@ -1,16 +1,15 @@
 //! The user's ranks and the sides of comparisons, as code that ordered indexes call.
 
 use proc_macro2::{Span, TokenStream};
-use quote::{ToTokens, quote, quote_spanned};
-use syn::Expr;
+use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 
 use super::Context;
 use super::conditions::pattern_attributes;
 use super::names::{clause_method, numbered, rank_method};
+use super::sides::Side;
 use crate::layout::Comparator;
 use crate::model::{Comparison, Kind, Rank, Relation, Rule};
-use crate::tokens::unify_self;
 
 /// The method of `Sides` that says how to compare them.
 fn scale(comparison: Comparison<'_>) -> TokenStream {
@@ -20,36 +19,10 @@ fn scale(comparison: Comparison<'_>) -> TokenStream {
     }
 }
 
-/// The clause on the two references, which may be all that says what type a side has.
-fn inference(comparison: Comparison<'_>) -> TokenStream {
-    let (own, other, operator) = (
-        quote!(*__join_first),
-        quote!(*__join_other),
-        comparison.operator,
-    );
-    match comparison.is_own_on_the_left {
-        true => quote!(let _ = #own #operator #other;),
-        false => quote!(let _ = #other #operator #own;),
-    }
-}
-
 impl Context<'_> {
     fn comparison_of(&self, comparator: Comparator) -> Option<Comparison<'_>> {
         let mut comparisons = self.definition.rules[comparator.rule].comparisons(comparator.place);
         comparisons.find(|comparison| Some(comparison.clause) == comparator.clause)
-    }
-
-    /// Has `then` follow with `name` as a reference to `code`, whose temporaries live that long.
-    fn with_value(
-        &self,
-        rule: &Rule,
-        code: &Expr,
-        bindings: &TokenStream,
-        name: &TokenStream,
-        then: &TokenStream,
-    ) -> TokenStream {
-        let code = unify_self(code.to_token_stream(), rule.body.receiver.span());
-        quote!({ #bindings match &(#code) { #name => { #then } } })
     }
 
     /// The methods of all the comparators that the searches have asked for.
@@ -69,9 +42,11 @@ impl Context<'_> {
         let (rule, place) = (&self.definition.rules[comparator.rule], comparator.place);
         let element = &rule.pattern[place];
         let unordered = quote!(return __join::Compared::Unordered);
-        let (code, result, is_reversed) = match (self.comparison_of(comparator), &element.rank) {
+        let (code, side, result, is_reversed) = match (
+            self.comparison_of(comparator),
+            &element.rank,
+        ) {
             (Some(comparison), _) => {
-                let (inference, scale) = (inference(comparison), scale(comparison));
                 let others = rule.givers(comparison.other).into_iter().map(|giver| {
                     let (value, ty) = (
                         numbered("value", giver),
@@ -80,31 +55,36 @@ impl Context<'_> {
                     quote!(let #value = __join::typed_mismatch::<&#ty>();)
                 });
                 let bindings = self.bindings(rule, comparison.other, &unordered);
-                let chosen = self.with_value(
-                    rule,
-                    comparison.other,
-                    &quote!(#(#others)* #bindings),
+                let (bindings, scale) = (quote!(#(#others)* #bindings), scale(comparison));
+                let [own, other] = Side::both(rule, comparison, bindings.clone());
+                let chosen = other.bind(
+                    &bindings,
                     &quote!(__join_other),
-                    &quote!(#inference (&__join::Sides(__join_first, __join_other)).#scale()),
+                    &quote!((&__join::Sides(__join_first, __join_other)).#scale()),
                 );
                 // The other side is there only for its type.
                 let result = quote! {
                     let __join_scale = if false #chosen else { ::core::default::Default::default() };
                     __join_scale.compare(__join_first, __join_second)
                 };
-                (comparison.own, result, comparison.is_reversed())
+                (comparison.own, own, result, comparison.is_reversed())
             }
             (None, Some(rank @ (Rank::Highest(code) | Rank::Lowest(code)))) => {
                 let span = Span::call_site().located_at(code.span());
                 let result = quote_spanned!(span=> __join::rank(__join_first, __join_second));
-                (code, result, matches!(rank, Rank::Highest(_)))
+                (
+                    code,
+                    Side::rank(rule, code),
+                    result,
+                    matches!(rank, Rank::Highest(_)),
+                )
             }
             (None, Some(Rank::Newest) | None) => return quote!(),
         };
         let [first, second] = [quote!(__join_one), quote!(__join_two)]
             .map(|values| self.own_bindings(element, code, &values, &unordered));
-        let result = self.with_value(rule, code, &second, &quote!(__join_second), &result);
-        let result = self.with_value(rule, code, &first, &quote!(__join_first), &result);
+        let result = side.bind(&second, &quote!(__join_second), &result);
+        let result = side.bind(&first, &quote!(__join_first), &result);
         let (attrs, receiver) = (pattern_attributes(rule), &rule.body.receiver);
         let (method, ty) = (
             numbered("compare", number),
@@ -159,26 +139,14 @@ impl Context<'_> {
                 let method = clause_method(comparator.rule, earlier);
                 quote!(if !#receiver.#method(#(#values),*) { #unordered; })
             });
-        let (inference, scale) = (inference(comparison), scale(comparison));
+        let scale = scale(comparison);
         let result = quote! {
-            if false { #inference }
             (&__join::Sides(__join_first, __join_other)).#scale().compare(__join_first, __join_other)
         };
         let bindings = self.bindings(rule, &clause.expr, &unordered);
-        let result = self.with_value(
-            rule,
-            comparison.other,
-            &quote!(),
-            &quote!(__join_other),
-            &result,
-        );
-        let result = self.with_value(
-            rule,
-            comparison.own,
-            &bindings,
-            &quote!(__join_first),
-            &result,
-        );
+        let [own, other] = Side::both(rule, comparison, quote!());
+        let result = other.bind(&quote!(), &quote!(__join_other), &result);
+        let result = own.bind(&bindings, &quote!(__join_first), &result);
         let (attrs, method) = (pattern_attributes(rule), numbered("versus", number));
         let reverse = comparison.is_reversed().then(|| quote!(.reverse()));
         quote! {
@@ -220,7 +188,7 @@ impl Context<'_> {
         let (element, receiver) = (&rule.pattern[place], &rule.body.receiver);
         let code = element.fallible_rank()?;
         let bindings = self.own_bindings(element, code, &quote!(__join_one), &quote!(return));
-        let code = self.with_value(rule, code, &bindings, &quote!(_), &quote!());
+        let code = Side::rank(rule, code).bind(&bindings, &quote!(_), &quote!());
         let (attrs, method) = (pattern_attributes(rule), rank_method(number, place));
         let ty = self.values_type(element.molecule);
         Some(quote!(#attrs fn #method(&#receiver, __join_one: &#ty) #code))

@@ -18,6 +18,7 @@ mod ranks;
 mod reference;
 mod remote;
 mod search;
+mod sides;
 mod storage;
 mod table;
 

@@ -2,6 +2,7 @@
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
+use syn::visit::Visit;
 use syn::{BinOp, Expr, Ident, UnOp};
 
 use super::Rule;
@@ -92,6 +93,23 @@ fn is_movable(clause: &Expr) -> bool {
     }
 }
 
+/// Whether it may leave the guard by a `return`, which a macro can hide.
+fn may_return(clause: &Expr) -> bool {
+    struct Finder(bool);
+    impl Visit<'_> for Finder {
+        fn visit_expr_return(&mut self, _: &syn::ExprReturn) {
+            self.0 = true;
+        }
+
+        fn visit_macro(&mut self, _: &syn::Macro) {
+            self.0 = true;
+        }
+    }
+    let mut finder = Finder(false);
+    finder.visit_expr(clause);
+    finder.0
+}
+
 fn conjuncts(guard: &Expr) -> Vec<&Expr> {
     let (mut reversed, mut rest) = (Vec::new(), guard);
     while let Expr::Binary(both) = ungrouped(rest)
@@ -179,7 +197,8 @@ impl Rule {
                 let others = self.givers(other);
                 let is_apart =
                     self.givers(own) == [place] && !(others.is_empty() || others.contains(&place));
-                (is_apart && is_comparison(both.op)).then_some(Comparison {
+                let is_usable = is_apart && is_comparison(both.op) && !may_return(&clause.expr);
+                is_usable.then_some(Comparison {
                     clause: number,
                     own,
                     other,
