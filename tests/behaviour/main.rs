@@ -40,6 +40,7 @@ mod guards;
 mod keys;
 mod later;
 mod mixtures;
+mod names;
 mod negation;
 mod nesting;
 mod order;

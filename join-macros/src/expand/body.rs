@@ -253,8 +253,8 @@ impl Context<'_> {
             }
         } else {
             let span = Span::call_site().located_at(body.receiver.span());
-            let ended = quote_spanned!(span=> __join::Ended);
-            quote!(__join::run_body(#[inline] || -> #ended { #code }))
+            let closure = quote_spanned!(span=> #[inline] || -> __join::Ended { #code });
+            quote!(__join::run_body(#closure))
         };
         // The engine marks each poll of an async body.
         let mut made = body.endings.iter().flat_map(|ending| ending.emitted.keys());

@@ -71,7 +71,9 @@ impl Context<'_> {
             }
             (None, Some(rank @ (Rank::Highest(code) | Rank::Lowest(code)))) => {
                 let span = Span::call_site().located_at(code.span());
-                let result = quote_spanned!(span=> __join::rank(__join_first, __join_second));
+                let result = quote_spanned! {span=>
+                    __join::Compared::Ordered(::core::cmp::Ord::cmp(__join_first, __join_second))
+                };
                 (
                     code,
                     Side::rank(rule, code),

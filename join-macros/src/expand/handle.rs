@@ -214,7 +214,7 @@ impl Context<'_> {
         let body = self.init_body(index, init, &patterns);
         let fields = match self.definition.fields[..] {
             [] => quote!(()),
-            _ => quote!(__JoinFields { #(#fields,)* __join_marker: ::core::marker::PhantomData }),
+            _ => quote!(__FieldsOfJoin { #(#fields,)* __join_marker: ::core::marker::PhantomData }),
         };
         let returned = init.reply.is_none().then(|| quote!(; __join_handle));
         let reply = init.reply.as_ref().map(|reply| quote!(-> #reply));

@@ -108,7 +108,10 @@ impl Context<'_> {
             molecule.reply.as_ref().map_or(quote!(()), sent),
         );
         let proof = if self.layout.is_shared(id) {
-            let span = Span::call_site().located_at(molecule.name.span());
+            // It is reading that needs `Sync`, so the error is at the first pattern that does.
+            let mut elements = self.definition.rules.iter().flat_map(|rule| &rule.pattern);
+            let read = elements.find(|element| element.is_read && element.molecule == id);
+            let span = Span::call_site().located_at(read.map_or(molecule.name.span(), |e| e.span));
             quote_spanned!(span=> __join::sent::<__join::Readable<#ty>>())
         } else if proofs.len() <= PROOFS {
             self.shaped(id, &proofs)
@@ -172,7 +175,7 @@ impl Context<'_> {
         let (fields, fields_type) = match self.definition.fields[..] {
             [] => (quote!(), quote!(())),
             _ => {
-                let fields_type = quote_spanned!(name.span()=> __JoinFields);
+                let fields_type = quote_spanned!(name.span()=> __FieldsOfJoin);
                 (self.fields(), quote!(#fields_type #arguments))
             }
         };
@@ -227,13 +230,13 @@ impl Context<'_> {
         });
         quote! {
             /// The definition's read-only fields.
-            pub struct __JoinFields #parameters #bounds {
+            pub struct __FieldsOfJoin #parameters #bounds {
                 #(#fields)*
                 __join_marker: ::core::marker::PhantomData<#marker>,
             }
 
             impl #parameters ::core::ops::Deref for #handle #bounds {
-                type Target = __JoinFields #arguments;
+                type Target = __FieldsOfJoin #arguments;
 
                 #[inline]
                 fn deref(&self) -> &Self::Target {

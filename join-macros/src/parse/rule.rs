@@ -94,6 +94,7 @@ fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
         timer(input)?
     };
     if is_rank(input) {
+        input.parse::<Token![.]>()?;
         let message =
             "a molecule has one rank: to go by several values, rank it by a tuple of them";
         return Err(input.error(message));
@@ -185,6 +186,10 @@ fn rank(input: ParseStream<'_>) -> syn::Result<Option<Rank>> {
         .into_iter();
     let message = match (name.to_string().as_str(), values.next(), values.next()) {
         ("newest", None, _) => return Ok(Some(Rank::Newest)),
+        ("highest" | "lowest", Some(Expr::Closure(_)), None) => format!(
+            "`{name}` takes a value, not a closure: bind it in the pattern, as in \
+             `job(priority).{name}(*priority)`"
+        ),
         ("highest", Some(value), None) => return Ok(Some(Rank::Highest(value))),
         ("lowest", Some(value), None) => return Ok(Some(Rank::Lowest(value))),
         ("newest", ..) => "`newest` goes by age, and takes no value".to_owned(),

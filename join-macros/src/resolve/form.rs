@@ -110,7 +110,14 @@ pub(super) fn check(rule: &Rule, scope: &Scope<'_>, errors: &mut Errors) {
                 );
                 errors.on(&count.expr, message);
             }
-            check_variables(rule, count.expr.to_token_stream(), "a count", errors);
+            match misplaced_rank(rule, element, &count.expr) {
+                Some(rank) => {
+                    let message =
+                        format!("the count is written last: move `.{rank}(..)` before the `*`");
+                    errors.on(rank, message);
+                }
+                None => check_variables(rule, count.expr.to_token_stream(), "a count", errors),
+            }
         }
         let others = rule
             .elements()
@@ -138,6 +145,19 @@ pub(super) fn check(rule: &Rule, scope: &Scope<'_>, errors: &mut Errors) {
         }
     }
     check_variables(rule, rule.guard.to_token_stream(), "a guard", errors);
+}
+
+/// The name of a rank that has been written after a count. A count may call a method of such a name
+/// too, but not on a literal or a range, nor with the counted molecules' own values.
+fn misplaced_rank<'c>(rule: &Rule, element: &Element, count: &'c Expr) -> Option<&'c Ident> {
+    let Expr::MethodCall(call) = count else {
+        return None;
+    };
+    let mut own = (element.variables.iter()).filter(|name| rule.key(name).is_none());
+    let is_no_count = matches!(ungrouped(&call.receiver), Expr::Lit(_) | Expr::Range(_))
+        || own.any(|name| mentions_variable(call.args.to_token_stream(), name));
+    let is_rank = (["highest", "lowest", "newest"].iter()).any(|rank| call.method == rank);
+    (is_rank && is_no_count).then_some(&call.method)
 }
 
 /// Whether every molecule that fits `present` fits `absent` too.

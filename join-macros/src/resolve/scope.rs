@@ -113,6 +113,15 @@ impl<'d> Scope<'d> {
             return (self.molecules.iter()).position(|m| m.sender == Sender::AnyDrop);
         };
         let Some(view) = self.find_view(view_name) else {
+            let is_molecule = |m: &Molecule| m.sender == Sender::Handle && m.name == *view_name;
+            if self.molecules.iter().any(is_molecule) {
+                let message = format!(
+                    "`{view_name}` is not a view, so only `.after(..)`, `.highest(..)`, \
+                     `.lowest(..)` or `.newest()` can follow it"
+                );
+                errors.on(name, message);
+                return None;
+            }
             let help = match self.nearest_of(view_name, self.views.iter().map(|view| &view.name)) {
                 Some(nearest) => format!("did you mean `{nearest}`?"),
                 None => "declare it with `view`".to_owned(),
