@@ -1,10 +1,14 @@
 //! A comparison in a guard means what it does in Rust, though an index takes its sides apart.
 
+#![allow(clippy::cmp_owned)]
+
 use std::borrow::Cow;
 use std::cell::Cell;
 use std::path::Path;
 
 use join_calculus::join;
+
+use crate::steps::{N, shuffled, step, takes_at_most};
 
 /// More than a search goes through without an index.
 const WAITING: u8 = 24;
@@ -183,4 +187,44 @@ fn type_parameters_need_no_total_order() {
         .rev()
         .for_each(|n| site.left((f32::from(n),)).unwrap());
     assert_eq!(site.right((3.0,)).try_now().unwrap(), 2.0);
+}
+
+/// Not `Copy`.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Owned(N);
+
+join! {
+    def Indexed {
+        msg owned(value: (Owned,));
+        msg copied(value: (N,));
+        msg packed(value: Packed);
+        call take_owned(least: Owned) -> u64;
+        call take_copied(least: u64) -> u64;
+        call take_packed(least: Packed) -> u64;
+        init new() => ();
+        owned(a) & take_owned(least) if a.0 >= *least => reply(a.0.0.0);
+        copied(a) & take_copied(least) if a.0 >= N(*least) => reply(a.0.0);
+        packed(a).lowest(a.size) & take_packed(least) if step(a).size >= least.size => reply(a.size);
+    }
+}
+
+#[test]
+fn a_side_that_is_a_field_still_has_an_index() {
+    takes_at_most(500, 2_000, |size| {
+        let site = Indexed::new();
+        let packed = |size| Packed {
+            size,
+            ..value(0).packed
+        };
+        for n in shuffled(size) {
+            site.owned((Owned(N(n)),)).unwrap();
+            site.copied((N(n),)).unwrap();
+            site.packed(packed(n)).unwrap();
+        }
+        for n in (0..size).rev() {
+            assert_eq!(site.take_owned(Owned(N(n))).try_now().unwrap(), n);
+            assert_eq!(site.take_copied(n).try_now().unwrap(), n);
+            assert_eq!(site.take_packed(packed(n)).try_now().unwrap(), n);
+        }
+    });
 }

@@ -29,6 +29,14 @@ join! {
         Turn.quit() => Idle;
         Turn.drop() => Idle;
     }
+
+    def Ranked {
+        state Limit(u8);
+        bag Job(u8);
+        call next() -> u8;
+        init new() => Limit(1) & Job(0);
+        read Limit(_) & Job(p).highest(*p) & next() => reply(p);
+    }
 }
 
 tests! {
@@ -40,6 +48,10 @@ tests! {
     fn the_bookshops_protocol_is_the_one_in_the_manual() {
         let fenced = format!("```mermaid\n{}```", Shop::protocol_diagram().unwrap());
         assert!(include_str!("../../docs/inspecting.md").contains(&fenced), "{fenced}");
+    }
+
+    fn a_rank_is_in_its_rules_box_and_what_is_read_has_two_heads() {
+        assert_eq!(Ranked::rules_diagram(), include_str!("diagrams/ranked_rules.mmd"));
     }
 
     fn branches_absences_and_later_replies_are_drawn() {

@@ -76,6 +76,26 @@ join! {
     }
 }
 
+join! {
+    def Library {
+        jobs: Jobs;
+        state Hours(u8);
+        bag Book(u8);
+        bag Spare(u8);
+        msg browse();
+        msg rewrite();
+        msg copy();
+        call borrow(urgency: u8);
+        init new(jobs: Jobs) => Hours(9) & Book(1);
+
+        #[spawn(self.jobs)]
+        read Hours(_) & read Book(_).newest() & browse() => ();
+        keep Hours(hours) & rewrite() => *hours += 1;
+        Book(n) & copy() => Book(n) & Spare(n);
+        read Hours(_) & Spare(n).lowest(*n) * 2 & borrow(urgency).highest(*urgency) => drop(n);
+    }
+}
+
 #[track_caller]
 fn assert_shows(site: &impl Site, lines: &[&str]) {
     assert_eq!(Site::soup(site).to_string(), lines.join("\n"));
@@ -95,6 +115,23 @@ tests! {
         let soup = Site::soup(&buffer);
         assert_eq!(["Empty", "put", "Nothing"].map(|name| soup.count(name)), [Some(0), Some(1), None]);
         assert_eq!(format!("{soup:?}"), r#"Buffer {"Empty": 0, "Full": 1, "insert": 0, "remove": 0, "put": 1}"#);
+    }
+
+    fn ranks_are_shown_and_what_is_being_read_is_held() {
+        let library = Library::new(Jobs::default());
+        library.browse().and(library.rewrite()).and(library.copy()).unwrap();
+        let _borrower = Task::waiting(library.borrow(1));
+        assert_shows(&library, &[
+            "Library",
+            "  holds: Hours, Book",
+            "  running: `read Hours(_) & read Book(_).newest() & browse()`",
+            "  waiting: rewrite()",
+            "    `keep Hours(hours) & rewrite()` has its molecules, but waits for a running reaction that reads one of them",
+            "  waiting: copy()",
+            "    `Book(n) & copy()` has its molecules, but waits for a running reaction that reads one of them",
+            "  waiting: borrow()",
+            "    `read Hours(_) & Spare(n).lowest(*n) * 2 & borrow(urgency).highest(*urgency)` lacks Spare * 2",
+        ]);
     }
 
     fn each_waiting_request_is_told_what_its_rules_lack() {

@@ -91,11 +91,12 @@ mod tests {
             keep Sum(s) & add(x) if *x > 0 => *s += x;
             #[spawn(self.pool)] #[on_panic(Log(0))]
             work() => async { let first = something_long(); let second = something_longer(first); Log(second) };
+            read Sum(s) & Log(old).newest() & add(x).highest(*x) => Log(*s);
         }";
         let errors = &mut Errors::default();
         let parsed = parse::definitions(source.parse().unwrap(), errors).remove(0);
         assert_eq!(
-            super::listing(&resolve::definition(parsed, errors))[4..10],
+            super::listing(&resolve::definition(parsed, errors))[4..11],
             [
                 "init new(start) => Sum(start);",
                 "// Adds.",
@@ -103,6 +104,7 @@ mod tests {
                 "#[spawn(self.pool)]",
                 "#[on_panic(Log(0))]",
                 "work() => async { .. }; // may give Log",
+                "read Sum(s) & Log(old).newest() & add(x).highest(*x) => Log(*s);",
             ]
         );
     }

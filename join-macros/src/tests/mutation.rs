@@ -19,7 +19,8 @@ const SPARE: &str = "r#fn ¦ r#state ¦ r#drop ¦ r#Idle ¦ r#Lease ¦ Größe �
     ¦ * 0 ¦ * 65536 ¦ * 18446744073709551615 ¦ * 18446744073709551616 ¦ * usize::MAX ¦ * (..) \
     ¦ * (..0) ¦ * (9..1) ¦ * (18446744073709551615..) ¦ .after(x) ¦ .drop() ¦ .reply() ¦ _.drop() & \
     ¦ #[cfg(test)] ¦ #[cfg(not(test))] ¦ #[cfg(other)] ¦ #[cfg] ¦ #[cfg()] ¦ #[spawn] ¦ #[spawn(X)] \
-    ¦ #[on_panic(Idle)] ¦ #[on_panic = 1] ¦ emit!() ¦ if x ¦ where";
+    ¦ #[on_panic(Idle)] ¦ #[on_panic = 1] ¦ emit!() ¦ if x ¦ where ¦ read ¦ highest ¦ newest \
+    ¦ .highest(x) ¦ .lowest(*p) ¦ .lowest() ¦ .newest() ¦ && ¦ == ¦ <=";
 
 struct Mutator {
     random: Rng,

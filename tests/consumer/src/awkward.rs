@@ -111,6 +111,58 @@ pub mod forms {
     }
 }
 
+/// Ranks, reading, and comparisons that go through an index.
+pub mod choices {
+    use rules::Threads;
+
+    /// A value with fields.
+    #[derive(Debug)]
+    pub struct Lot {
+        /// One that is `Copy`.
+        pub size: u32,
+        /// One that is not.
+        pub name: String,
+    }
+
+    rules::join! {
+        /// A definition.
+        pub def Store<P: Ord + Sync> {
+            state Least(u32);
+            bag Stocked(P, Lot);
+            /// A msg.
+            pub msg stock(priority: P, lot: Lot);
+            /// A call.
+            pub call take(size: u16) -> String;
+            /// Another.
+            pub call find(name: String) -> u32;
+            /// A third.
+            pub call sizes() -> Vec<u32>;
+            /// An init.
+            pub init new() => Least(1);
+
+            read Least(least) & stock(p, lot).newest() if lot.size >= *least => Stocked(p, lot);
+            Stocked(p, lot).highest(p) & take(size) if u32::from(*size) <= lot.size => reply(lot.name);
+            read Stocked(_, lot).lowest(lot.size) & find(name) if lot.name == name.to_lowercase() => reply(lot.size);
+            #[spawn(Threads)]
+            read Least(_) & read Stocked(_, lots).lowest(&lots.name) * (1..) & sizes() => async {
+                reply(lots.iter().map(|lot| lot.size).collect())
+            };
+        }
+    }
+
+    #[test]
+    fn works() {
+        let store = Store::new();
+        for (priority, size, name) in [(1, 5, "b"), (2, 6, "c"), (3, 2, "a")] {
+            let name = name.to_owned();
+            store.stock(priority, Lot { size, name }).unwrap();
+        }
+        assert_eq!(store.find("B".to_owned()).wait().unwrap(), 5);
+        assert_eq!(store.take(4).wait().unwrap(), "c");
+        assert_eq!(store.sizes().wait().unwrap(), [2, 5]);
+    }
+}
+
 /// `#[cfg]` on every kind of item.
 pub mod configured {
     rules::join! {
@@ -167,6 +219,10 @@ mod shadowed {
     struct Error;
     struct Call;
     struct Ending;
+    struct Ord;
+    struct Sync;
+    struct Default;
+    struct Side;
     struct usize;
     struct bool;
     mod core {}
@@ -201,6 +257,18 @@ mod shadowed {
             keep keep(_) & keep Unused & call() => ();
             Box(value) & r#match() => reply(value);
         }
+
+        def Compared {
+            state Readable(u8);
+            bag read((u8,));
+            call highest(n: u8) -> u8;
+            call newest() -> u8;
+
+            init new() => Readable(1) & read((1,)) & read((5,)) & read((3,));
+
+            read read(m).lowest(m.0) & highest(n).highest(*n) if m.0 > *n + 1 => reply(m.0);
+            read Readable(n) & read(m).newest() & newest() if *n + 1 < m.0 => reply(m.0);
+        }
     }
 
     #[::core::prelude::v1::test]
@@ -211,6 +279,9 @@ mod shadowed {
         ::std::assert_eq!(site.clone().try_now().unwrap(), 11);
         ::std::assert_eq!(site.clone().try_now().unwrap(), 12);
         ::std::assert_eq!(site.r#match().try_now().unwrap(), 'x');
+        let site = Compared::new();
+        ::std::assert_eq!(site.highest(1).try_now().unwrap(), 3);
+        ::std::assert_eq!(site.newest().try_now().unwrap(), 3);
     }
 }
 

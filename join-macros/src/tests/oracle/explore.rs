@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use super::sketch::{Branch, Id, Molecule, Rule, Sender, Sketch, View};
+use super::sketch::{Branch, Id, Mode, Molecule, Rule, Sender, Sketch, View};
 
 const MOST_OF_ONE: u8 = 3;
 const MOST_REQUESTS: usize = 3;
@@ -89,7 +89,9 @@ fn needs(rule: &Rule, id: Id) -> u8 {
 
 fn keeps_or_may_emit(rule: &Rule, id: Id) -> bool {
     let gives = |b: &Branch| b.products.contains(&id) || b.emits.iter().any(|emit| emit.id == id);
-    rule.pattern.iter().any(|e| e.keep && e.id == id)
+    rule.pattern
+        .iter()
+        .any(|e| e.mode == Mode::Keep && e.id == id)
         || rule.branches.iter().any(gives)
         || rule.on_panic.iter().any(|products| products.contains(&id))
 }
@@ -106,7 +108,7 @@ impl Site {
         let mut soup = self.soup;
         let running = self.running.iter();
         let elements = running.flat_map(|reaction| &sketch.rules[reaction.rule].pattern);
-        elements.for_each(|element| soup[element.id] += u8::from(element.keep));
+        elements.for_each(|element| soup[element.id] += u8::from(element.mode == Mode::Keep));
         (sketch.molecules.iter().zip(soup)).any(|(&kind, n)| kind == Molecule::State && n > 1)
     }
 
@@ -140,14 +142,26 @@ impl Site {
             let mut running = self.running.iter().map(|r| &sketch.rules[r.rule]);
             running.any(|rule| !rule.is_spawned && keeps_or_may_emit(rule, id))
         };
-        let waits_for = |earlier: &Rule| {
+        let waits_for = |(number, earlier): (usize, &Rule)| {
             let mut extra = earlier.pattern.iter().map(|element| element.id);
+            let is_held_up = || {
+                !earlier.has_guard
+                    && self.waits_for_readers(sketch, number)
+                    && self.has_molecules(earlier)
+            };
             (rule.pattern.iter()).all(|e| e.count.least() <= needs(earlier, e.id))
-                && extra.any(|id| needs(earlier, id) > needs(rule, id) && is_coming(id))
+                && (extra.any(|id| needs(earlier, id) > needs(rule, id) && is_coming(id))
+                    || is_held_up())
         };
+        self.has_molecules(rule)
+            && !rule.absent.is_some_and(is_coming)
+            && !self.waits_for_readers(sketch, index)
+            && !sketch.rules[..index].iter().enumerate().any(waits_for)
+    }
+
+    fn has_molecules(&self, rule: &Rule) -> bool {
         (rule.pattern.iter()).all(|e| self.soup[e.id] >= e.count.least())
-            && (rule.absent).is_none_or(|id| self.soup[id] == 0 && !is_coming(id))
-            && !sketch.rules[..index].iter().any(waits_for)
+            && (rule.absent).is_none_or(|id| self.soup[id] == 0)
     }
 
     /// The first rule in line, and those that get their turn if guards fail.
@@ -167,10 +181,24 @@ impl Site {
         line
     }
 
+    /// Whether `rule` must wait for readers, since it takes or keeps what they leave it too few of.
+    fn waits_for_readers(&self, sketch: &Sketch, rule: usize) -> bool {
+        let running = self.running.iter().map(|r| &sketch.rules[r.rule]);
+        let mut read = running
+            .flat_map(|r| &r.pattern)
+            .filter(|e| e.mode == Mode::Read);
+        read.any(|read| {
+            let spare = self.soup[read.id].saturating_sub(read.count.most());
+            (sketch.rules[rule].pattern.iter())
+                .any(|e| e.id == read.id && e.mode != Mode::Read && e.count.least() > spare)
+        })
+    }
+
     fn started(&self, sketch: &Sketch, rule: usize) -> impl Iterator<Item = Self> {
         (0..sketch.rules[rule].branches.len()).map(move |branch| {
             self.with(|site| {
                 let pattern = sketch.rules[rule].pattern.iter();
+                let pattern = pattern.filter(|element| element.mode != Mode::Read);
                 pattern.for_each(|element| site.take(element.id, element.count.most()));
                 site.running.push(Reaction {
                     rule,
@@ -189,7 +217,10 @@ impl Site {
             let branch = &rule.branches[reaction.branch];
             let over = self.with(|site| {
                 site.running.remove(index);
-                let kept = rule.pattern.iter().filter(|element| element.keep);
+                let kept = rule
+                    .pattern
+                    .iter()
+                    .filter(|element| element.mode == Mode::Keep);
                 kept.for_each(|element| site.put(sketch, element.id));
             });
             if let Some(products) = &rule.on_panic {

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::sketch::{Branch, Count, Element, Emit, Id, Molecule, Rule, Sender, Sketch};
+use super::sketch::{Branch, Count, Element, Emit, Id, Mode, Molecule, Rule, Sender, Sketch};
 
 pub(super) fn sketch(random: &mut Rng) -> Sketch {
     let views = [0, 0, 1, 1, 2][random.usize(..5)];
@@ -110,9 +110,9 @@ impl Generator<'_> {
     /// Doubles a state if one molecule is ever there without another, however briefly.
     fn tripwire(&mut self) -> Rule {
         let ids = self.some(2, is_stock);
-        let (id, keep, count) = (ids[0], false, Count::One);
+        let (id, mode, count) = (ids[0], Mode::Take, Count::One);
         Rule {
-            pattern: vec![Element { id, keep, count }],
+            pattern: vec![Element { id, mode, count }],
             absent: Some(ids[1]),
             branches: vec![Branch {
                 products: vec![0, 0],
@@ -126,21 +126,26 @@ impl Generator<'_> {
         let mut rule = Rule::default();
         for (place, &id) in ids.iter().enumerate() {
             let molecule = self.molecules[id];
-            let keep = place > 0 && is_stock(molecule) && self.random.usize(..4) == 0;
-            let is_counted = place > 0 && molecule == Molecule::Bag && !keep && self.rarely();
+            let mode = match self.random.usize(..6) {
+                0 if place > 0 && is_stock(molecule) => Mode::Keep,
+                1 if place > 0 && is_stock(molecule) => Mode::Read,
+                _ => Mode::Take,
+            };
+            let is_counted =
+                place > 0 && molecule == Molecule::Bag && mode != Mode::Keep && self.rarely();
             let counts = [Count::Two, Count::UpToTwo, Count::Field];
             let count = match is_counted {
                 true => counts[self.random.usize(..3)],
                 false => Count::One,
             };
-            rule.pattern.push(Element { id, keep, count });
+            rule.pattern.push(Element { id, mode, count });
         }
         if self.rarely() || self.rarely() {
             rule.absent = self.some(1, is_stock).pop().filter(|id| !ids.contains(id));
         }
         rule.has_guard = self.rarely();
         rule.is_spawned = self.rarely();
-        let is_used_up = |e: &&Element| !e.keep && is_stock(self.molecules[e.id]);
+        let is_used_up = |e: &&Element| e.mode == Mode::Take && is_stock(self.molecules[e.id]);
         let used_up = rule.pattern.iter().filter(is_used_up).count();
         rule.on_panic = self.rarely().then(|| self.branch(used_up, false).products);
         let replies = ids.iter().any(|&id| self.molecules[id].is_call());

@@ -46,8 +46,15 @@ pub(super) struct Rule {
 #[derive(Clone, Copy)]
 pub(super) struct Element {
     pub(super) id: Id,
-    pub(super) keep: bool,
+    pub(super) mode: Mode,
     pub(super) count: Count,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Mode {
+    Take,
+    Keep,
+    Read,
 }
 
 #[derive(Clone, Copy)]
@@ -143,14 +150,18 @@ impl Sketch {
 
     fn rule(&self, rule: &Rule) -> String {
         let element = |element: &Element| {
-            let keep = if element.keep { "keep " } else { "" };
+            let mode = match element.mode {
+                Mode::Take => "",
+                Mode::Keep => "keep ",
+                Mode::Read => "read ",
+            };
             let count = match element.count {
                 Count::One => "",
                 Count::Two => " * 2",
                 Count::UpToTwo => " * (0..=2)",
                 Count::Field => " * self.n",
             };
-            format!("{keep}{}{count}", self.name(element.id))
+            format!("{mode}{}{count}", self.name(element.id))
         };
         let absent = rule.absent.map(|id| format!("!{}", self.name(id)));
         let pattern: Vec<_> = rule.pattern.iter().map(element).chain(absent).collect();
