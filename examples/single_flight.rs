@@ -24,7 +24,7 @@ join! {
 
         init new() => ();
 
-        keep Cached(key, value) & get(key) => reply(value.clone());
+        read Cached(key, value) & get(key) => reply(value.clone());
         // The first to ask starts the load. The others wait in the soup for `Cached`.
         r @ get(key) & !Known(key) => Known(key) & load(key, r);
 
