@@ -1,13 +1,27 @@
-//! Which reaction happens, by brute force.
+//! The soup, and which reaction the language allows next.
 
-use crate::spec::{Channel, Count, Definition, Delay, Element, Kind, Rule, Style, Value};
+use crate::matches::{Match, Pool};
+use crate::spec::{Channel, Definition, Hold, Kind, Rule, Style};
 use crate::world::{Id, Molecule, Reaction};
 
 #[derive(Clone, Default, PartialEq, Eq, Hash, Debug)]
 pub struct Soup {
-    /// Oldest first. Those that a running reaction keeps stay in their places.
+    /// Oldest first. Those that a running reaction keeps or reads stay in their places.
     molecules: Vec<Molecule>,
     pub running: Vec<Reaction>,
+    /// The calls that have been woken for a rule that only reads. They are out of the soup.
+    pub released: Vec<Molecule>,
+}
+
+/// Each molecule of a reaction, and how it is held.
+fn holds<'r>(
+    definition: &'r Definition,
+    reaction: &'r Reaction,
+) -> impl Iterator<Item = (Id, Hold)> {
+    let elements = definition.rules[reaction.rule].pattern.iter();
+    elements
+        .zip(&reaction.taken)
+        .flat_map(|(element, ids)| ids.iter().map(|&id| (id, element.hold)))
 }
 
 impl Soup {
@@ -18,7 +32,7 @@ impl Soup {
             .map(|&channel| Id::INIT.child(channel));
         Self {
             molecules: molecules.collect(),
-            running: Vec::new(),
+            ..Self::default()
         }
     }
 
@@ -34,9 +48,20 @@ impl Soup {
             == 1
     }
 
+    pub fn release(&mut self, call: Molecule) {
+        self.remove(call.id);
+        self.released.push(call);
+    }
+
+    /// Has a call come back as a new one, if it has been released.
+    pub fn readmit(&mut self, id: Id) {
+        let call = self.released.extract_if(.., |call| call.id == id);
+        self.molecules.extend(call);
+    }
+
     pub fn calls(&self, definition: &Definition) -> Vec<Molecule> {
-        self.free()
-            .filter(|m| definition.kinds[m.channel] == Kind::Call)
+        let all = self.molecules.iter().copied();
+        all.filter(|m| definition.kinds[m.channel] == Kind::Call)
             .collect()
     }
 
@@ -44,25 +69,32 @@ impl Soup {
         self.molecules.len()
     }
 
-    fn free(&self) -> impl Iterator<Item = Molecule> {
-        let is_free = |m: &Molecule| !self.running.iter().any(|r| r.has(m.id));
-        self.molecules.iter().copied().filter(is_free)
+    fn is_held(&self, definition: &Definition, id: Id, hold: Hold) -> bool {
+        let mut running = self.running.iter();
+        running.any(|reaction| holds(definition, reaction).any(|held| held == (id, hold)))
+    }
+
+    /// The molecules that rules can see.
+    fn free(&self, definition: &Definition) -> Vec<Molecule> {
+        let all = self.molecules.iter().copied();
+        all.filter(|m| !self.is_held(definition, m.id, Hold::Keep))
+            .collect()
     }
 
     pub fn begin(&mut self, definition: &Definition, reaction: &Reaction) {
-        for (element, ids) in definition.rules[reaction.rule]
-            .pattern
-            .iter()
-            .zip(&reaction.taken)
-        {
-            self.molecules
-                .retain(|m| element.keep || !ids.contains(&m.id));
+        for (id, hold) in holds(definition, reaction) {
+            self.molecules.retain(|m| hold != Hold::Take || m.id != id);
         }
         self.running.push(reaction.clone());
     }
 
     pub fn end(&mut self, definition: &Definition, reaction: &Reaction) {
         self.running.retain(|running| running != reaction);
+        for molecule in &mut self.molecules {
+            if holds(definition, reaction).any(|held| held == (molecule.id, Hold::Keep)) {
+                molecule.change();
+            }
+        }
         let rule = &definition.rules[reaction.rule];
         for &channel in &rule.products {
             if !(rule.panics && reaction.id().fails()) || definition.kinds[channel] == Kind::State {
@@ -71,137 +103,117 @@ impl Soup {
         }
     }
 
-    /// Every reaction that is possible, in the language's order: those without a request, and then
-    /// by the oldest request; by the first rule; with the oldest partners.
+    /// Every reaction that has its molecules, in the language's order. Readers may hold some up.
     pub fn reactions(&self, definition: &Definition) -> Vec<Reaction> {
-        let mut all = Vec::new();
-        for (index, rule) in definition.rules.iter().enumerate() {
-            // Every way to give each element that has no count a molecule, and each key a value.
-            let mut ways = vec![Vec::<Vec<Molecule>>::new()];
-            for element in &rule.pattern {
-                let extend = |way: Vec<Vec<Molecule>>| -> Vec<_> {
-                    let unused = self
-                        .free()
-                        .filter(|m| m.channel == element.channel && !way.concat().contains(m));
-                    let picks: Vec<_> = match element.count {
-                        None => unused.map(|molecule| vec![molecule]).collect(),
-                        Some(_) => vec![Vec::new()],
-                    };
-                    picks
-                        .into_iter()
-                        .map(|pick| [&way[..], &[pick]].concat())
-                        .collect()
-                };
-                ways = ways.into_iter().flat_map(extend).collect();
-            }
-            for way in ways {
-                let keys = (0..9).map(|both| [both / 3, both % 3]);
-                let taken = keys.filter_map(|keys| self.complete(rule, way.clone(), keys));
-                all.extend(taken.map(|taken| Reaction::of(index, &taken)));
-            }
-        }
-        let age = |id: &Id| self.molecules.iter().position(|m| m.id == *id).unwrap();
-        let is_request = |&age: &usize| definition.kinds[self.molecules[age].channel].is_request();
-        let oldest_request =
-            |r: &Reaction| r.taken.iter().flatten().map(age).filter(is_request).min();
-        // A rule whose requests are optional takes them if it can.
-        let requested: Vec<_> = all
-            .iter()
-            .filter_map(|r| oldest_request(r).and(Some(r.rule)))
-            .collect();
-        all.retain(|r| oldest_request(r).is_some() || !requested.contains(&r.rule));
-        all.sort_by_cached_key(|reaction| {
-            // The elements without a count choose first, so a count is as old as its channel's oldest.
-            let elements = || {
-                definition.rules[reaction.rule]
-                    .pattern
-                    .iter()
-                    .zip(&reaction.taken)
-            };
-            let partners = elements().map(|(element, ids)| {
-                let alike = elements().filter(|(other, _)| other.channel == element.channel);
-                let ages = alike.flat_map(|(_, ids)| ids).map(age);
-                if element.count.is_some() {
-                    ages.min().unwrap_or(usize::MAX)
-                } else {
-                    age(&ids[0])
-                }
-            });
-            (
-                oldest_request(reaction),
-                reaction.rule,
-                partners.collect::<Vec<_>>(),
-            )
-        });
-        all.dedup();
-        all
+        let all = self.matches(definition, &[]).into_iter();
+        all.map(|found| found.reaction).collect()
     }
 
-    /// Fills the counted elements of `way`, if it satisfies the rule with these values for its keys.
-    fn complete(
-        &self,
-        rule: &Rule,
-        mut way: Vec<Vec<Molecule>>,
-        keys: [u8; 2],
-    ) -> Option<Vec<Vec<Molecule>>> {
-        let fits = |element: &Element, molecule: &Molecule| {
-            molecule.channel == element.channel
-                && element.after != Some(Delay::Endless)
-                && match element.value {
-                    Value::Any => true,
-                    Value::AtMost(most) => molecule.value <= most,
-                    Value::Key(key) => molecule.value == keys[key],
-                }
+    fn matches(&self, definition: &Definition, withheld: &[Id]) -> Vec<Match> {
+        let pool = Pool {
+            definition,
+            molecules: &self.free(definition),
+            withheld,
         };
-        for (place, element) in rule.pattern.iter().enumerate() {
-            let range = match &element.count {
-                None if fits(element, &way[place][0]) => continue,
-                None => return None,
-                Some(Count::Within(range)) => range.clone(),
-                Some(Count::First) => way[0][0].value.into()..=way[0][0].value.into(),
-            };
-            let unused = self
-                .free()
-                .filter(|m| fits(element, m) && !way.concat().contains(m));
-            way[place] = unused.take(*range.end()).collect();
-            range.contains(&way[place].len()).then_some(())?;
-        }
-        let passes = rule.guard.is_none_or(|guard| {
-            let (left, right) = (way[guard.left][0].value, way[guard.right][0].value);
-            if guard.left == guard.right {
-                left != 1
-            } else {
-                left < right
-            }
-        });
-        let is_inhibited = rule
-            .absent
-            .iter()
-            .any(|absent| self.free().any(|m| fits(absent, &m)));
-        (passes && !is_inhibited).then_some(way)
+        pool.matches()
+    }
+
+    /// The molecules that a reaction would take or keep, and that are being read.
+    fn busy(&self, definition: &Definition, reaction: &Reaction) -> Vec<Id> {
+        let written = holds(definition, reaction).filter(|&(_, hold)| hold != Hold::Read);
+        let ids = written.map(|(id, _)| id);
+        ids.filter(|&id| self.is_held(definition, id, Hold::Read))
+            .collect()
     }
 
     /// Whether `step` may start now. The calls on the `woken` channels react only when their
     /// callers come for them, so the rules that compete with theirs may be passed over meanwhile.
     pub fn allows(&self, definition: &Definition, step: &Reaction, woken: &[Channel]) -> bool {
-        let rules = &definition.rules;
-        let competes = |a: &Rule, b: &Rule| a.pattern.iter().any(|e| b.takes(e.channel));
-        let may_be_passed_over = |other: &Reaction| {
-            let rule = &rules[other.rule];
-            let is_fallback = rules[..other.rule]
-                .iter()
-                .any(|earlier| rule.is_within(earlier));
-            let is_unsure = !woken.is_empty() || self.inline(definition).next().is_some();
-            let mut theirs = rules
-                .iter()
-                .filter(|rule| woken.iter().any(|&call| rule.takes(call)));
-            (is_unsure && (rule.absent.is_some() || is_fallback))
-                || theirs.any(|theirs| competes(theirs, rule))
-        };
-        let all = self.reactions(definition);
-        let place = all.iter().position(|reaction| reaction == step);
-        place.is_some_and(|place| all[..place].iter().all(may_be_passed_over))
+        self.busy(definition, step).is_empty()
             && !self.is_absence_in_doubt(definition, step.rule)
+            && self.comes_to(definition, Some(step), woken, &[])
+    }
+
+    /// Whether no reaction has to start.
+    pub fn is_at_rest(&self, definition: &Definition) -> bool {
+        self.comes_to(definition, None, &[], &[])
+    }
+
+    /// Whether all that is before `step`, or all that there is, can be passed over. A reaction that
+    /// waits for readers has their molecules `withheld` from all that comes after it.
+    fn comes_to(
+        &self,
+        definition: &Definition,
+        step: Option<&Reaction>,
+        woken: &[Channel],
+        withheld: &[Id],
+    ) -> bool {
+        let all = self.matches(definition, withheld);
+        let mut tried = Vec::new();
+        // Of the ways to share molecules out among counts, any may be the one that is found.
+        for equals in all.chunk_by(|first, second| first.turn == second.turn) {
+            if equals.iter().any(|found| Some(&found.reaction) == step) {
+                return !self.is_preferred_withheld(definition, step, withheld);
+            }
+            for found in equals {
+                let busy = self.busy(definition, &found.reaction);
+                if !busy.is_empty() && !tried.contains(&busy) {
+                    if self.comes_to(definition, step, woken, &[withheld, &busy].concat()) {
+                        return true;
+                    }
+                    tried.push(busy);
+                }
+            }
+            if !self.may_be_passed_over(definition, equals[0].reaction.rule, woken, withheld) {
+                return false;
+            }
+        }
+        step.is_none()
+    }
+
+    fn may_be_passed_over(
+        &self,
+        definition: &Definition,
+        index: usize,
+        woken: &[Channel],
+        withheld: &[Id],
+    ) -> bool {
+        let (rules, rule) = (&definition.rules, &definition.rules[index]);
+        let is_fallback = rules[..index].iter().any(|earlier| rule.is_within(earlier));
+        let is_unsure = !woken.is_empty() || self.inline(definition).next().is_some();
+        // A rule that waits for the readers of one state may keep new readers from its others too.
+        let reads_a_state = (rule.pattern.iter())
+            .any(|e| e.hold == Hold::Read && definition.kinds[e.channel] == Kind::State);
+        let competes = |theirs: &Rule| theirs.pattern.iter().any(|e| rule.takes(e.channel));
+        let mut theirs = rules
+            .iter()
+            .filter(|rule| woken.iter().any(|&call| rule.takes(call)));
+        (is_unsure && (rule.absent.is_some() || is_fallback))
+            || (!withheld.is_empty() && (is_fallback || reads_a_state))
+            || theirs.any(competes)
+    }
+
+    /// Whether `step` is the fallback of a reaction that lacks only what is `withheld`.
+    fn is_preferred_withheld(
+        &self,
+        definition: &Definition,
+        step: Option<&Reaction>,
+        withheld: &[Id],
+    ) -> bool {
+        let Some(step) = step.filter(|_| !withheld.is_empty()) else {
+            return false;
+        };
+        let has_no_counts = |rule: usize| {
+            let pattern = &definition.rules[rule].pattern;
+            pattern.iter().all(|e| e.count.is_none())
+        };
+        let is_preferred = |other: &Reaction| {
+            other.rule < step.rule
+                && has_no_counts(other.rule)
+                && step.taken.iter().flatten().all(|&id| other.has(id))
+                && withheld.iter().any(|&id| other.has(id))
+        };
+        has_no_counts(step.rule) && self.reactions(definition).iter().any(is_preferred)
     }
 
     fn inline<'d>(&self, definition: &'d Definition) -> impl Iterator<Item = &'d Rule> {
@@ -218,12 +230,15 @@ impl Soup {
             self.inline(definition).any(|rule| {
                 rule.emits == Some(channel)
                     || rule.products.contains(&channel)
-                    || rule.pattern.iter().any(|e| e.keep && e.channel == channel)
+                    || rule
+                        .pattern
+                        .iter()
+                        .any(|e| e.hold == Hold::Keep && e.channel == channel)
             })
         };
-        let rule = &definition.rules[index];
+        let (rule, free) = (&definition.rules[index], self.free(definition));
         let is_stocked = |earlier: &Rule, channel| {
-            self.free().filter(|m| m.channel == channel).count() >= earlier.demand(channel)
+            free.iter().filter(|m| m.channel == channel).count() >= earlier.demand(channel)
         };
         let may_yet_react = |earlier: &Rule| {
             rule.pattern

@@ -2,7 +2,8 @@
 //!
 //! `random` makes definitions as data, and the build script has `render` write them as `join!`
 //! source. Their bodies report each reaction to a `World`. `one_thread` and `many_threads` drive
-//! them, and `interpreter` says whether the language allows what happened.
+//! them with `traffic`, and `interpreter` says whether the language allows what happened. It has no
+//! plan and no index: `matches` tries every combination.
 //!
 //! `JOIN_SEED` chooses other definitions, and `JOIN_SCALE` multiplies the runs on each.
 
@@ -18,9 +19,11 @@ mod scale;
 
 mod interpreter;
 mod many_threads;
+mod matches;
 mod one_thread;
 mod random;
 mod spec;
+mod traffic;
 mod world;
 
 mod definitions {

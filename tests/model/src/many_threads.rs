@@ -14,10 +14,13 @@ use crate::interpreter::Soup;
 use crate::random;
 use crate::scale::scaled;
 use crate::spec::{Definition, Kind, Style};
+use crate::traffic::Traffic;
 use crate::world::{Event, Id, Molecule, Reaction, Records, Subject, World};
 
 const THREADS: u32 = 3;
 const REQUESTS: u32 = 5;
+/// How many msgs are sent before half of the races, so that those start with long lists.
+const STOCK: u32 = 12;
 
 pub fn check<S: Subject>() {
     for batch in 0..scaled(1) {
@@ -41,6 +44,13 @@ struct Fate {
 fn race<S: Subject>(definition: &Definition, seed: u64) -> usize {
     let (world, start) = (World::default(), Barrier::new(THREADS as usize));
     let site = S::make(world.clone());
+    if seed % 2 == 1 {
+        let (mut traffic, mut random) = (Traffic::of_msgs(definition), Rng::with_seed(!seed));
+        for number in 0..STOCK {
+            let msg = traffic.request(Id(THREADS * 100 + number), &mut random);
+            assert!(world.sending(msg, || site.msg(world.token(msg))).is_ok());
+        }
+    }
     let client = |thread: u32| -> Vec<Fate> {
         let mut random = Rng::with_seed(seed * u64::from(THREADS) + u64::from(thread));
         start.wait();
@@ -70,8 +80,9 @@ fn race<S: Subject>(definition: &Definition, seed: u64) -> usize {
     let is_allowed = search.finishes(&Soup::new(definition), &mut vec![false; actions.len()]);
     assert!(
         is_allowed,
-        "run {seed} has no allowed order: {}",
-        show(&actions)
+        "run {seed} has no allowed order: {}\nthe best gets as far as {}",
+        show(actions.iter()),
+        search.impasse()
     );
     history
         .iter()
@@ -79,11 +90,8 @@ fn race<S: Subject>(definition: &Definition, seed: u64) -> usize {
         .count()
 }
 
-fn show(actions: &[Action]) -> String {
-    actions
-        .iter()
-        .map(|action| format!("\n{action:?}"))
-        .collect()
+fn show<'a>(actions: impl Iterator<Item = &'a Action>) -> String {
+    actions.map(|action| format!("\n{action:?}")).collect()
 }
 
 fn request<S: Subject>(
@@ -96,11 +104,8 @@ fn request<S: Subject>(
     if random.u8(0..60) == 0 {
         Site::close(site);
     }
-    let (channel, value) = (
-        random.choice(definition.requests()).unwrap(),
-        random.u8(0..3),
-    );
-    let molecule = Molecule { channel, id, value };
+    let channel = random.choice(definition.requests()).unwrap();
+    let molecule = Molecule::random(channel, id, random);
     let (token, patience) = (
         world.token(molecule),
         Duration::from_micros(random.u64(0..300)),
@@ -171,7 +176,7 @@ fn actions(
                     is_handed_back.then(|| add(time, end, Effect::Withdraw(id)));
                 }
             }
-            Event::Begun { reaction, .. } => {
+            Event::Begun(reaction) => {
                 let (rule, id) = (&definition.rules[reaction.rule], reaction.id());
                 let ending = history
                     .iter()
@@ -199,7 +204,7 @@ fn actions(
                 add(started, time, Effect::Begin(reaction.clone()));
                 add(ending, answered, Effect::End(reaction.clone()));
             }
-            Event::Sent(_) | Event::Ending(_) => {}
+            Event::Sent(_) | Event::Woken(_) | Event::Ending(_) => {}
         }
     }
     actions
@@ -220,19 +225,63 @@ impl Search<'_> {
         let Some(horizon) = left.iter().map(|&index| actions[index].before).min() else {
             return soup.reactions(self.definition).is_empty();
         };
-        self.seen.insert((soup.clone(), done.clone()))
-            && left
-                .into_iter()
-                .filter(|&index| actions[index].after <= horizon)
-                .any(|index| {
-                    let Some(next) = self.apply(soup.clone(), &actions[index].effect) else {
-                        return false;
-                    };
-                    done[index] = true;
-                    let finishes = self.finishes(&next, done);
-                    done[index] = false;
-                    finishes
-                })
+        if !self.seen.insert((soup.clone(), done.clone())) {
+            return false;
+        }
+        for index in left
+            .into_iter()
+            .filter(|&index| actions[index].after <= horizon)
+        {
+            if let Some(next) = self.apply(soup.clone(), &actions[index].effect) {
+                done[index] = true;
+                if self.finishes(&next, done) {
+                    return true;
+                }
+                done[index] = false;
+            }
+        }
+        let unseen = self.unseen(soup);
+        unseen.iter().any(|next| self.finishes(next, done))
+    }
+
+    /// The soup of the order that has come furthest, and the first actions that it has left.
+    fn impasse(&self) -> String {
+        let progress = |done: &[bool]| done.iter().filter(|&&is_done| is_done).count();
+        let (soup, done) = self
+            .seen
+            .iter()
+            .max_by_key(|(_, done)| progress(done))
+            .unwrap();
+        let left = self
+            .actions
+            .iter()
+            .zip(done)
+            .filter(|(_, is_done)| !**is_done);
+        format!("{soup:?}{}", show(left.map(|(action, _)| action).take(6)))
+    }
+
+    /// What may follow without a trace in the history: a caller is woken for a rule that only
+    /// reads, or comes back from that.
+    fn unseen(&self, soup: &Soup) -> Vec<Soup> {
+        let (definition, mut all) = (self.definition, Vec::new());
+        for call in soup.calls(definition) {
+            let watches =
+                |rule| definition.is_watcher(rule) && definition.rules[rule].takes(call.channel);
+            let wakes = |r: &Reaction| watches(r.rule) && r.has(call.id);
+            if (0..definition.rules.len()).any(watches)
+                && soup.reactions(definition).iter().any(wakes)
+            {
+                let mut next = soup.clone();
+                next.release(call);
+                all.push(next);
+            }
+        }
+        for call in &soup.released {
+            let mut next = soup.clone();
+            next.readmit(call.id);
+            all.push(next);
+        }
+        all
     }
 
     fn apply(&self, mut soup: Soup, effect: &Effect) -> Option<Soup> {
@@ -240,9 +289,12 @@ impl Search<'_> {
             Effect::Add(molecule) => soup.add(*molecule),
             Effect::Withdraw(id) => soup.remove(*id).then_some(())?,
             Effect::Begin(reaction) => {
-                // The history does not say which callers had been woken, so any may have been.
+                // The history does not say which callers had been woken, so any may have been. A
+                // thread whose call has a rank is not woken to run its rule.
                 let calls = soup.calls(self.definition).into_iter();
-                let others = calls.filter(|call| !reaction.has(call.id));
+                let others = calls.filter(|call| {
+                    !reaction.has(call.id) && !self.definition.is_ranked(call.channel)
+                });
                 let woken: Vec<_> = others.map(|call| call.channel).collect();
                 soup.allows(self.definition, reaction, &woken)
                     .then_some(())?;

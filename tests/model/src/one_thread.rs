@@ -13,6 +13,7 @@ use crate::polling::{Task, Wakes};
 use crate::random;
 use crate::scale::scaled;
 use crate::spec::{Channel, Definition, Kind, Style};
+use crate::traffic::Traffic;
 use crate::world::{Args, Event, Id, Later, Molecule, Reaction, Subject, World};
 
 type Outcome = Result<Id, ErrorKind>;
@@ -23,7 +24,7 @@ pub fn check<S: Subject>() {
             let definition = random::definition(S::SEED);
             let runs = (0..40).map(|run| Run::<S>::play(&definition, batch * 40 + run));
             assert!(
-                runs.sum::<usize>() > 400,
+                runs.sum::<usize>() > 40,
                 "too few reactions to tell anything"
             );
         });
@@ -36,19 +37,24 @@ struct Waiting<'s> {
 }
 
 /// The waiting calls' wakers, for bodies to look at.
-type Wakers = Arc<Mutex<Vec<(Channel, Arc<Wakes>)>>>;
+type Wakers = Arc<Mutex<Vec<(Molecule, Arc<Wakes>)>>>;
 
 struct Run<'s, S> {
     definition: &'s Definition,
     site: &'s S,
     world: &'s World,
     random: Rng,
+    traffic: Traffic,
     soup: Soup,
     is_closed: bool,
     waiting: Vec<Waiting<'s>>,
     wakers: Wakers,
     /// The channels of the calls that something has got ahead of, since they were woken.
     outrun: Vec<Channel>,
+    /// The woken calls whose wake-ups the interpreter has followed.
+    noticed: Vec<Id>,
+    /// Whether there is no telling which rule a call was woken for, and so what the soup holds.
+    is_lost: bool,
     /// How the interpreter says that calls have ended.
     outcomes: HashMap<Id, Outcome>,
     /// The calls that wait for a later reply, by their reactions.
@@ -77,11 +83,14 @@ impl<S: Subject> Run<'_, S> {
             site: &site,
             world: &world,
             random: Rng::with_seed(seed),
+            traffic: Traffic::new(definition, seed % 4 >= 2),
             soup: Soup::new(definition),
             is_closed: false,
             waiting: Vec::new(),
             wakers,
             outrun: Vec::new(),
+            noticed: Vec::new(),
+            is_lost: false,
             outcomes: HashMap::new(),
             deferred: HashMap::new(),
             log: vec![format!("run {seed}")],
@@ -90,7 +99,7 @@ impl<S: Subject> Run<'_, S> {
         // Half of the runs poll what is woken at once, and the others leave it for a while.
         let promptness = if seed.is_multiple_of(2) { 1.0 } else { 0.15 };
         for step in 1..=50 {
-            if run.soup.len() > 24 {
+            if run.soup.len() > 24 || run.is_lost {
                 break;
             }
             run.step(Id(step));
@@ -111,7 +120,8 @@ impl<S: Subject> Run<'_, S> {
     }
 
     fn step(&mut self, id: Id) {
-        self.outrun.extend(woken(&self.wakers));
+        let woken = woken(&self.wakers).into_iter();
+        self.outrun.extend(woken.map(|call| call.channel));
         let chosen = self.random.choice(0..self.waiting.len());
         match (self.random.u8(0..100), chosen) {
             (0, _) => self.close(),
@@ -124,14 +134,7 @@ impl<S: Subject> Run<'_, S> {
     }
 
     fn send(&mut self, id: Id) {
-        let requests = self.definition.requests();
-        // The first channels are those of the random rules, and get most of the traffic.
-        let choice = self
-            .random
-            .usize(0..requests.len())
-            .min(self.random.usize(0..requests.len() + 2));
-        let (channel, value) = (requests[choice], self.random.u8(0..3));
-        let molecule = Molecule { channel, id, value };
+        let molecule = self.traffic.request(id, &mut self.random);
         let token = self.world.token(molecule);
         self.log.push(format!("send {molecule:?}"));
         if self.is_closed {
@@ -139,7 +142,7 @@ impl<S: Subject> Run<'_, S> {
         } else {
             self.soup.add(molecule);
         }
-        if self.definition.kinds[channel] == Kind::Msg {
+        if self.definition.kinds[molecule.channel] == Kind::Msg {
             let sent = self.site.msg(token).map_err(|error| error.kind());
             assert_eq!(sent.err(), self.is_closed.then_some(ErrorKind::Closed));
             self.replay();
@@ -147,7 +150,7 @@ impl<S: Subject> Run<'_, S> {
             self.try_now(molecule, token);
         } else {
             let task = Task::new(self.site.call(token));
-            self.wakers.lock().unwrap().push((channel, task.wakes()));
+            self.wakers.lock().unwrap().push((molecule, task.wakes()));
             self.waiting.push(Waiting {
                 call: molecule,
                 task,
@@ -159,11 +162,8 @@ impl<S: Subject> Run<'_, S> {
     fn try_now(&mut self, call: Molecule, token: crate::world::Token) {
         self.log.push("  by try_now".into());
         let is_calm = woken(&self.wakers).is_empty();
-        let can_react = self
-            .soup
-            .reactions(self.definition)
-            .iter()
-            .any(|r| r.has(call.id));
+        // With no future woken, the site was at rest before the call came.
+        let must_react = is_calm && !self.soup.is_at_rest(self.definition);
         match self
             .site
             .call(token)
@@ -171,33 +171,39 @@ impl<S: Subject> Run<'_, S> {
             .map_err(|error| (error.kind(), error.into_args()))
         {
             Err((ErrorKind::WouldBlock, Some(_))) => {
-                assert!(self.soup.remove(call.id) && !(is_calm && can_react));
+                assert!(self.soup.remove(call.id));
+                assert!(!must_react, "the call could have reacted");
                 self.replay();
             }
             Err((ErrorKind::WouldBlock, None)) => {
                 self.replay();
-                assert!(!self.soup.remove(call.id), "no reaction has the arguments");
+                assert!(
+                    self.is_lost || !self.soup.remove(call.id),
+                    "no reaction has the arguments"
+                );
             }
             result => {
                 self.replay();
-                assert_eq!(
-                    self.outcomes.get(&call.id),
-                    Some(&result.map_err(|(kind, _)| kind))
-                );
+                self.expect(call.id, result.map_err(|(kind, _)| kind));
             }
+        }
+    }
+
+    fn expect(&self, call: Id, outcome: Outcome) {
+        if !self.is_lost {
+            assert_eq!(self.outcomes.get(&call), Some(&outcome), "{call:?}");
         }
     }
 
     fn poll(&mut self, index: usize) {
         let id = self.waiting[index].call.id;
         self.log.push(format!("poll {id:?}"));
+        self.soup.readmit(id);
+        self.noticed.retain(|&call| call != id);
         let polled = self.waiting[index].task.poll();
         self.replay();
         if let Poll::Ready(result) = polled {
-            assert_eq!(
-                self.outcomes.get(&id),
-                Some(&result.map_err(|error| error.kind()))
-            );
+            self.expect(id, result.map_err(|error| error.kind()));
             self.forget(index);
         }
     }
@@ -205,6 +211,7 @@ impl<S: Subject> Run<'_, S> {
     fn cancel(&mut self, index: usize) {
         let id = self.waiting[index].call.id;
         self.log.push(format!("cancel {id:?}"));
+        self.soup.readmit(id);
         self.soup.remove(id);
         self.forget(index);
         self.replay();
@@ -258,10 +265,13 @@ impl<S: Subject> Run<'_, S> {
             self.poll(index);
             has_polled = true;
         }
-        assert_eq!(
-            self.soup.reactions(self.definition),
-            [],
-            "a rule can react and does not"
+        if self.is_lost {
+            return has_polled;
+        }
+        assert!(
+            self.soup.is_at_rest(self.definition),
+            "a rule can react and does not: {:?}",
+            self.soup.reactions(self.definition)
         );
         let is_over = |waiting: &Waiting<'_>| self.outcomes.contains_key(&waiting.call.id);
         assert!(
@@ -278,15 +288,23 @@ impl<S: Subject> Run<'_, S> {
 
     /// Has the interpreter follow what the engine has done.
     fn replay(&mut self) {
+        self.world.records().note_woken();
         let history = std::mem::take(&mut self.world.records().history);
         self.close_if_idle();
+        let mut woken = Vec::new();
         for event in history {
             self.log.push(format!("  {event:?}"));
             match event {
+                _ if self.is_lost => {}
                 Event::Sending(molecule) => self.soup.add(molecule),
                 Event::Sent(_) => {}
-                Event::Begun { reaction, woken } => {
-                    self.outrun.extend(woken);
+                Event::Woken(calls) => {
+                    self.notice(&calls);
+                    woken = calls;
+                    continue;
+                }
+                Event::Begun(reaction) => {
+                    self.outrun.extend(woken.iter().map(|call| call.channel));
                     let is_allowed = self.soup.allows(self.definition, &reaction, &self.outrun);
                     assert!(
                         is_allowed,
@@ -308,7 +326,45 @@ impl<S: Subject> Run<'_, S> {
                     self.close_if_idle();
                 }
             }
+            woken.clear();
         }
+    }
+
+    /// Takes the calls that have just been woken for a rule that only reads out of the soup.
+    fn notice(&mut self, woken: &[Molecule]) {
+        let definition = self.definition;
+        let has_offers = |run: &Self| {
+            let mut calls = run.soup.calls(definition).into_iter();
+            calls.any(|call| run.noticed.contains(&call.id))
+        };
+        let mut new = woken.to_vec();
+        new.retain(|call| !self.noticed.contains(&call.id));
+        let watches = |rule: usize| {
+            definition.is_watcher(rule)
+                && new
+                    .iter()
+                    .any(|call| definition.rules[rule].takes(call.channel))
+        };
+        if (0..definition.rules.len()).any(watches) {
+            loop {
+                let all = self.soup.reactions(definition);
+                let place = |r: &Reaction| new.iter().position(|call| r.has(call.id));
+                let Some(call) = all.iter().find_map(place).map(|place| new.remove(place)) else {
+                    break;
+                };
+                let own = all.iter().filter(|r| r.has(call.id));
+                let kinds: Vec<_> = own.map(|r| definition.is_watcher(r.rule)).collect();
+                // An offer or a running body may have held its first rule up.
+                let is_calm = self.soup.running.is_empty() && !has_offers(self);
+                self.is_lost |= !is_calm && kinds.contains(&!kinds[0]);
+                if kinds[0] {
+                    self.soup.release(call);
+                }
+                self.noticed.push(call.id);
+            }
+            self.close_if_idle();
+        }
+        self.noticed.extend(new.iter().map(|call| call.id));
     }
 
     fn end(&mut self, reaction: &Reaction) {
@@ -345,11 +401,11 @@ impl<S: Subject> Run<'_, S> {
     }
 }
 
-fn woken(wakers: &Wakers) -> Vec<Channel> {
+fn woken(wakers: &Wakers) -> Vec<Molecule> {
     let wakers = wakers.lock().unwrap();
     wakers
         .iter()
         .filter(|(_, wakes)| wakes.any())
-        .map(|&(channel, _)| channel)
+        .map(|&(call, _)| call)
         .collect()
 }

@@ -2,7 +2,10 @@
 
 use fastrand::Rng;
 
-use crate::spec::{Channel, Count, Definition, Delay, Element, Guard, Kind, Rule, Style, Value};
+use crate::spec::{
+    Channel, Clause, Count, Definition, Delay, Element, Hold, Kind, Measure, Operator, Rank, Rule,
+    Side, Style, Value, WEIGHTS,
+};
 
 use Kind::{Bag, Call, Msg, State};
 
@@ -13,17 +16,46 @@ const KINDS: [Kind; 15] = [
 ];
 const FREE: std::ops::Range<Channel> = 4..11;
 
+/// How likely each kind of form is in one definition.
+#[derive(Clone, Copy)]
+struct Mix {
+    /// Patterns, keys, counts, timers, `!`, and bodies that are spawned or answer later.
+    forms: f64,
+    guards: f64,
+    ranks: f64,
+    reads: f64,
+}
+
+/// Forms push a whole definition towards the matcher, so some definitions have few or none.
+#[rustfmt::skip]
+const MIXES: [Mix; 8] = [
+    Mix { forms: 0.0, guards: 0.0, ranks: 0.0, reads: 0.0 },
+    Mix { forms: 0.1, guards: 0.1, ranks: 0.0, reads: 0.0 },
+    Mix { forms: 0.4, guards: 0.3, ranks: 0.0, reads: 0.0 },
+    Mix { forms: 0.1, guards: 0.9, ranks: 0.0, reads: 0.0 },
+    Mix { forms: 0.1, guards: 0.7, ranks: 0.5, reads: 0.0 },
+    Mix { forms: 0.3, guards: 0.2, ranks: 0.4, reads: 0.0 },
+    Mix { forms: 0.05, guards: 0.3, ranks: 0.0, reads: 0.6 },
+    Mix { forms: 0.25, guards: 0.4, ranks: 0.2, reads: 0.4 },
+];
+
 pub fn definition(seed: u64) -> Definition {
-    let mut random = Rng::with_seed(seed);
-    // Forms push a whole definition towards the matcher, so some definitions have few or none.
-    let forms = [0.0, 0.1, 0.25, 0.4][seed as usize % 4];
+    let (mut random, mix) = (Rng::with_seed(seed), MIXES[seed as usize % MIXES.len()]);
+    loop {
+        let definition = candidate(&mut random, mix);
+        let rules = &definition.rules;
+        // A rule that has lost its `!` may have come to shadow another.
+        if (0..rules.len()).all(|index| may_follow(&rules[..index], &rules[index])) {
+            return with_steps(definition);
+        }
+    }
+}
+
+fn candidate(random: &mut Rng, mix: Mix) -> Definition {
     let mut rules = Vec::new();
     while rules.len() < 6 {
-        let rule = rule(&mut random, forms);
-        if !rules
-            .iter()
-            .any(|other| shadows(other, &rule, true) || shadows(&rule, other, false))
-        {
+        let rule = rule(random, mix);
+        if may_follow(&rules, &rule) {
             rules.push(rule);
         }
     }
@@ -38,7 +70,13 @@ pub fn definition(seed: u64) -> Definition {
         rule.products.retain(exists);
         rule.emits = rule.emits.filter(exists);
         rule.absent = rule.absent.take().filter(|e| exists(&e.channel));
+        drop_lone_keys(rule);
     }
+    definition
+}
+
+/// Adds the rules that turn the pairs over and fill the bags.
+fn with_steps(mut definition: Definition) -> Definition {
     let step = |pattern: &[Channel], product| Rule {
         pattern: pattern.iter().copied().map(Element::of).collect(),
         products: vec![product],
@@ -51,6 +89,11 @@ pub fn definition(seed: u64) -> Definition {
     definition
 }
 
+fn may_follow(earlier: &[Rule], rule: &Rule) -> bool {
+    let clashes = |other| shadows(other, rule, true) || shadows(rule, other, false);
+    !earlier.iter().any(clashes)
+}
+
 /// Whether the compiler might say that `rule` never reacts, because of `other`.
 fn shadows(other: &Rule, rule: &Rule, is_earlier: bool) -> bool {
     let requests = |rule: &Rule| -> usize {
@@ -60,27 +103,40 @@ fn shadows(other: &Rule, rule: &Rule, is_earlier: bool) -> bool {
     };
     let is_plain = |e: &Element| e.value == Value::Any && e.after.is_none();
     let is_sure =
-        other.guard.is_none() && other.absent.is_none() && other.pattern.iter().all(is_plain);
+        other.guard.is_empty() && other.absent.is_none() && other.pattern.iter().all(is_plain);
     let goes_first = requests(other) == 0 || (is_earlier && requests(other) == requests(rule));
     is_sure && goes_first && other.is_within(rule)
 }
 
-fn rule(random: &mut Rng, forms: f64) -> Rule {
+fn rule(random: &mut Rng, mix: Mix) -> Rule {
     // The first molecule is used up, and the products come later in the list of channels.
     let fuel = random.usize(FREE);
     let mut rule = Rule {
         pattern: vec![Element::of(fuel)],
         ..Rule::default()
     };
-    for _ in 0..random.usize(0..=2) {
-        let channel = random.usize(0..FREE.end);
+    // Molecules pile up, and are compared, only where they need partners.
+    let least = usize::from(random.f64() < mix.guards.max(mix.ranks).max(mix.reads) * 1.5);
+    for _ in 0..random.usize(least..=2) {
+        let is_read = random.f64() < mix.reads;
+        let may_be_held = |&channel: &Channel| !KINDS[channel].is_request();
+        let channels: Vec<_> = match random.f64() {
+            _ if is_read => (0..FREE.end).filter(may_be_held).collect(),
+            chance if chance < mix.guards.max(mix.ranks) / 2.0 => FREE.collect(),
+            _ => (0..FREE.end).collect(),
+        };
+        let channel = channels[random.usize(0..channels.len())];
         if KINDS[channel] != State || !(rule.takes(channel) || rule.takes(channel ^ 1)) {
-            let keep = !KINDS[channel].is_request() && random.u8(0..3) == 0;
+            let hold = match random.u8(0..3) {
+                _ if is_read => Hold::Read,
+                0 if may_be_held(&channel) => Hold::Keep,
+                _ => Hold::Take,
+            };
             rule.pattern.push(Element {
-                keep,
+                hold,
                 ..Element::of(channel)
             });
-            if KINDS[channel] == State && !keep {
+            if KINDS[channel] == State && hold == Hold::Take {
                 rule.products.push(channel ^ random.usize(0..2));
             }
         }
@@ -93,13 +149,21 @@ fn rule(random: &mut Rng, forms: f64) -> Rule {
     );
     rule.emits = random.choice(later).filter(|_| random.u8(0..6) == 0);
     rule.panics = random.u8(0..5) == 0;
-    add_forms(&mut rule, random, forms);
+    add_forms(&mut rule, random, mix.forms);
+    add_ranks(&mut rule, random, mix.ranks);
+    if random.f64() < mix.guards {
+        add_guard(&mut rule, random);
+    }
     let calls: Vec<_> = rule
         .pattern
         .iter()
         .filter(|e| KINDS[e.channel] == Call)
         .collect();
-    if random.f64() < forms {
+    // On one thread, only a spawned reader is still there when others come.
+    let is_reader = rule.pattern.iter().any(|e| e.hold == Hold::Read);
+    if is_reader && random.u8(0..3) == 0 {
+        rule.style = Style::Spawned;
+    } else if random.f64() < mix.forms {
         let has_one_call = matches!(calls[..], [only] if only.count.is_none());
         rule.style = if has_one_call && random.bool() {
             Style::Later
@@ -149,7 +213,11 @@ fn add_forms(rule: &mut Rule, random: &mut Rng, forms: f64) {
             ..Element::of(channel)
         });
     }
-    // A key needs a molecule that is sure to be there, and a partner.
+    drop_lone_keys(rule);
+}
+
+/// A key needs a molecule that is sure to be there, and a partner.
+fn drop_lone_keys(rule: &mut Rule) {
     for key in [0, 1].map(Value::Key) {
         let sharers = rule
             .pattern
@@ -163,10 +231,56 @@ fn add_forms(rule: &mut Rule, random: &mut Rng, forms: f64) {
                 .for_each(|e| e.value = Value::Any);
         }
     }
-    let singles: Vec<_> = (0..rule.pattern.len())
-        .filter(|&p| rule.pattern[p].count.is_none())
+}
+
+fn measure(random: &mut Rng) -> Measure {
+    match random.u8(0..6) {
+        0 => Measure::Value,
+        1 => Measure::Scrambled,
+        _ => Measure::Weight,
+    }
+}
+
+fn add_ranks(rule: &mut Rule, random: &mut Rng, ranks: f64) {
+    for element in &mut rule.pattern {
+        if KINDS[element.channel] != State && random.f64() < ranks {
+            element.rank = Some(match random.u8(0..5) {
+                0 => Rank::Newest,
+                1 | 2 => Rank::Highest(measure(random)),
+                _ => Rank::Lowest(measure(random)),
+            });
+        }
+    }
+}
+
+fn add_guard(rule: &mut Rule, random: &mut Rng) {
+    let mut singles: Vec<_> = (0..rule.pattern.len())
+        .filter(|&place| rule.pattern[place].count.is_none())
         .collect();
-    if let (Some(&left), Some(&right)) = (random.choice(&singles), random.choice(&singles)) {
-        rule.guard = (random.f64() < forms).then_some(Guard { left, right });
+    // One that is shared only with a `!` may yet be dropped.
+    let sharers = rule.pattern.iter().filter(|e| e.value == Value::Key(0));
+    let has_key = sharers.count() > 1;
+    for _ in 0..[1, 1, 1, 2, 2, 3][random.usize(0..6)] {
+        random.shuffle(&mut singles);
+        let measure = measure(random);
+        let of = |place| Side::Of(place, measure);
+        let middling = match measure {
+            Measure::Value => 1,
+            Measure::Weight | Measure::Scrambled => random.u8(2..WEIGHTS - 2),
+        };
+        let mut sides = match (random.u8(0..10), &singles[..]) {
+            (_, []) => return,
+            (0, &[first, ..]) if has_key => [Side::Of(first, Measure::Value), Side::Key(0)],
+            (1, &[first, second, third]) => [of(first), Side::Mean(second, third)],
+            (..8, &[first, second, ..]) => [of(first), of(second)],
+            (_, &[first, ..]) => [of(first), Side::Constant(middling)],
+        };
+        random.shuffle(&mut sides);
+        let ([left, right], operator) = (sides, Operator::ALL[random.usize(0..6)]);
+        rule.guard.push(Clause {
+            left,
+            operator,
+            right,
+        });
     }
 }

@@ -1,7 +1,10 @@
 //! A definition as `join!` source.
 
 use crate::random;
-use crate::spec::{Channel, Count, Definition, Delay, Element, Guard, Kind, Rule, Style, Value};
+use crate::spec::{
+    Channel, Clause, Count, Definition, Delay, Element, Hold, Kind, Measure, Operator, Rank, Rule,
+    Side, Style, Value,
+};
 
 /// A module for each seed, with its definition and its tests.
 pub fn all(seeds: impl Iterator<Item = u64>) -> String {
@@ -104,15 +107,51 @@ fn element(kinds: &[Kind], element: &Element, token: &str) -> String {
         Some(Count::Within(range)) => format!(" * ({range:?})"),
         Some(Count::First) => " * (t0.value as usize)".to_owned(),
     };
-    let keep = if element.keep { "keep " } else { "" };
+    let hold = match element.hold {
+        Hold::Take => "",
+        Hold::Keep => "keep ",
+        Hold::Read => "read ",
+    };
+    let rank = match element.rank {
+        None => String::new(),
+        Some(Rank::Highest(by)) => format!(".highest({})", measure(token, by)),
+        Some(Rank::Lowest(by)) => format!(".lowest({})", measure(token, by)),
+        Some(Rank::Newest) => ".newest()".to_owned(),
+    };
     format!(
-        "{keep}{}({token}, {value}){after}{count}",
+        "{hold}{}({token}, {value}){rank}{after}{count}",
         name(kinds, element.channel)
     )
 }
 
+fn measure(token: &str, measure: Measure) -> String {
+    match measure {
+        Measure::Value => format!("{token}.value"),
+        Measure::Weight => format!("{token}.weight"),
+        Measure::Scrambled => format!("{token}.scrambled()"),
+    }
+}
+
+fn clause(clause: &Clause) -> String {
+    let [left, right] = [clause.left, clause.right].map(|side| match side {
+        Side::Of(place, by) => measure(&format!("t{place}"), by),
+        Side::Mean(first, second) => format!("(t{first}.weight + t{second}.weight) / 2"),
+        Side::Key(key) => format!("*key{key}"),
+        Side::Constant(number) => number.to_string(),
+    });
+    let operator = match clause.operator {
+        Operator::Less => "<",
+        Operator::AtMost => "<=",
+        Operator::Greater => ">",
+        Operator::AtLeast => ">=",
+        Operator::Equal => "==",
+        Operator::Unequal => "!=",
+    };
+    format!("{left} {operator} {right}")
+}
+
 fn rule(kinds: &[Kind], index: usize, rule: &Rule) -> String {
-    let (mut pattern, mut taken) = (Vec::new(), String::new());
+    let (mut pattern, mut taken, mut changes) = (Vec::new(), String::new(), String::new());
     let (mut ending, mut before) = (products(kinds, &rule.products, "id"), String::new());
     for (place, source) in rule.pattern.iter().enumerate() {
         let mut text = element(kinds, source, &format!("t{place}"));
@@ -125,16 +164,19 @@ fn rule(kinds: &[Kind], index: usize, rule: &Rule) -> String {
         }
         pattern.push(text);
         taken += &format!("t{place}.ids(), ");
+        if source.hold == Hold::Keep {
+            changes += &format!("t{place}.change();");
+        }
     }
     pattern.extend(
         rule.absent
             .iter()
             .map(|absent| format!("!{}", element(kinds, absent, "_"))),
     );
-    let guard = match rule.guard {
-        None => String::new(),
-        Some(Guard { left, right }) if left == right => format!("if t{left}.value != 1"),
-        Some(Guard { left, right }) => format!("if t{left}.value < t{right}.value"),
+    let clauses: Vec<_> = rule.guard.iter().map(clause).collect();
+    let guard = match clauses.is_empty() {
+        true => String::new(),
+        false => format!("if {}", clauses.join(" && ")),
     };
     let (mut attrs, block, pause) = match rule.style {
         Style::Spawned => ("#[spawn(self.world)]".to_owned(), "async", "pause().await;"),
@@ -157,7 +199,7 @@ fn rule(kinds: &[Kind], index: usize, rule: &Rule) -> String {
     format!(
         "{attrs} {} {guard} => {block} {{
             let id = self.world.begin({index}, vec![{taken}]);
-            {pause} {emit} self.world.end(id); {panic} {before} {}
+            {pause} {changes} {emit} self.world.end(id); {panic} {before} {}
         }};\n",
         pattern.join(" & "),
         ending.join(" & "),

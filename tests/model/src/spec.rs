@@ -1,8 +1,12 @@
-//! A definition as data. Every molecule carries a token, and a value from 0 to 2.
+//! A definition as data. Every molecule carries a value from 0 to 2, for patterns and keys, and a
+//! token with a weight, for guards and ranks.
 
 use std::ops::RangeInclusive;
 
 pub type Channel = usize;
+
+/// Every weight is less than this.
+pub const WEIGHTS: u8 = 8;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Kind {
@@ -22,7 +26,7 @@ pub struct Definition {
 pub struct Rule {
     pub pattern: Vec<Element>,
     pub absent: Option<Element>,
-    pub guard: Option<Guard>,
+    pub guard: Vec<Clause>,
     pub style: Style,
     pub emits: Option<Channel>,
     pub products: Vec<Channel>,
@@ -33,10 +37,36 @@ pub struct Rule {
 #[derive(Default)]
 pub struct Element {
     pub channel: Channel,
-    pub keep: bool,
+    pub hold: Hold,
     pub value: Value,
+    pub rank: Option<Rank>,
     pub count: Option<Count>,
     pub after: Option<Delay>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Hold {
+    #[default]
+    Take,
+    /// The body changes its weight.
+    Keep,
+    Read,
+}
+
+#[derive(Clone, Copy)]
+pub enum Rank {
+    Highest(Measure),
+    Lowest(Measure),
+    Newest,
+}
+
+/// A number that one molecule has.
+#[derive(Clone, Copy)]
+pub enum Measure {
+    Value,
+    Weight,
+    /// The weight, through arithmetic, which the planner may not move.
+    Scrambled,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -60,11 +90,32 @@ pub enum Delay {
     Endless,
 }
 
-/// The value of one element is less than that of another or, if they are the same, is not 1.
+/// One operand of a guard's `&&`.
 #[derive(Clone, Copy)]
-pub struct Guard {
-    pub left: usize,
-    pub right: usize,
+pub struct Clause {
+    pub left: Side,
+    pub operator: Operator,
+    pub right: Side,
+}
+
+/// Elements go by their places in the pattern.
+#[derive(Clone, Copy)]
+pub enum Side {
+    Of(usize, Measure),
+    /// The mean of two elements' weights.
+    Mean(usize, usize),
+    Key(usize),
+    Constant(u8),
+}
+
+#[derive(Clone, Copy)]
+pub enum Operator {
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    Equal,
+    Unequal,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -80,6 +131,17 @@ impl Kind {
     pub fn is_request(self) -> bool {
         matches!(self, Self::Msg | Self::Call)
     }
+}
+
+impl Operator {
+    pub const ALL: [Self; 6] = [
+        Self::Less,
+        Self::AtMost,
+        Self::Greater,
+        Self::AtLeast,
+        Self::Equal,
+        Self::Unequal,
+    ];
 }
 
 impl Element {
@@ -113,6 +175,10 @@ impl Rule {
             .sum()
     }
 
+    pub fn has_ranks(&self) -> bool {
+        self.pattern.iter().any(|e| e.rank.is_some())
+    }
+
     /// Whether `other` names every channel that this does.
     pub fn is_within(&self, other: &Self) -> bool {
         self.pattern
@@ -122,6 +188,19 @@ impl Rule {
 }
 
 impl Definition {
+    /// Whether the rule with that number only reads, apart from one call.
+    pub fn is_watcher(&self, rule: usize) -> bool {
+        let pattern = &self.rules[rule].pattern;
+        let others: Vec<_> = pattern.iter().filter(|e| e.hold != Hold::Read).collect();
+        pattern.len() > 1 && matches!(others[..], [only] if self.kinds[only.channel] == Kind::Call)
+    }
+
+    /// Whether some rule gives the channel a rank.
+    pub fn is_ranked(&self, channel: Channel) -> bool {
+        let mut elements = self.rules.iter().flat_map(|rule| &rule.pattern);
+        elements.any(|e| e.channel == channel && e.rank.is_some())
+    }
+
     /// The requests that some rule takes. The others are not declared.
     pub fn requests(&self) -> Vec<Channel> {
         let is_taken = |&channel: &Channel| self.rules.iter().any(|rule| rule.takes(channel));

@@ -11,7 +11,7 @@ use std::thread::{self, ThreadId};
 
 use join_calculus::{Call, Error, Executor, Job, Reply, Site};
 
-use crate::spec::Channel;
+use crate::spec::{Channel, WEIGHTS};
 
 pub type Args = (Token, u8);
 
@@ -33,6 +33,7 @@ pub struct Molecule {
     pub channel: Channel,
     pub id: Id,
     pub value: u8,
+    pub weight: u8,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash, Debug)]
@@ -64,6 +65,7 @@ impl Id {
             channel,
             id,
             value: (id.0 % 3) as u8,
+            weight: (id.0 / 3 % u32::from(WEIGHTS)) as u8,
         }
     }
 
@@ -84,15 +86,18 @@ impl Id {
     }
 }
 
-impl Reaction {
-    pub fn of(rule: usize, taken: &[Vec<Molecule>]) -> Self {
-        let ids = |molecules: &Vec<Molecule>| molecules.iter().map(|m| m.id).collect();
-        Self {
-            rule,
-            taken: taken.iter().map(ids).collect(),
-        }
+impl Molecule {
+    pub fn scrambled(&self) -> u8 {
+        self.weight * 5 % WEIGHTS
     }
 
+    /// What a body does to a molecule that it keeps, so that an index that is not told goes wrong.
+    pub fn change(&mut self) {
+        self.weight = (self.weight + 3) % WEIGHTS;
+    }
+}
+
+impl Reaction {
     pub fn id(&self) -> Id {
         Id::of(self)
     }
@@ -127,6 +132,12 @@ impl Bound for Token {
     }
 }
 
+impl<T: Bound> Bound for &T {
+    fn ids(&self) -> Vec<Id> {
+        T::ids(self)
+    }
+}
+
 impl<T: Bound> Bound for &mut T {
     fn ids(&self) -> Vec<Id> {
         T::ids(self)
@@ -139,16 +150,32 @@ impl<T: Bound> Bound for Vec<T> {
     }
 }
 
+/// What a variable under `keep` has bound.
+pub trait Kept {
+    fn change(self);
+}
+
+impl Kept for &mut Token {
+    fn change(self) {
+        self.molecule.change();
+    }
+}
+
+impl Kept for Vec<&mut Token> {
+    fn change(self) {
+        self.into_iter().for_each(Kept::change);
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum Event {
     /// A request or an `emit!` is about to be sent.
     Sending(Molecule),
     /// That send has returned, or that call has ended.
     Sent(Id),
-    Begun {
-        reaction: Reaction,
-        woken: Vec<Channel>,
-    },
+    /// The futures that have been woken and not polled, just before the next event.
+    Woken(Vec<Molecule>),
+    Begun(Reaction),
     /// A body is about to end.
     Ending(Id),
 }
@@ -160,7 +187,7 @@ pub struct Later {
 }
 
 /// Says which calls have been woken and not polled.
-type Woken = Box<dyn Fn() -> Vec<Channel> + Send>;
+type Woken = Box<dyn Fn() -> Vec<Molecule> + Send>;
 
 #[derive(Default)]
 pub struct Records {
@@ -175,6 +202,18 @@ pub struct Records {
 
 impl Records {
     fn note(&mut self, event: Event) {
+        self.note_woken();
+        self.push(event);
+    }
+
+    pub fn note_woken(&mut self) {
+        let woken = self.woken.as_ref().map(|woken| woken());
+        if let Some(woken) = woken.filter(|woken| !woken.is_empty()) {
+            self.push(Event::Woken(woken));
+        }
+    }
+
+    fn push(&mut self, event: Event) {
         self.history.push(event);
         self.threads.push(thread::current().id());
     }
@@ -212,12 +251,8 @@ impl World {
 
     pub fn begin(&self, rule: usize, taken: Vec<Vec<Id>>) -> Id {
         let (mut records, reaction) = (self.records(), Reaction { rule, taken });
-        let (id, woken) = (reaction.id(), records.woken.as_ref().map(|woken| woken()));
-        let is_racing = woken.is_none();
-        records.note(Event::Begun {
-            reaction,
-            woken: woken.unwrap_or_default(),
-        });
+        let (id, is_racing) = (reaction.id(), records.woken.is_none());
+        records.note(Event::Begun(reaction));
         drop(records);
         // It lets other threads run into this reaction, even on one core.
         if is_racing && id.0.is_multiple_of(2) {
