@@ -95,6 +95,17 @@ join! {
         Slot(t) & job(t, all).highest(*all) * 2 & batch() => reply((t.0, all.iter().map(|p| p.0).collect()));
     }
 
+    def Teams {
+        msg player(name: char, skill: u8);
+        msg coach(club: u8, wanted: usize);
+        msg member(club: u8, skill: u8);
+        call team() -> (char, Vec<char>);
+        call squad() -> Vec<u8>;
+        init new() => ();
+        player(host, _) & player(best, skill).highest(*skill) * 2 & team() => reply((host, best));
+        coach(club, n) & member(club, all).highest(*all) * n & squad() => reply(all);
+    }
+
     def Heap {
         bag Block(N);
         msg free(size: u64);
@@ -269,6 +280,20 @@ tests! {
         [(1, 5), (2, 1), (3, 99), (1, 6), (2, 9), (2, 3)].into_iter().for_each(|(t, p)| site.job(N(t), N(p)).unwrap());
         (1..=3).for_each(|tenant| site.allow(tenant).unwrap());
         assert_eq!([(); 2].map(|()| site.batch().try_now().unwrap()), [(2, vec![9, 3]), (1, vec![6, 5])]);
+    }
+
+    fn a_ranked_count_leaves_the_first_choice_to_a_single_molecule_of_its_name() {
+        let site = Teams::new();
+        let task = Task::waiting(site.team());
+        [('a', 9), ('b', 1), ('c', 5)].into_iter().for_each(|(name, skill)| site.player(name, skill).unwrap());
+        assert_eq!(task.result().unwrap(), ('a', vec!['c', 'b']));
+    }
+
+    fn a_ranked_count_that_may_be_zero_does_not_choose_its_key() {
+        let site = Teams::new();
+        [(1, 2), (1, 3), (2, 9)].into_iter().for_each(|(club, skill)| site.member(club, skill).unwrap());
+        site.coach(1, 2).and(site.coach(2, 1)).unwrap();
+        assert_eq!([(); 2].map(|()| site.squad().try_now().unwrap()), [vec![3, 2], vec![9]]);
     }
 
     fn the_best_fit_is_found_past_all_that_are_too_small() {

@@ -153,6 +153,8 @@ pub enum Relation {
 pub struct Ranking {
     /// Which of its rule's `takes`.
     pub take: usize,
+    /// Whether it decides among matches. If not, it only orders the molecules of its count.
+    pub decides: bool,
     /// The ordered index of all that fit it.
     pub order: usize,
     /// The one that has a tree for each value of its first key, if it has a key.

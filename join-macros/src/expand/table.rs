@@ -179,7 +179,10 @@ impl Context<'_> {
             option(key.map(|_| order(key))),
             order(None),
         );
-        quote!(__join::Ranking { take: #take, order: #order, grouped: #grouped, kin: &[#(#kin),*] })
+        let decides = rule.rank_decides(place);
+        quote! {
+            __join::Ranking { take: #take, decides: #decides, order: #order, grouped: #grouped, kin: &[#(#kin),*] }
+        }
     }
 
     fn take_entry(&self, number: usize, rule: &Rule, place: usize) -> TokenStream {

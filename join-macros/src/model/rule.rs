@@ -199,6 +199,15 @@ impl Rule {
         self.is_conditional() || self.has_ranks() || self.pattern.iter().any(|e| e.count.is_some())
     }
 
+    /// Whether the element at `place` has a rank that decides among matches. That of a count only
+    /// orders its own molecules, if the others' choices may leave it none, or take its best.
+    pub(crate) fn rank_decides(&self, place: usize) -> bool {
+        let element = &self.pattern[place];
+        let alike = (self.pattern.iter()).filter(|e| e.molecule == element.molecule);
+        element.rank.is_some()
+            && (element.count.is_none() || (element.least() > 0 && alike.count() == 1))
+    }
+
     pub(crate) fn has_ranks(&self) -> bool {
         self.pattern.iter().any(|element| element.rank.is_some())
     }

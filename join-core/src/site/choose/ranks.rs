@@ -33,7 +33,9 @@ impl Leader<'_, '_> {
 
     fn ranks(&self) -> impl Iterator<Item = &'static Ranking> {
         let rule = self.described();
-        rule.ranks.iter().filter(|rank| rank.take < rule.parts)
+        rule.ranks
+            .iter()
+            .filter(|rank| rank.decides && rank.take < rule.parts)
     }
 
     /// Also returns whether it has found a match.

@@ -96,7 +96,8 @@ impl Search<'_> {
             counts.extend((!self.count_givers(place).is_empty()).then(|| self.count(place, fail)));
             counts.extend(self.has_enough(place, &quote!(#name), fail));
             counts.extend(quote!(__join_hope[#part].age = #name.oldest();));
-            let ranked = option(self.is_by_rank(place).then(|| {
+            let is_ranked = self.is_by_rank && self.rule.pattern[place].rank.is_some();
+            let ranked = option(is_ranked.then(|| {
                 let (after, way) = (
                     numbered("after", place),
                     Way {

@@ -21,11 +21,7 @@ impl Search<'_> {
     /// The parts that have a loop and are yet to be picked. A counted one has a loop only to give
     /// keys their values.
     fn remaining(&self, progress: &Progress) -> Vec<usize> {
-        let leads = |place: usize| {
-            self.is_by_rank(place)
-                && self.rule.pattern[place].least() > 0
-                && self.binds_more(place, progress)
-        };
+        let leads = |place: usize| self.is_by_rank(place) && self.binds_more(place, progress);
         let is_left = |&place: &usize| {
             (self.rule.is_picked(place) || leads(place)) && !progress.picked.contains(&place)
         };

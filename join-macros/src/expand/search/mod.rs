@@ -81,8 +81,9 @@ impl<'c> Search<'c> {
         }
     }
 
+    /// Whether its loop over the element at `place` goes best first.
     fn is_by_rank(&self, place: usize) -> bool {
-        self.is_by_rank && self.rule.pattern[place].rank.is_some()
+        self.is_by_rank && self.rule.rank_decides(place)
     }
 
     fn name(&self) -> Ident {
