@@ -227,6 +227,20 @@ join! {
         is_open() => reply(false);
     }
 
+    def Audit {
+        bag Entry;
+        bag Verdict(bool);
+        call check();
+        call remove();
+        call verdict() -> bool;
+        init new() => Entry;
+        // These products are worked out after the body, and before the reaction's end.
+        #[on_panic(Verdict(self.remove().try_now().is_ok()))]
+        read Entry & check() => { fail(); };
+        Entry & remove() => ();
+        Verdict(was_removed) & verdict() => reply(was_removed);
+    }
+
     def Memo {
         state Known(Vec<u64>);
         state Limit(u64);
@@ -308,6 +322,13 @@ tests! {
         assert_eq!(kind(writer.result()), ErrorKind::Poisoned);
         drop(cache);
         assert_eq!(census.alive(), 0);
+    }
+
+    fn a_writer_waits_for_a_readers_products() {
+        let audit = Audit::new();
+        assert_eq!(kind(audit.check().wait()), ErrorKind::Panicked);
+        assert!(!audit.verdict().try_now().unwrap());
+        audit.remove().try_now().unwrap();
     }
 
     fn a_state_without_values_can_be_read() {

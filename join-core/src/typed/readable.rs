@@ -7,10 +7,13 @@ use std::pin::pin;
 
 use smallvec::SmallVec;
 
+use super::body::take;
 use super::channel::{Batch, ChannelOf};
+use super::reaction::Reaction;
+use super::slots::Slots;
 use crate::site::readers::{self, Noted};
 use crate::site::{Found, Soup};
-use crate::store::{Pick, Slot};
+use crate::store::{Cells, Pick, Slot};
 use crate::sync::{Counted, mismatch};
 use crate::wait::Identity;
 
@@ -48,7 +51,7 @@ impl<T> Deref for Readable<T> {
 }
 
 impl<T: 'static> ChannelOf<Readable<T>> {
-    /// Reads a molecule. The reaction must drop this before it ends.
+    /// Reads a molecule. The reaction must drop this before it ends, or `stop_reading` as it does.
     #[inline]
     pub fn read(self, soup: &Soup, pick: Pick) -> Option<Readable<T>> {
         Some(Readable(Counted::clone(&self.value(soup, pick.slot).0)))
@@ -58,6 +61,30 @@ impl<T: 'static> ChannelOf<Readable<T>> {
     pub fn read_all(self, soup: &Soup, pick: Pick, found: &Found) -> Option<Batch<Readable<T>>> {
         let read = |&slot| Readable(Counted::clone(&self.value(soup, slot).0));
         Some(Batch(found.slots(pick).iter().map(read).collect()))
+    }
+
+    /// Lets go of a molecule at the moment when the reaction's products appear.
+    #[inline]
+    pub fn stop_reading<S: Slots>(
+        self,
+        reaction: &mut Reaction<'_, '_, S>,
+        read: &mut Option<Readable<T>>,
+    ) {
+        let share = take(read);
+        if let Some(shares) = reaction.claimed.started.shares() {
+            shares.push(Cells::boxed(share, self.proof));
+        }
+    }
+
+    /// The same for those of a counted element.
+    pub fn stop_reading_all<S: Slots>(
+        self,
+        reaction: &mut Reaction<'_, '_, S>,
+        read: &mut Option<Batch<Readable<T>>>,
+    ) {
+        for share in take(read).into_vec() {
+            self.stop_reading(reaction, &mut Some(share));
+        }
     }
 
     /// Which molecule it is, if some reaction is reading it.

@@ -208,7 +208,7 @@ impl Context<'_> {
             let held = numbered("held", place);
             match element.count {
                 Some(_) => quote!(&#held.0),
-                None => quote!(::core::slice::from_ref(&#held)),
+                None => quote!(::core::slice::from_ref(#held)),
             }
         });
         let enter = (!rule.is_async).then(|| quote!(let __join_noted = __join_reading.enter();));

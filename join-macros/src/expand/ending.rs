@@ -363,7 +363,9 @@ impl<'c> Ender<'c> {
 
     /// Ends the reaction with the `stored` products, and the stored molecules that it has kept.
     fn finish(&self, stored: &TokenStream) -> TokenStream {
-        let (context, mut stored) = (self.context, stored.clone());
+        let context = self.context;
+        let read = self.rule().map(|(_, rule)| context.stop_reading(rule));
+        let mut stored = quote!(#read #stored);
         if let Some((_, rule)) = self.rule() {
             for (place, element) in rule.pattern.iter().enumerate() {
                 if element.keep && !element.is_read && context.layout.is_stored(element.molecule) {

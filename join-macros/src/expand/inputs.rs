@@ -26,12 +26,15 @@ impl Context<'_> {
             (_, false) => quote!(__join::take(#input)),
             (Home::Slot(_), true) if element.is_read => quote!(#input),
             (Home::Slot(_), true) if rule.executor.is_none() => quote!(&mut *#input),
-            (Home::Stored, true) if element.is_read => quote!(&#held),
+            (Home::Stored, true) if element.is_read => quote!(#held),
             (_, true) => quote!(__join::given_mut(#input)),
         };
-        // It is let go when the body ends, which is before the reaction does.
-        let hold = (element.is_read && home == Home::Stored)
-            .then(|| quote!(let #held = __join::take(#input);));
+        // To let go of it when the body ends spares the reaction's end the flag.
+        let hold =
+            (element.is_read && home == Home::Stored).then(|| match rule.reads_to_its_end() {
+                true => quote!(let #held = __join::given(#input);),
+                false => quote!(let #held = &__join::take(#input);),
+            });
         let (all, pattern) = (numbered("all", place), self.opened(element, place));
         let opened = self.values_of(element, &values);
         match (&element.count, element.fallible_rank()) {
@@ -39,6 +42,22 @@ impl Context<'_> {
             (None, Some(_)) => quote!(#hold let #all = #opened;),
             (None, None) => quote!(#hold let #pattern = #opened;),
         }
+    }
+
+    /// Lets go of the stored molecules that `open` has only borrowed to read.
+    pub(super) fn stop_reading(&self, rule: &Rule) -> TokenStream {
+        let places = rule.pattern.iter().enumerate();
+        let read = places.filter(|(_, e)| {
+            e.is_read && self.layout.is_stored(e.molecule) && rule.reads_to_its_end()
+        });
+        let each = read.map(|(place, element)| {
+            let (channel, input) = (self.channel(element.molecule), numbered("input", place));
+            match element.count {
+                Some(_) => quote!(#channel.stop_reading_all(&mut __join_reaction, #input);),
+                None => quote!(#channel.stop_reading(&mut __join_reaction, #input);),
+            }
+        });
+        each.collect()
     }
 
     /// An element's values, or a reference to them, from one `molecule` as the reaction has it.

@@ -163,6 +163,12 @@ impl Rule {
             .map(|e| e.molecule)
     }
 
+    /// Whether it goes on reading until its end, and not just its body's. A rule that waits for it
+    /// must not start before what it keeps or gives is in the soup.
+    pub(crate) fn reads_to_its_end(&self) -> bool {
+        self.kept().chain(self.gives()).next().is_some()
+    }
+
     pub(crate) fn key(&self, name: &Ident) -> Option<&Key> {
         self.keys.iter().find(|key| key.names.contains(name))
     }

@@ -20,6 +20,8 @@ pub(crate) struct Completion {
     /// Its rule, if the soup counts the reaction.
     counted: Option<usize>,
     products: Vec<Product>,
+    /// Its shares of the stored molecules that it reads, which go as the products come.
+    read: Vec<Cells>,
 }
 
 pub(crate) struct Product {
@@ -37,6 +39,7 @@ impl Completion {
             ending,
             counted,
             products,
+            read: Vec::new(),
         })
     }
 
@@ -131,6 +134,12 @@ impl<'s> Started<'s> {
             (None, Some(completion)) => Err(&mut completion.products),
             (None, None) => crate::sync::mismatch(),
         }
+    }
+
+    /// Where its shares of what it reads must wait, if another thread has the flag.
+    #[inline]
+    pub(crate) fn shares(&mut self) -> Option<&mut Vec<Cells>> {
+        Some(&mut self.completion.as_mut()?.read)
     }
 
     /// Ends it by giving the flag to its one stored product, which makes an attempt as a new request
