@@ -18,6 +18,8 @@ mod giving_up;
 mod joins;
 mod onlookers;
 mod promises;
+mod ranks;
+mod reading;
 mod relays;
 mod stored;
 mod support;

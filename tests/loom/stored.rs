@@ -10,7 +10,7 @@ use loom::sync::atomic::AtomicU32;
 use crate::support::{Value, check, check_outcomes, spawn};
 
 /// Runs each job on a thread of the model.
-struct Threads;
+pub struct Threads;
 
 impl Executor for Threads {
     fn spawn(&self, job: Job) {
