@@ -29,6 +29,7 @@ const STEPS: u64 = 150;
 const THREADS: u64 = 3;
 const TASKS: u64 = 3;
 const LEASES: u64 = 2;
+const PAGES: usize = 3;
 
 /// Sums of the numbers of values, as the clients and the bodies each saw them.
 #[derive(Default)]
@@ -41,6 +42,18 @@ struct Books {
     swapped_in: AtomicU64,
     swapped_out: AtomicU64,
     leased: AtomicU64,
+    queued: AtomicU64,
+    hired: AtomicU64,
+    /// How many bodies are reading `Total`, and each `Page`.
+    total_readers: AtomicU64,
+    page_readers: [AtomicU64; PAGES],
+}
+
+/// Counts as one of `readers` for a moment.
+fn linger(readers: &AtomicU64) {
+    readers.fetch_add(1, SeqCst);
+    thread::yield_now();
+    readers.fetch_sub(1, SeqCst);
 }
 
 join! {
@@ -51,6 +64,7 @@ join! {
         state Total(u64);
         bag Idle(Counted);
         bag Waiting(Reply<Counted>);
+        bag Page(usize, Counted);
 
         call insert(value: Counted);
         call remove() -> Counted;
@@ -63,6 +77,13 @@ join! {
         call work(value: Counted) -> Counted;
         call ask() -> Counted;
         msg answer(value: Counted);
+        call peek() -> u64;
+        call grown(seen: u64) -> u64;
+        call browse(page: usize, fails: bool);
+        call study(page: usize);
+        call rewrite(page: usize, value: Counted);
+        msg job(value: Counted);
+        call hire(urgency: u8) -> Counted;
         msg ruin();
         call never();
 
@@ -72,11 +93,15 @@ join! {
             call total(&self) -> u64;
             call left(&self) -> Counted;
             call spares(&self) -> usize;
+            call backlog(&self) -> u64;
         }
 
         init new(books: Arc<Books>, census: &Census) -> (Mixer, Auditor) => {
             for _ in 0..LEASES {
                 emit!(Idle(census.value(0)));
+            }
+            for page in 0..PAGES {
+                emit!(Page(page, census.value(0)));
             }
             Empty & Total(0) & reply((self.clone(), Auditor))
         };
@@ -89,7 +114,32 @@ join! {
         };
 
         #[on_panic()]
-        keep Total(total) & add(value) => if value.number % 5 == 0 { fail() } else { *total += value.number };
+        keep Total(total) & add(value) => {
+            assert_eq!(self.books.total_readers.load(SeqCst), 0);
+            if value.number % 5 == 0 { fail() } else { *total += value.number }
+        };
+        read Total(total) & peek() => { linger(&self.books.total_readers); reply(*total) };
+        read Total(total) & grown(seen) if *total > *seen => reply(*total);
+
+        #[on_panic()]
+        read Page(page, _) & browse(page, fails) => {
+            linger(&self.books.page_readers[page]);
+            if fails { fail() }
+        };
+        #[spawn(Tokio)]
+        read Page(page, _) & study(page) => async {
+            self.books.page_readers[page].fetch_add(1, SeqCst);
+            tokio::task::yield_now().await;
+            // It gets past any writer that has come meanwhile.
+            _ = self.browse(page, false).await;
+            self.books.page_readers[page].fetch_sub(1, SeqCst);
+        };
+        Page(page, _) & rewrite(page, value) => {
+            assert_eq!(self.books.page_readers[page].load(SeqCst), 0);
+            Page(page, value)
+        };
+
+        job(value).highest(value.number) & hire(urgency).highest(*urgency) => reply(value);
 
         post(key, value) & collect(key) => reply(value);
         post(_, value).after(Duration::from_micros(500)) => _ = self.books.collected.fetch_add(value.number, SeqCst);
@@ -115,6 +165,7 @@ join! {
         keep Total(total) & Auditor.total() => reply(*total);
         Full(value) & Auditor.left() => Empty & reply(value);
         keep Idle(spares) * (0..) & Auditor.spares() => reply(spares.len());
+        job(values) * (0..) & Auditor.backlog() => reply(values.iter().map(|value| value.number).sum());
         _.drop() => ();
     }
 }
@@ -172,10 +223,14 @@ impl Client {
 
     async fn step(&mut self) {
         let (way, number) = (self.random.u8(..), self.random.u64(1..1 << 20));
-        let (choice, key) = (self.random.u8(0..12), self.random.u64(0..3));
+        let (choice, key) = (self.random.u8(0..19), self.random.u64(0..3));
         let flaw = [Flaw::Hash, Flaw::Eq, Flaw::None, Flaw::None][self.random.usize(0..4)];
         let (site, books, value) = (&self.site, &self.site.books, self.census.value(number));
         let is_mine = |error: Error<Counted>| assert_eq!(error.into_args().unwrap().number, number);
+        let is_my_page = |error: Error<(usize, Counted)>| {
+            assert_eq!(error.into_args().unwrap().1.number, number)
+        };
+        let page = key as usize % PAGES;
         let book = |entry: &AtomicU64, amount| _ = entry.fetch_add(amount, SeqCst);
         match choice {
             0 => match self.make(way, site.insert(value)).await {
@@ -229,6 +284,38 @@ impl Client {
             }
             9 => _ = self.make(way, site.ask()).await,
             10 => site.answer(value).unwrap_or_else(is_mine),
+            11 | 12 => {
+                // Each sum that has been booked is in the total already.
+                let added = books.added.load(SeqCst);
+                let (call, least) = match choice {
+                    11 => (self.make(way, site.peek()).await.map(Result::ok), added),
+                    _ => (
+                        self.make(way, site.grown(added)).await.map(Result::ok),
+                        added + 1,
+                    ),
+                };
+                assert!(call.flatten().is_none_or(|total| total >= least));
+            }
+            13 => _ = self.make(way, site.browse(page, number % 5 == 0)).await,
+            14 => _ = self.make(way, site.study(page)).await,
+            15 if way % 2 == 0 => self
+                .insist(site.rewrite(page, value))
+                .await
+                .unwrap_or_else(is_my_page),
+            15 => {
+                if let Some(Err(error)) = self.make(way, site.rewrite(page, value)).await {
+                    is_my_page(error);
+                }
+            }
+            16 => match site.job(value) {
+                Ok(()) => book(&books.queued, number),
+                Err(error) => is_mine(error),
+            },
+            17 => {
+                if let Some(Ok(value)) = self.make(way, site.hire(way)).await {
+                    book(&books.hired, value.number);
+                }
+            }
             _ => _ = self.make(way, Site::idle(site)).await,
         }
     }
@@ -299,6 +386,8 @@ fn audit(books: &Books, auditor: &Auditor) {
     assert_eq!(read(&books.added), auditor.total().wait().unwrap());
     assert_eq!(read(&books.posted), read(&books.collected));
     assert_eq!(read(&books.swapped_in), read(&books.swapped_out));
+    let backlog = auditor.backlog().wait().unwrap();
+    assert_eq!(read(&books.queued), read(&books.hired) + backlog);
     assert_eq!(auditor.spares().wait().unwrap() as u64, LEASES);
 }
 
