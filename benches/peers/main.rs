@@ -12,6 +12,7 @@ mod awaited;
 mod barrier;
 mod bookshop;
 mod channels;
+mod choosing;
 mod everyday;
 mod gated;
 mod harness;
@@ -34,6 +35,7 @@ fn main() {
         keyed::workloads(),
         bookshop::workloads(),
         everyday::workloads(),
+        choosing::workloads(),
         scaling::workloads(),
     ];
     harness::run(workloads.concat());

@@ -1,0 +1,16 @@
+//! Choosing among many: by rank, by a comparison, and reading.
+
+mod priorities;
+mod reading;
+mod weighted;
+
+use crate::harness::Workload;
+
+pub fn workloads() -> Vec<Workload> {
+    [
+        priorities::workloads(),
+        reading::workloads(),
+        weighted::workloads(),
+    ]
+    .concat()
+}
