@@ -8,8 +8,6 @@
 
 #![warn(missing_docs)]
 
-mod side;
-
 #[cfg(feature = "rayon")]
 pub use join_core::Rayon;
 #[cfg(feature = "tokio")]
@@ -75,5 +73,4 @@ pub mod __private {
     pub use join_nats::__private as nats;
 
     pub use crate::__with_nats as with_nats;
-    pub use crate::side::Side;
 }

@@ -75,7 +75,9 @@ pub mod __private {
     };
     pub use crate::typed::channel::{Batch, ChannelOf, Kept};
     pub use crate::typed::definition::{Definition, Request, field_is_shared};
-    pub use crate::typed::order::{AnySides, Sides, TotalEquality, TotalOrder, Walk, rank};
+    pub use crate::typed::order::{
+        AnySides, IntegerSides, Side, Sides, TotalEquality, TotalOrder, Walk,
+    };
     pub use crate::typed::reaction::Reaction;
     pub use crate::typed::readable::{Readable, Reading};
     pub use crate::typed::search::{

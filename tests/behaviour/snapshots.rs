@@ -85,6 +85,8 @@ join! {
         msg browse();
         msg rewrite();
         msg copy();
+        msg pulp();
+        msg donate();
         call borrow(urgency: u8);
         init new(jobs: Jobs) => Hours(9) & Book(1);
 
@@ -92,6 +94,8 @@ join! {
         read Hours(_) & read Book(_).newest() & browse() => ();
         keep Hours(hours) & rewrite() => *hours += 1;
         Book(n) & copy() => Book(n) & Spare(n);
+        Book(_) * 2 & pulp() => ();
+        donate() => Book(2);
         read Hours(_) & Spare(n).lowest(*n) * 2 & borrow(urgency).highest(*urgency) => drop(n);
     }
 }
@@ -120,6 +124,7 @@ tests! {
     fn ranks_are_shown_and_what_is_being_read_is_held() {
         let library = Library::new(Jobs::default());
         library.browse().and(library.rewrite()).and(library.copy()).unwrap();
+        library.pulp().unwrap();
         let _borrower = Task::waiting(library.borrow(1));
         assert_shows(&library, &[
             "Library",
@@ -129,6 +134,8 @@ tests! {
             "    `keep Hours(hours) & rewrite()` has its molecules, but waits for a running reaction that reads one of them",
             "  waiting: copy()",
             "    `Book(n) & copy()` has its molecules, but waits for a running reaction that reads one of them",
+            "  waiting: pulp()",
+            "    `Book(_) * 2 & pulp()` lacks 1 more of Book",
             "  waiting: borrow()",
             "    `read Hours(_) & Spare(n).lowest(*n) * 2 & borrow(urgency).highest(*urgency)` lacks Spare * 2",
         ]);

@@ -74,7 +74,10 @@ fn publish<F>(load: Load, set: impl Fn(u64), watcher: impl Fn(u64, Arc<Sightings
 where
     F: Future<Output = ()> + Send + 'static,
 {
-    let (updates, sightings) = (load.operations.div_ceil(WATCHERS), Arc::<Sightings>::default());
+    let (updates, sightings) = (
+        load.operations.div_ceil(WATCHERS),
+        Arc::<Sightings>::default(),
+    );
     runtime(load).block_on(async {
         let spawn = |_| tokio::spawn(watcher(updates + 1, sightings.clone()));
         let watchers: Vec<_> = (0..WATCHERS).map(spawn).collect();

@@ -1,15 +1,18 @@
 //! The value that a call's method returns.
 
+use std::any::Any;
+use std::mem::ManuallyDrop;
 use std::pin::Pin;
-use std::task::{Context, Poll, Waker};
+use std::sync::Arc;
+use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 use std::{fmt, mem};
 
 use super::budget;
 use crate::site::Outcome;
-use crate::site::request::Patience;
+use crate::site::request::{Manner, Patience, Step};
 use crate::sync::mismatch;
-use crate::wait::{Error, ErrorKind, Verdict};
+use crate::wait::{Error, ErrorKind, Verdict, Waiter};
 
 pin_project_lite::pin_project! {
     /// A call that has not been made yet.
@@ -32,12 +35,27 @@ pin_project_lite::pin_project! {
     #[must_use = "a call does nothing until you `.await` it or `.wait()` for it"]
     #[project(!Unpin)]
     pub struct Call<'a, A, R, V = ()> {
-        target: &'a dyn Target<(V, A), R>,
+        link: Link<'a, (V, A), R>,
         // `None` once a reaction or the soup has them.
         args: Option<(V, A)>,
-        pending: Option<Box<dyn Pending<(V, A), R> + 'a>>,
         // Whether it has given way to other tasks once.
         yielded: bool,
+    }
+}
+
+/// A call's way to its site. Dropping it takes the call out of the soup.
+struct Link<'a, A, R> {
+    target: &'a dyn Target<A, R>,
+    // It is empty without a waiter, so only one test is inlined wherever a call is dropped.
+    pending: ManuallyDrop<Pending>,
+}
+
+impl<A, R> Drop for Link<'_, A, R> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn drop(&mut self) {
+        if self.pending.waiter.is_some() {
+            abandon(self.target, mem::take(&mut self.pending));
+        }
     }
 }
 
@@ -46,13 +64,14 @@ pub(super) trait Target<A, R>: Sync {
     /// The first attempt. It is all that is inlined into the caller.
     fn attempt(&self, args: &mut Option<A>, reply: &mut Option<R>) -> Outcome;
 
-    /// Goes on with a call that the first attempt has left.
+    /// Goes on with a call that the first attempt has left. Once it is ready, the reply is in its
+    /// place, or the arguments if no reaction took them.
     fn resume(
         &self,
         places: Places<'_, A, R>,
-        outcome: Outcome,
-        manner: Manner<'_>,
-    ) -> Resumed<'_, A, R>;
+        step: Step<'_>,
+        pending: &mut Pending,
+    ) -> Poll<Verdict>;
 }
 
 /// Where a call's arguments are, and where its reply goes.
@@ -61,32 +80,42 @@ pub(super) struct Places<'p, A, R> {
     pub(super) reply: &'p mut Option<R>,
 }
 
-#[derive(Clone, Copy)]
-pub(super) enum Manner<'w> {
-    Wait(Patience),
-    TryNow,
-    Poll(&'w Waker),
+/// What a future has while it waits, and at no other time.
+#[derive(Default)]
+pub(super) struct Pending {
+    pub(super) waiter: Option<Arc<Waiter>>,
+    pub(super) rest: Rest,
 }
 
-pub(super) enum Resumed<'a, A, R> {
-    /// The reply, or the arguments if no reaction took them, are in their places.
-    Ended(Verdict),
-    Waiting(Box<dyn Pending<A, R> + 'a>),
-}
+/// Whatever its target needs besides the waiter.
+#[derive(Default)]
+pub(super) struct Rest(Option<Box<dyn Any + Send>>);
 
-/// A future's call that is in the soup. Dropping it takes the call out.
-pub(super) trait Pending<A, R>: Send {
-    /// Without a waker it times out, unless the reply has come or is sure to.
-    fn poll(&mut self, waker: Option<&Waker>, places: Places<'_, A, R>) -> Poll<Verdict>;
+impl Rest {
+    pub(super) fn set(&mut self, rest: impl Any + Send) {
+        self.0 = Some(Box::new(rest));
+    }
+
+    pub(super) fn get<T: Any>(&self) -> &T {
+        let rest = self.0.as_ref().and_then(|rest| rest.downcast_ref());
+        rest.unwrap_or_else(|| mismatch())
+    }
+
+    pub(super) fn take<T: Any>(&mut self) -> T {
+        let rest = self.0.take().and_then(|rest| rest.downcast().ok());
+        *rest.unwrap_or_else(|| mismatch())
+    }
 }
 
 impl<'a, A, R, V> Call<'a, A, R, V> {
     #[inline(always)]
     pub(super) fn new(target: &'a dyn Target<(V, A), R>, args: (V, A)) -> Self {
         Self {
-            target,
+            link: Link {
+                target,
+                pending: ManuallyDrop::default(),
+            },
             args: Some(args),
-            pending: None,
             yielded: false,
         }
     }
@@ -142,79 +171,64 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn block(&mut self, manner: Manner<'_>) -> Result<R, Error<A>> {
-        // A call that has been polled is pinned and cannot get here, so this is `None`.
-        mem::forget(self.pending.take());
+        // A call that has been polled is pinned and cannot get here, so this is empty.
+        self.link.pending = ManuallyDrop::default();
         let mut reply = None;
-        let outcome = self.target.attempt(&mut self.args, &mut reply);
+        let outcome = self.link.target.attempt(&mut self.args, &mut reply);
         match reply {
             Some(reply) => Ok(reply),
-            None => resume_blocking(self.target, self.args.take(), outcome, manner),
+            None => resume_blocking(self.link.target, self.args.take(), outcome, manner),
         }
     }
 }
 
-/// The arguments come by value, so that where the attempt succeeds they can live in registers.
 #[cold]
 #[inline(never)]
 fn resume_blocking<A, R, V>(
     target: &dyn Target<(V, A), R>,
-    mut args: Option<(V, A)>,
+    args: Option<(V, A)>,
     outcome: Outcome,
     manner: Manner<'_>,
 ) -> Result<R, Error<A>> {
-    let (args, reply) = (&mut args, &mut None);
-    match resume(target, Places { args, reply }, outcome, manner) {
-        Resumed::Ended(verdict) => result(verdict, args, reply),
-        Resumed::Waiting(_) => mismatch(),
+    match resume(
+        target,
+        args,
+        Step::First(outcome, manner),
+        &mut Pending::default(),
+    ) {
+        Poll::Ready(result) => result,
+        Poll::Pending => mismatch(),
     }
+}
+
+/// Goes on with a call that has no reply after its first attempt. The arguments come by value, so
+/// that where the attempt succeeds they can live in registers.
+#[cold]
+#[inline(never)]
+fn resume<A, R, V>(
+    target: &dyn Target<(V, A), R>,
+    mut args: Option<(V, A)>,
+    step: Step<'_>,
+    pending: &mut Pending,
+) -> Poll<Result<R, Error<A>>> {
+    let (args, reply) = (&mut args, &mut None);
+    let verdict = match step {
+        Step::First(Outcome::Taken, _) => Ok(()),
+        _ => std::task::ready!(target.resume(Places { args, reply }, step, pending)),
+    };
+    // A call that has reacted and has no reply has panicked.
+    let kind = verdict.err().unwrap_or(ErrorKind::Panicked);
+    Poll::Ready(match reply.take() {
+        Some(reply) => Ok(reply),
+        None => Err(Error::of_own(kind, args)),
+    })
 }
 
 #[cold]
 #[inline(never)]
-fn resume_polling<'a, A, R, V>(
-    target: &'a dyn Target<(V, A), R>,
-    mut args: Option<(V, A)>,
-    outcome: Outcome,
-    waker: &Waker,
-    pending: &mut Option<Box<dyn Pending<(V, A), R> + 'a>>,
-) -> Poll<Result<R, Error<A>>> {
-    let (args, reply) = (&mut args, &mut None);
-    match resume(target, Places { args, reply }, outcome, Manner::Poll(waker)) {
-        Resumed::Ended(verdict) => Poll::Ready(result(verdict, args, reply)),
-        Resumed::Waiting(waiting) => {
-            *pending = Some(waiting);
-            budget::refund();
-            Poll::Pending
-        }
-    }
-}
-
-/// Goes on with a call that has no reply after its first attempt.
-fn resume<'a, A, R>(
-    target: &'a dyn Target<A, R>,
-    places: Places<'_, A, R>,
-    outcome: Outcome,
-    manner: Manner<'_>,
-) -> Resumed<'a, A, R> {
-    match outcome {
-        Outcome::Taken => Resumed::Ended(Ok(())),
-        _ => target.resume(places, outcome, manner),
-    }
-}
-
-/// A call that has reacted and has no reply has panicked.
-fn result<A, R, V>(
-    verdict: Verdict,
-    args: &mut Option<(V, A)>,
-    reply: &mut Option<R>,
-) -> Result<R, Error<A>> {
-    match (reply.take(), verdict) {
-        (Some(reply), _) => Ok(reply),
-        (None, verdict) => Err(Error::of_own(
-            verdict.err().unwrap_or(ErrorKind::Panicked),
-            args,
-        )),
-    }
+fn abandon<A, R>(target: &dyn Target<A, R>, mut pending: Pending) {
+    let (args, reply) = (&mut None, &mut None);
+    _ = target.resume(Places { args, reply }, Step::Abandon, &mut pending);
 }
 
 impl<A, R, V> Future for Call<'_, A, R, V> {
@@ -236,8 +250,14 @@ pub fn poll_in_turn<A, R, V>(
 
 /// Ends a waiting call as a timeout does, unless its reply has come or is sure to.
 pub fn withdraw<A, R, V>(call: Pin<&mut Call<'_, A, R, V>>) -> Option<Error<A>> {
-    let pending = call.project().pending;
-    match pending.is_some().then(|| poll_pending(pending, None))? {
+    let this = call.project();
+    this.link.pending.waiter.as_ref()?;
+    match resume(
+        this.link.target,
+        None,
+        Step::TimeOut,
+        &mut this.link.pending,
+    ) {
         Poll::Ready(result) => result.err(),
         Poll::Pending => None,
     }
@@ -251,13 +271,22 @@ fn poll<A, R, V>(
 ) -> Poll<Result<R, Error<A>>> {
     let this = call.project();
     if this.args.is_none() {
-        return poll_pending(this.pending, Some(context.waker()));
+        assert!(
+            this.link.pending.waiter.is_some(),
+            "a `Call` was polled after it had finished"
+        );
+        return resume(
+            this.link.target,
+            None,
+            Step::Poll(context.waker()),
+            &mut this.link.pending,
+        );
     }
     if gives_way && !budget::spend(this.yielded, context.waker()) {
         return Poll::Pending;
     }
     let mut reply = None;
-    let outcome = this.target.attempt(this.args, &mut reply);
+    let outcome = this.link.target.attempt(this.args, &mut reply);
     if let Some(reply) = reply {
         return Poll::Ready(Ok(reply));
     }
@@ -267,27 +296,17 @@ fn poll<A, R, V>(
         context.waker().wake_by_ref();
         return Poll::Pending;
     }
-    resume_polling(
-        *this.target,
+    let step = Step::First(outcome, Manner::Poll(context.waker()));
+    let polled = resume(
+        this.link.target,
         this.args.take(),
-        outcome,
-        context.waker(),
-        this.pending,
-    )
-}
-
-#[inline(never)]
-fn poll_pending<A, R, V>(
-    pending: &mut Option<Box<dyn Pending<(V, A), R> + '_>>,
-    waker: Option<&Waker>,
-) -> Poll<Result<R, Error<A>>> {
-    let waiting = pending
-        .as_mut()
-        .expect("a `Call` was polled after it had finished");
-    let (args, reply) = (&mut None, &mut None);
-    let verdict = std::task::ready!(waiting.poll(waker, Places { args, reply }));
-    *pending = None;
-    Poll::Ready(result(verdict, args, reply))
+        step,
+        &mut this.link.pending,
+    );
+    if polled.is_pending() {
+        budget::refund();
+    }
+    polled
 }
 
 impl<A, R, V> fmt::Debug for Call<'_, A, R, V> {

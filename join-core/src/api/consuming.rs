@@ -4,15 +4,15 @@
 //! no reaction takes the request, the view is put together again and goes back with the error.
 
 use std::marker::PhantomData;
-use std::sync::Arc;
-use std::task::{Poll, Waker};
+use std::task::Poll;
 
-use super::call::{Call, Manner, Pending, Places, Resumed, Target};
-use super::request::{self, RequestPort, Sender, send_in_place};
-use crate::site::{Outcome, Site};
+use super::call::{Call, Pending, Places, Target};
+use super::request::{RequestPort, send_in_place};
+use crate::site::Outcome;
+use crate::site::request::Step;
 use crate::typed::body::take;
 use crate::typed::definition::Request;
-use crate::wait::{Error, Verdict, Waiter};
+use crate::wait::{Error, Verdict};
 
 /// The request on channel `C` uses up a view.
 pub trait Consuming<const C: usize>: Request<C> {
@@ -75,70 +75,32 @@ impl<D: Consuming<C>, const C: usize> Target<Whole<D, C>, D::Reply> for ViewPort
         outcome
     }
 
+    /// While the call waits, `pending` has the handle of the view that was taken apart. It has it
+    /// during a poll too, in case a waker panics.
     fn resume(
         &self,
         whole: Places<'_, Whole<D, C>, D::Reply>,
-        outcome: Outcome,
-        manner: Manner<'_>,
-    ) -> Resumed<'_, Whole<D, C>, D::Reply> {
-        let (handle, args) = D::split(take(whole.args).1);
-        let mut args = Some(args);
-        let mut sender = Sender {
-            target: RequestPort::<D, C>::of(&handle),
-            channel: D::CHANNEL,
-            places: Places {
-                args: &mut args,
-                reply: whole.reply,
-            },
-        };
-        match sender.call(&handle, outcome, manner) {
-            Ok(verdict) => {
-                restore::<D, C>(handle, args, whole.args);
-                Resumed::Ended(verdict)
-            }
-            Err(waiter) => Resumed::Waiting(Box::new(Owning::<D, C> {
-                handle: Some(handle),
-                waiter: Some(waiter),
-            })),
-        }
-    }
-}
-
-/// A future's call that is in the soup, with the handle of the view that was taken apart.
-struct Owning<D: Consuming<C>, const C: usize> {
-    /// Both are `None` once the call has ended.
-    handle: Option<D::Handle>,
-    waiter: Option<Arc<Waiter>>,
-}
-
-impl<D: Consuming<C>, const C: usize> Pending<Whole<D, C>, D::Reply> for Owning<D, C> {
-    fn poll(
-        &mut self,
-        waker: Option<&Waker>,
-        whole: Places<'_, Whole<D, C>, D::Reply>,
+        step: Step<'_>,
+        pending: &mut Pending,
     ) -> Poll<Verdict> {
-        let (Some(handle), mut args) = (&self.handle, None) else {
-            crate::sync::mismatch()
-        };
+        let (mut handle, mut args) = whole.args.take().map(|whole| D::split(whole.1)).unzip();
         let places = Places {
             args: &mut args,
             reply: whole.reply,
         };
-        let polled = request::poll(Site::of(handle), &mut self.waiter, waker, places);
-        if polled.is_ready() {
-            restore::<D, C>(take(&mut self.handle), args, whole.args);
+        let port = RequestPort::<D, C>::of(handle.as_ref().unwrap_or_else(|| pending.rest.get()));
+        let polled = port.go_on(places, step, &mut pending.waiter);
+        match (polled, handle.take()) {
+            (Poll::Ready(_), handle) => {
+                restore::<D, C>(
+                    handle.unwrap_or_else(|| pending.rest.take()),
+                    args,
+                    whole.args,
+                );
+            }
+            (Poll::Pending, Some(handle)) => pending.rest.set(handle),
+            (Poll::Pending, None) => {}
         }
         polled
-    }
-}
-
-impl<D: Consuming<C>, const C: usize> Drop for Owning<D, C> {
-    fn drop(&mut self) {
-        if let Some(handle) = self.handle.take() {
-            let mut args = None;
-            request::abandon::<D::Args, D::Reply>(Site::of(&handle), &mut self.waiter, &mut args);
-            // The view emits its drop.
-            restore::<D, C>(handle, args, &mut None);
-        }
     }
 }

@@ -1,12 +1,13 @@
 //! `Site::idle` as a `Call`.
 
-use std::task::{Poll, Waker};
+use std::task::{Poll, ready};
 
-use super::call::{Manner, Pending, Places, Resumed, Target};
+use super::call::{Pending, Places, Target};
 use super::handle::Handle;
 use super::port::Port;
-use crate::site::request::idle::Idler;
+use crate::site::request::{Manner, Step, idle};
 use crate::site::{Outcome, Site};
+use crate::sync::mismatch;
 use crate::wait::Verdict;
 
 pub(super) struct Idle;
@@ -22,41 +23,36 @@ impl<H: Handle> Target<NoArgs, ()> for Port<H, Idle> {
     fn resume(
         &self,
         places: Places<'_, NoArgs, ()>,
-        _: Outcome,
-        manner: Manner<'_>,
-    ) -> Resumed<'_, NoArgs, ()> {
-        resume(Site::of(H::__join_rules(&self.handle)), places, manner)
+        step: Step<'_>,
+        pending: &mut Pending,
+    ) -> Poll<Verdict> {
+        let site = Site::of(H::__join_rules(&self.handle));
+        *places.args = None;
+        let verdict = ready!(resume(site, step, pending));
+        (*places.args, *places.reply) = (verdict.is_err().then_some(((), ())), verdict.ok());
+        Poll::Ready(verdict)
     }
 }
 
-fn resume<'s>(
-    site: Site<'s>,
-    places: Places<'_, NoArgs, ()>,
-    manner: Manner<'_>,
-) -> Resumed<'s, NoArgs, ()> {
-    let verdict = match manner {
-        Manner::Wait(patience) => Idler::wait(site, patience),
-        Manner::TryNow => Idler::try_now(site),
-        Manner::Poll(waker) => match Idler::enlist(site).map(|idler| (idler.poll(waker), idler)) {
-            Ok((Poll::Pending, idler)) => {
-                *places.args = None;
-                return Resumed::Waiting(Box::new(idler));
-            }
-            Ok((Poll::Ready(verdict), _)) => verdict,
-            Err(kind) => Err(kind),
-        },
+fn resume(site: Site<'_>, step: Step<'_>, pending: &mut Pending) -> Poll<Verdict> {
+    let waker = match step {
+        Step::First(_, Manner::Wait(patience)) => return Poll::Ready(idle::wait(site, patience)),
+        Step::First(_, Manner::TryNow) => return Poll::Ready(idle::try_now(site)),
+        Step::First(_, Manner::Poll(waker)) => {
+            let (waiter, listing) = idle::enlist(site)?;
+            pending.waiter = Some(waiter);
+            pending.rest.set(listing);
+            Some(waker)
+        }
+        Step::Poll(waker) => Some(waker),
+        Step::TimeOut => return Poll::Pending,
+        Step::Abandon => None,
     };
-    Resumed::Ended(hand_over(verdict, places))
-}
-
-fn hand_over(verdict: Verdict, places: Places<'_, NoArgs, ()>) -> Verdict {
-    (*places.args, *places.reply) = (verdict.is_err().then_some(((), ())), verdict.ok());
-    verdict
-}
-
-impl Pending<NoArgs, ()> for Idler<'_> {
-    fn poll(&mut self, waker: Option<&Waker>, places: Places<'_, NoArgs, ()>) -> Poll<Verdict> {
-        let polled = waker.map_or(Poll::Pending, |waker| Idler::poll(self, waker));
-        polled.map(|verdict| hand_over(verdict, places))
-    }
+    let Some(waiter) = &pending.waiter else {
+        mismatch()
+    };
+    let verdict = ready!(waker.map_or(Poll::Ready(Ok(())), |waker| idle::poll(waiter, waker)));
+    idle::leave(site, waiter, pending.rest.take());
+    pending.waiter = None;
+    Poll::Ready(verdict)
 }

@@ -2,17 +2,17 @@
 
 use std::marker::PhantomData;
 use std::sync::Arc;
-use std::task::{Poll, Waker};
+use std::task::Poll;
 
-use super::call::{Call, Manner, Pending, Places, Resumed, Target};
+use super::call::{Call, Pending, Places, Target};
 use super::port::Port;
-use crate::site::request::{Called, Unsent, blocking, polling, sending};
-use crate::site::{Matcher, Outcome, Rules, Site, frames};
+use crate::site::request::{self, Step, Unsent, sending};
+use crate::site::{Matcher, Outcome, frames};
 use crate::store::Cells;
 use crate::sync::sent::Sendable;
 use crate::typed::channel::ChannelOf;
 use crate::typed::definition::{Definition, Request};
-use crate::wait::{Caller, Error, Verdict, Waiter};
+use crate::wait::{Arriving, Error, State, Verdict, Waiter};
 
 /// Names the request on channel `C`.
 pub(super) struct Numbered<D, const C: usize>(PhantomData<D>);
@@ -41,15 +41,28 @@ impl<D: Request<C>, const C: usize> Target<D::Args, D::Reply> for RequestPort<D,
     fn resume(
         &self,
         places: Places<'_, D::Args, D::Reply>,
-        outcome: Outcome,
-        manner: Manner<'_>,
-    ) -> Resumed<'_, D::Args, D::Reply> {
-        Sender {
+        step: Step<'_>,
+        pending: &mut Pending,
+    ) -> Poll<Verdict> {
+        self.go_on(places, step, &mut pending.waiter)
+    }
+}
+
+impl<D: Request<C>, const C: usize> RequestPort<D, C> {
+    #[inline]
+    pub(super) fn go_on(
+        &self,
+        places: Places<'_, D::Args, D::Reply>,
+        step: Step<'_>,
+        waiter: &mut Option<Arc<Waiter>>,
+    ) -> Poll<Verdict> {
+        let mut sender = Sender {
             target: self,
-            channel: D::CHANNEL,
+            channel: const { &D::CHANNEL },
             places,
-        }
-        .resume(&self.handle, outcome, manner)
+        };
+        let channel = D::CHANNEL.address.channel;
+        request::resume(&self.handle, channel, step, waiter, &mut sender)
     }
 }
 
@@ -75,12 +88,12 @@ pub(super) fn send_in_place<D: Request<C>, const C: usize>(
         args: &mut moved,
         reply: &mut None,
     };
-    let sent = Sender {
+    let mut sender = Sender {
         target,
-        channel: D::CHANNEL,
+        channel: const { &D::CHANNEL },
         places,
-    }
-    .send(handle, outcome);
+    };
+    let sent = sending::send(handle, D::CHANNEL.address.channel, outcome, &mut sender);
     std::mem::forget(std::mem::replace(args, moved));
     sent
 }
@@ -113,63 +126,10 @@ pub fn send_borrowing<D: Request<C, Args = (V, A)>, const C: usize, V, A>(
 }
 
 /// A request whose first attempt has failed.
-pub(super) struct Sender<'p, A, R> {
-    pub(super) target: &'p dyn Target<A, R>,
-    pub(super) channel: ChannelOf<A, R>,
-    pub(super) places: Places<'p, A, R>,
-}
-
-impl<A: 'static, R: 'static> Sender<'_, A, R> {
-    #[cold]
-    #[inline(never)]
-    fn send(mut self, rules: &dyn Rules, outcome: Outcome) -> Verdict {
-        sending::send(
-            Site::of(rules),
-            self.channel.address.channel,
-            outcome,
-            &mut self,
-        )
-    }
-
-    #[inline(never)]
-    fn resume<'h>(
-        mut self,
-        rules: &'h dyn Rules,
-        outcome: Outcome,
-        manner: Manner<'_>,
-    ) -> Resumed<'h, A, R> {
-        match self.call(rules, outcome, manner) {
-            Ok(verdict) => Resumed::Ended(verdict),
-            Err(waiter) => Resumed::Waiting(Box::new(Borrowing {
-                site: Site::of(rules),
-                waiter: Some(waiter),
-                types: PhantomData,
-            })),
-        }
-    }
-
-    /// Returns a future's waiter if it has to wait.
-    pub(super) fn call(
-        &mut self,
-        rules: &dyn Rules,
-        outcome: Outcome,
-        manner: Manner<'_>,
-    ) -> Result<Verdict, Arc<Waiter>> {
-        let (site, channel) = (Site::of(rules), self.channel.address.channel);
-        let called = match manner {
-            Manner::Wait(patience) => blocking::wait(site, channel, outcome, self, patience),
-            Manner::TryNow => blocking::try_now(site, outcome, self),
-            Manner::Poll(waker) => polling::start(site, channel, outcome, self, waker),
-        };
-        match called {
-            Called::Here(verdict) => Ok(verdict),
-            Called::Ended(waiter, verdict) => {
-                waiter.unpack(self.places.args, self.places.reply);
-                Ok(verdict)
-            }
-            Called::Waiting(waiter) => Err(waiter),
-        }
-    }
+struct Sender<'p, A, R> {
+    target: &'p dyn Target<A, R>,
+    channel: &'p ChannelOf<A, R>,
+    places: Places<'p, A, R>,
 }
 
 impl<A: 'static, R: 'static> Unsent for Sender<'_, A, R> {
@@ -177,14 +137,18 @@ impl<A: 'static, R: 'static> Unsent for Sender<'_, A, R> {
         self.target.attempt(self.places.args, self.places.reply)
     }
 
-    fn waiter(&mut self, caller: Caller) -> Arc<Waiter> {
+    fn waiter(&mut self, arrival: Arriving) -> Arc<Waiter> {
         let proof = Sendable::of((self.channel.proof, self.channel.reply_proof));
         Waiter::new(
             self.channel.address.channel,
-            caller,
+            arrival,
             self.places.args,
             proof,
         )
+    }
+
+    fn exchange(&mut self, state: &mut State) {
+        state.unpack(self.places.args, self.places.reply);
     }
 
     fn store(&mut self, matcher: &mut Matcher<'_>) {
@@ -193,58 +157,5 @@ impl<A: 'static, R: 'static> Unsent for Sender<'_, A, R> {
 
     fn boxed(&mut self) -> Cells {
         self.channel.of_msgs().boxed(self.places.args)
-    }
-}
-
-/// A future's call that is in the soup, and borrows its handle.
-struct Borrowing<'h, A: 'static, R: 'static> {
-    site: Site<'h>,
-    /// `None` once the call has ended.
-    waiter: Option<Arc<Waiter>>,
-    types: PhantomData<fn(A, R)>,
-}
-
-impl<A: 'static, R: 'static> Pending<A, R> for Borrowing<'_, A, R> {
-    fn poll(&mut self, waker: Option<&Waker>, places: Places<'_, A, R>) -> Poll<Verdict> {
-        poll(self.site, &mut self.waiter, waker, places)
-    }
-}
-
-impl<A: 'static, R: 'static> Drop for Borrowing<'_, A, R> {
-    fn drop(&mut self) {
-        abandon::<A, R>(self.site, &mut self.waiter, &mut None);
-    }
-}
-
-/// [`Pending::poll`], for a call that has that waiter until it ends.
-pub(super) fn poll<A: 'static, R: 'static>(
-    site: Site<'_>,
-    waiter: &mut Option<Arc<Waiter>>,
-    waker: Option<&Waker>,
-    places: Places<'_, A, R>,
-) -> Poll<Verdict> {
-    let Some(waiting) = waiter else {
-        crate::sync::mismatch()
-    };
-    let polled = match waker {
-        Some(waker) => polling::poll(site, waiting, waker),
-        None => polling::time_out(site, waiting),
-    };
-    if polled.is_ready() {
-        waiting.unpack(places.args, places.reply);
-        *waiter = None;
-    }
-    polled
-}
-
-/// Takes a call out of the soup, unless it has ended. A reply is dropped.
-pub(super) fn abandon<A: 'static, R: 'static>(
-    site: Site<'_>,
-    waiter: &mut Option<Arc<Waiter>>,
-    args: &mut Option<A>,
-) {
-    if let Some(waiter) = waiter.take() {
-        polling::abandon(site, &waiter);
-        waiter.unpack::<A, R>(args, &mut None);
     }
 }

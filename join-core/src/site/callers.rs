@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::{Found, Matcher};
+use super::{Found, Matcher, Soup};
 use crate::store::{Age, Pick, Slot};
 use crate::sync::{Mutex, mismatch};
 use crate::wait::{ErrorKind, Place, Progress, WaitList, Waiter};
@@ -21,52 +21,95 @@ pub struct Callers {
 impl Matcher<'_> {
     /// Takes all the waiting calls of a match out of the soup, or none if a caller has just given
     /// up.
+    #[inline]
     pub fn seize(&mut self, rule: usize, picks: &[Pick], found: &Found) -> Option<Callers> {
-        let table = self.site().table();
-        let rule = &table.rules[rule];
-        let mut calls = SmallVec::<[(usize, Slot); 2]>::new();
-        for (take, pick) in rule.takes.iter().zip(picks) {
-            if !table.kind(take).is_call() || pick.age == Age::NEW {
-                continue;
-            }
-            let slots = if take.is_counted {
-                found.slots(*pick)
-            } else {
-                &[pick.slot]
-            };
-            slots
-                .iter()
-                .for_each(|&slot| calls.push((take.channel, slot)));
-        }
-        let progress = if rule.detaches {
-            Progress::Detached
-        } else {
-            Progress::Inline
-        };
+        let mut callers = Callers::default();
+        (self.seize_into(rule, picks, found, &mut callers)).then_some(callers)
+    }
+
+    pub(super) fn seize_into(
+        &mut self,
+        rule: usize,
+        picks: &[Pick],
+        found: &Found,
+        callers: &mut Callers,
+    ) -> bool {
         let soup = self.soup_mut();
+        let rule = &soup.table.rules[rule];
+        let progress = match rule.detaches {
+            true => Progress::Detached,
+            false => Progress::Inline,
+        };
+        let mut takes = (rule.takes.iter().zip(picks))
+            .filter(|(take, pick)| take.kind.is_call() && pick.age != Age::NEW);
+        let all = takes.clone();
+        let is_seized = match (takes.next(), takes.next()) {
+            (Some((take, pick)), None) if !take.is_counted => {
+                callers.seize_one(soup, take.channel, pick.slot, progress)
+            }
+            _ => {
+                let mut calls = SmallVec::<[(usize, Slot); 2]>::new();
+                for (take, pick) in all {
+                    let slots = if take.is_counted {
+                        found.slots(*pick)
+                    } else {
+                        &[pick.slot]
+                    };
+                    calls.extend(slots.iter().map(|&slot| (take.channel, slot)));
+                }
+                callers.seize_all(soup, &calls, progress)
+            }
+        };
+        if is_seized && rule.detaches {
+            callers.deferred = Some(Arc::clone(&soup.deferred));
+        }
+        is_seized
+    }
+}
+
+/// A call whose caller has given up is cleared away.
+impl Callers {
+    #[inline]
+    fn seize_one(
+        &mut self,
+        soup: &mut Soup,
+        channel: usize,
+        slot: Slot,
+        progress: Progress,
+    ) -> bool {
+        let waiter = soup.take_call(channel, slot);
+        let mut state = waiter.lock();
+        state.place = Place::Outside;
+        if !state.is_waiting() {
+            return false;
+        }
+        state.take(progress);
+        drop(state);
+        self.waiters.push(Some(waiter));
+        true
+    }
+
+    #[inline(never)]
+    fn seize_all(&mut self, soup: &mut Soup, calls: &[(usize, Slot)], progress: Progress) -> bool {
         // Only the matcher ever holds two of these locks, so their order does not matter.
         let mut locked = SmallVec::<[_; 2]>::new();
-        for &(channel, slot) in &calls {
+        for &(channel, slot) in calls {
             locked.push(soup.waiter(channel, slot).lock());
         }
         if let Some(gone) = locked.iter().position(|state| !state.is_waiting()) {
             drop(locked);
             let (channel, slot) = calls[gone];
             soup.remove_waiter(&soup.waiter(channel, slot).clone());
-            return None;
+            return false;
         }
         for mut state in locked {
             state.take(progress);
             state.place = Place::Outside;
         }
-        let mut callers = Callers {
-            waiters: SmallVec::new(),
-            deferred: rule.detaches.then(|| Arc::clone(&soup.deferred)),
-        };
-        for &(channel, slot) in &calls {
-            callers.waiters.push(Some(soup.take_call(channel, slot)));
+        for &(channel, slot) in calls {
+            self.waiters.push(Some(soup.take_call(channel, slot)));
         }
-        Some(callers)
+        true
     }
 }
 

@@ -2,7 +2,7 @@
 //! before any of the user's bodies or wakers run.
 
 use super::arrivals::Arrival;
-use super::choose::Afterwards;
+use super::choose::{Afterwards, Match};
 use super::flag::Flag;
 use super::word::{ARRIVED, ATTENDED, AWAITED, CLOSED, MATCHING, POISONED, STALE, Word};
 use super::{Core, Rules, Site, Soup};
@@ -176,7 +176,7 @@ impl<'s> Matcher<'s> {
         let (rules, soup) = (self.rules, self.flag.soup_mut());
         match arrival {
             Arrival::Molecule { channel, value } => soup.add_boxed(rules, channel, value),
-            Arrival::Call(waiter) => _ = soup.add_call(rules, &waiter),
+            Arrival::Call(waiter) => _ = soup.add_call(rules, &waiter, 0),
             Arrival::Withdrawal(waiter) => soup.remove_waiter(&waiter),
             Arrival::Completion(completion) => completion.apply(self),
         }
@@ -279,7 +279,7 @@ impl<'s> Matcher<'s> {
 
     /// Wakes the callers who can go on, and marks the site if a reaction is left to run.
     fn look_ahead(&mut self, afterwards: Afterwards) -> bool {
-        let has_backlog = self.next(afterwards).is_some();
+        let has_backlog = self.next(afterwards, &mut Match::none());
         if has_backlog {
             self.flag.leave_unsettled();
         }

@@ -146,6 +146,11 @@ impl Core {
         Some(&self.slow.get()?.gauges)
     }
 
+    /// Tells onlookers that the caller of a call that was released from the soup has come back.
+    pub(super) fn note_return(&self, channel: usize) {
+        self.slow().gauges.channels[channel].add_released(-1);
+    }
+
     /// The calls that wait for a `Reply`, unless nothing has ever been stored.
     pub(crate) fn deferred(&self) -> Option<&Mutex<WaitList>> {
         Some(&self.slow.get()?.deferred)

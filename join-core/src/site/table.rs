@@ -239,12 +239,16 @@ pub struct Rule {
     pub promises: &'static [usize],
     /// The earlier rules that it is a fallback of.
     pub preferred: &'static [Preferred],
+    /// Whether it is among those of a later rule.
+    pub has_fallbacks: bool,
 }
 
 /// One stored element of a pattern.
 pub struct Take {
     /// Where its molecules come from.
     pub channel: usize,
+    /// What they are.
+    pub kind: Kind,
     /// How many that channel must hold, for this and the earlier ones of the pattern.
     pub needed: usize,
     /// Whether it has a count.
@@ -303,6 +307,14 @@ impl Channel {
         matches!(self.kind, Kind::SoloCall) && !self.is_ranked
     }
 
+    /// A bit for each of its `arrivals` that is that rule's.
+    pub(crate) fn arrivals_of(&self, rule: usize) -> u64 {
+        let arrivals = self.arrivals.iter().take(64).rev();
+        arrivals.fold(0, |bits, seeding| {
+            bits << 1 | u64::from(seeding.rule == rule)
+        })
+    }
+
     /// The flags with which the word leaves a new request to the matcher.
     pub(crate) const fn barriers(&self) -> u64 {
         let offers = match (self.is_apart, self.may_barge()) {
@@ -320,6 +332,7 @@ impl Take {
     /// What the macro leaves unsaid.
     pub const PLAIN: Self = Self {
         channel: 0,
+        kind: Kind::Bag,
         needed: 1,
         is_counted: false,
         is_read: false,
@@ -360,6 +373,7 @@ impl Rule {
         is_brief: false,
         promises: &[],
         preferred: &[],
+        has_fallbacks: false,
     };
 
     /// The channels whose absence it relies on, by `!` or as a fallback.
@@ -402,10 +416,6 @@ impl Table {
     /// A rule or an `init`.
     pub(crate) fn rule(&self, number: usize) -> &'static Rule {
         (self.rules.get(number)).unwrap_or_else(|| &self.inits[number - self.rules.len()])
-    }
-
-    pub(crate) fn kind(&self, take: &Take) -> Kind {
-        self.channels[take.channel].kind
     }
 
     pub(crate) fn subject(&self, rule: usize) -> Subject {

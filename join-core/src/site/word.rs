@@ -11,7 +11,7 @@
 //! | 40 | `MATCHING` | a thread has the soup to itself | that thread, the *matcher* |
 //! | 41 | `CHANGED` | a rule may be able to react | anyone sets, the next matcher clears |
 //! | 42 | `ARRIVED` | the queues hold something | anyone sets, the next matcher clears |
-//! | 43 | `OFFERED` | a caller has been woken and has yet to come | the matcher |
+//! | 43 | `OFFERED` | msgs may not overtake a caller who has been woken | the matcher |
 //! | 44 | `GATED` | calls may not overtake those that wait | the matcher |
 //! | 45 | `POISONED` | the site takes no more requests | anyone sets |
 //! | 46 | `CLOSED` | the site takes no more requests from handles | anyone sets |

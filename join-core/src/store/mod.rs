@@ -31,7 +31,7 @@ pub use self::pick::{Age, Pick, Slot};
 pub use self::share::Share;
 use self::slab::Slab;
 pub(crate) use self::timers::Tick;
-pub(crate) use self::trees::{Bound, Seeker, Trees};
+pub(crate) use self::trees::{Bound, Numbered, Seeker, Trees};
 use crate::sync::mismatch;
 use crate::sync::sent::Sendable;
 

@@ -48,13 +48,21 @@ impl Store {
 
     /// Tells the ordered indexes that a molecule has become visible or a member, or is about to stop
     /// being one.
+    #[inline]
     pub(crate) fn reorder(&mut self, slot: Slot, is_there: bool) {
+        let is_used = |order: &mut Order| {
+            !(order.trees.get_mut().is_unused() && order.tournament.get_mut().is_unused())
+        };
+        if self.orders.iter_mut().any(is_used) {
+            self.reorder_used(slot, is_there);
+        }
+    }
+
+    fn reorder_used(&mut self, slot: Slot, is_there: bool) {
         for order in &mut self.orders {
             let (trees, tournament) = (order.trees.get_mut(), order.tournament.get_mut());
             let index = order.scope.index.map(|index| &self.indexes[index]);
-            if (trees.is_unused() && tournament.is_unused())
-                || index.is_some_and(|index| !index.contains(slot))
-            {
+            if index.is_some_and(|index| !index.contains(slot)) {
                 continue;
             }
             if !tournament.is_unused() {

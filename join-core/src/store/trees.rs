@@ -25,8 +25,17 @@ pub(crate) enum Bound {
     Any,
 }
 
+/// A molecule, and a number that stands for its side of a comparison if there is one.
+#[derive(Clone, Copy)]
+pub(crate) struct Numbered {
+    pub(crate) slot: Slot,
+    pub(crate) number: Option<u64>,
+}
+
 /// Gives the bound of two molecules.
-pub(crate) type Combine<'c> = &'c mut dyn FnMut(Slot, Slot) -> Bound;
+pub(crate) trait Combine: Fn(Numbered, Numbered) -> Bound {}
+
+impl<F: Fn(Numbered, Numbered) -> Bound> Combine for F {}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Place {
@@ -45,6 +54,8 @@ struct Node {
     priority: u32,
     place: Place,
     is_dismissed: bool,
+    has_number: bool,
+    number: u64,
 }
 
 impl Node {
@@ -55,6 +66,8 @@ impl Node {
         priority: 0,
         place: Place::Outside,
         is_dismissed: false,
+        has_number: false,
+        number: 0,
     };
 }
 
@@ -86,6 +99,8 @@ pub(crate) struct Trees {
     nodes: Nodes,
     trees: HashTable<Tree>,
     random: u32,
+    /// False once it is known that the molecules have none.
+    pub(crate) has_numbers: bool,
 }
 
 /// Molecules come and go.
@@ -95,6 +110,7 @@ impl Trees {
             nodes: Nodes::default(),
             trees: HashTable::new(),
             random: seed | 1,
+            has_numbers: true,
         }
     }
 
@@ -214,10 +230,10 @@ impl Trees {
     /// Gives a pending molecule its place, unless `goes_before` fails.
     pub(crate) fn link<E>(
         &mut self,
-        slot: Slot,
+        Numbered { slot, number }: Numbered,
         hash: u64,
         mut goes_before: impl FnMut(Slot) -> Result<bool, E>,
-        combine: Combine<'_>,
+        combine: &impl Combine,
     ) -> Result<(), E> {
         let (mut parent, mut side, mut next) = (Slot::NONE, LEFT, self.root(hash));
         while next != Slot::NONE {
@@ -232,6 +248,8 @@ impl Trees {
             priority: self.random,
             place: Place::Linked,
             is_dismissed: self.nodes[slot].is_dismissed,
+            has_number: number.is_some(),
+            number: number.unwrap_or(0),
             ..Node::OUTSIDE
         };
         self.attach(slot, parent, side, hash);
@@ -241,7 +259,7 @@ impl Trees {
         }
         while parent != Slot::NONE && !self.nodes[slot].is_dismissed {
             if let Some(bound) = self.nodes[parent].bound {
-                self.nodes[parent].bound = Some(bound.with(Bound::Is(slot), combine));
+                self.nodes[parent].bound = Some(self.combined(bound, Bound::Is(slot), combine));
                 if self.nodes[parent].bound == Some(bound) {
                     break;
                 }
@@ -271,17 +289,21 @@ impl Trees {
         let mut above = slot;
         while above != Slot::NONE {
             let node = &mut self.nodes[above];
-            node.bound = (node.bound).filter(|&b| b != Bound::Is(slot) && b != Bound::Any);
+            if node.bound == Some(Bound::Is(slot)) || node.bound == Some(Bound::Any) {
+                node.bound = None;
+            }
             above = node.parent;
         }
     }
 
     /// Which child of its parent it is.
+    #[inline]
     fn side(&self, slot: Slot) -> usize {
         let parent = self.nodes[slot].parent;
         usize::from(parent != Slot::NONE && self.nodes[parent].children[RIGHT] == slot)
     }
 
+    #[inline]
     fn attach(&mut self, child: Slot, parent: Slot, side: usize, hash: u64) {
         if child != Slot::NONE {
             self.nodes[child].parent = parent;
@@ -302,61 +324,97 @@ impl Trees {
     }
 
     /// That of the subtree under a node.
-    pub(crate) fn bound(&mut self, slot: Slot, combine: Combine<'_>) -> Bound {
-        if slot == Slot::NONE {
-            return Bound::None;
+    #[inline]
+    pub(crate) fn bound(&mut self, slot: Slot, combine: &impl Combine) -> Bound {
+        match self.nodes.0.get(slot.index()).map(|node| node.bound) {
+            None => Bound::None,
+            Some(Some(bound)) => bound,
+            Some(None) => self.work_out_bound(slot, combine),
         }
-        let node = self.nodes[slot];
-        node.bound.unwrap_or_else(|| {
-            let mut bound = match node.is_dismissed {
-                true => Bound::None,
-                false => Bound::Is(slot),
-            };
-            for child in node.children {
-                bound = bound.with(self.bound(child, combine), combine);
-            }
-            *self.nodes[slot].bound.insert(bound)
-        })
     }
-}
 
-impl Bound {
-    fn with(self, other: Self, combine: Combine<'_>) -> Self {
-        match (self, other) {
-            (Self::None, only) | (only, Self::None) => only,
-            (Self::Is(first), Self::Is(second)) => combine(first, second),
-            (Self::Any, _) | (_, Self::Any) => Self::Any,
+    #[inline(never)]
+    fn work_out_bound(&mut self, slot: Slot, combine: &impl Combine) -> Bound {
+        let mut bound = match self.nodes[slot].is_dismissed {
+            true => Bound::None,
+            false => Bound::Is(slot),
+        };
+        for child in self.nodes[slot].children {
+            let below = self.bound(child, combine);
+            bound = self.combined(bound, below, combine);
         }
+        *self.nodes[slot].bound.insert(bound)
+    }
+
+    #[inline]
+    fn combined(&self, first: Bound, second: Bound, combine: &impl Combine) -> Bound {
+        match (first, second) {
+            (Bound::Is(first), Bound::Is(second)) => {
+                combine(self.numbered(first), self.numbered(second))
+            }
+            (Bound::None, only) | (only, Bound::None) => only,
+            (Bound::Any, _) | (_, Bound::Any) => Bound::Any,
+        }
+    }
+
+    #[inline]
+    fn numbered(&self, slot: Slot) -> Numbered {
+        let node = &self.nodes[slot];
+        let number = node.has_number.then_some(node.number);
+        Numbered { slot, number }
     }
 }
 
 /// Goes through a tree in order, past the molecules that are dismissed or fail a test.
-pub(crate) struct Seeker<'s> {
+pub(crate) struct Seeker<'s, C, P> {
     pub(crate) trees: &'s mut Trees,
-    pub(crate) combine: Combine<'s>,
-    pub(crate) passes: &'s mut dyn FnMut(Slot) -> bool,
+    pub(crate) combine: C,
+    pub(crate) passes: P,
 }
 
-impl Seeker<'_> {
+impl<C: Combine, P: FnMut(Numbered) -> bool> Seeker<'_, C, P> {
     /// The first under a node. `known` has passed already.
-    pub(crate) fn first(&mut self, slot: Slot, mut known: Slot) -> Option<Slot> {
-        match self.trees.bound(slot, self.combine) {
-            Bound::None => return None,
-            Bound::Is(bound) if bound != known && !(self.passes)(bound) => return None,
-            Bound::Is(bound) => known = bound,
-            Bound::Any => {}
+    #[inline]
+    pub(crate) fn first(&mut self, slot: Slot, known: Slot) -> Option<Slot> {
+        let known = self.promise(slot, known)?;
+        self.descend(slot, known)
+    }
+
+    /// `None` if nothing under a node passes. Otherwise one that does, or else `known`.
+    #[inline(always)]
+    fn promise(&mut self, slot: Slot, known: Slot) -> Option<Slot> {
+        match self.trees.bound(slot, &self.combine) {
+            Bound::None => None,
+            Bound::Is(bound) => self.lets_through(bound, known).then_some(bound),
+            Bound::Any => Some(known),
         }
-        (self.first(self.trees.nodes[slot].children[LEFT], known))
-            .or_else(|| self.onward(slot, known))
+    }
+
+    #[inline(always)]
+    fn lets_through(&mut self, slot: Slot, known: Slot) -> bool {
+        slot == known || (self.passes)(self.trees.numbered(slot))
+    }
+
+    #[inline(never)]
+    fn descend(&mut self, mut slot: Slot, mut known: Slot) -> Option<Slot> {
+        loop {
+            let [left, right] = self.trees.nodes[slot].children;
+            if let Some(found) = self.first(left, known) {
+                return Some(found);
+            }
+            if !self.trees.nodes[slot].is_dismissed && self.lets_through(slot, known) {
+                return Some(slot);
+            }
+            (slot, known) = (right, self.promise(right, known)?);
+        }
     }
 
     /// The node itself, or the first to its right.
-    fn onward(&mut self, slot: Slot, known: Slot) -> Option<Slot> {
-        let node = self.trees.nodes[slot];
-        if !node.is_dismissed && (slot == known || (self.passes)(slot)) {
+    fn onward(&mut self, slot: Slot) -> Option<Slot> {
+        if !self.trees.nodes[slot].is_dismissed && self.lets_through(slot, Slot::NONE) {
             return Some(slot);
         }
-        self.first(node.children[RIGHT], known)
+        self.first(self.trees.nodes[slot].children[RIGHT], Slot::NONE)
     }
 
     /// The first after a node.
@@ -365,7 +423,7 @@ impl Seeker<'_> {
         while found.is_none() && self.trees.nodes[slot].parent != Slot::NONE {
             let is_left = self.trees.side(slot) == LEFT;
             slot = self.trees.nodes[slot].parent;
-            found = is_left.then(|| self.onward(slot, Slot::NONE)).flatten();
+            found = is_left.then(|| self.onward(slot)).flatten();
         }
         found
     }

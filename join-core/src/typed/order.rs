@@ -113,15 +113,65 @@ impl<T: 'static, R: 'static> ChannelOf<T, R> {
     }
 }
 
-/// Compares the values of a rank, and checks their type where the user wrote it.
-#[inline]
-pub fn rank<T: Ord + ?Sized>(first: &T, second: &T) -> Compared {
-    Compared::Ordered(first.cmp(second))
+/// A field of a packed struct can be compared but not borrowed, and the macro cannot know which
+/// fields those are. Called on a field, this gives a copy if it is `Copy`. Otherwise Rust borrows
+/// the field to find a method, and this gives that reference.
+pub trait Side: Copy {
+    /// The value, or a reference to it.
+    #[inline]
+    fn __join_side(self) -> Self {
+        self
+    }
 }
 
-/// The two sides of a clause. The macro cannot know their types, so it calls a method of `&Sides`:
-/// one that has bounds on them if they meet those, and otherwise one that has none.
+impl<T: Copy> Side for T {}
+
+/// The two sides of a clause. The macro cannot know their types, so it calls a method of `&Sides`,
+/// and gets that of the first of the traits below whose bounds they meet.
 pub struct Sides<'s, A: ?Sized, B: ?Sized>(pub &'s A, pub &'s B);
+
+/// A type whose values are in the order of some numbers.
+pub trait Integer {
+    /// That of this value.
+    fn number(&self) -> u64;
+}
+
+macro_rules! integers {
+    ($($integer:ty)*) => {$(
+        impl Integer for $integer {
+            #[inline]
+            fn number(&self) -> u64 {
+                self.abs_diff(Self::MIN) as u64
+            }
+        }
+    )*};
+}
+
+integers!(u8 u16 u32 u64 usize i8 i16 i32 i64 isize);
+
+impl<T: Integer> Integer for &T {
+    #[inline]
+    fn number(&self) -> u64 {
+        T::number(self)
+    }
+}
+
+/// For sides of one integer type.
+pub trait IntegerSides {
+    /// How to compare them.
+    #[inline]
+    fn __join_order(&self) -> ByNumber {
+        ByNumber
+    }
+
+    /// How to compare them.
+    #[inline]
+    fn __join_equality(&self) -> ByNumber {
+        ByNumber
+    }
+}
+
+impl<T: Integer> IntegerSides for Sides<'_, T, T> {}
 
 /// For sides of one type that has a total order.
 pub trait TotalOrder {
@@ -132,7 +182,7 @@ pub trait TotalOrder {
     }
 }
 
-impl<T: Ord + ?Sized> TotalOrder for Sides<'_, T, T> {}
+impl<T: Ord + ?Sized> TotalOrder for &Sides<'_, T, T> {}
 
 /// For sides of one type whose equality is total.
 pub trait TotalEquality {
@@ -143,24 +193,28 @@ pub trait TotalEquality {
     }
 }
 
-impl<T: Eq + ?Sized> TotalEquality for Sides<'_, T, T> {}
+impl<T: Eq + ?Sized> TotalEquality for &Sides<'_, T, T> {}
 
 /// For any others.
 pub trait AnySides {
     /// They cannot be compared.
     #[inline]
-    fn __join_order(&self) -> ByNothing {
+    fn __join_order(&mut self) -> ByNothing {
         ByNothing
     }
 
     /// They cannot be compared.
     #[inline]
-    fn __join_equality(&self) -> ByNothing {
+    fn __join_equality(&mut self) -> ByNothing {
         ByNothing
     }
 }
 
 impl<A: ?Sized, B: ?Sized> AnySides for &Sides<'_, A, B> {}
+
+/// By numbers, which spare a tree most of its calls of generated code.
+#[derive(Default)]
+pub struct ByNumber;
 
 /// By `PartialOrd`, as the clause does.
 #[derive(Default)]
@@ -173,6 +227,14 @@ pub struct ByEquality;
 /// Not at all.
 #[derive(Default)]
 pub struct ByNothing;
+
+impl ByNumber {
+    /// How the first stands to the second.
+    #[inline]
+    pub fn compare<T: Integer>(self, first: &T, second: &T) -> Compared {
+        Compared::Numbers(first.number(), second.number())
+    }
+}
 
 impl ByOrder {
     /// How the first stands to the second.

@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Verdict, Waiter, Waiters};
+use super::{Verdict, Waiter};
 
 /// It is kept behind a lock, under which no user code runs.
 #[derive(Default)]
@@ -40,11 +40,13 @@ impl WaitList {
         waiting.map(|waiter| waiter.channel)
     }
 
-    /// Gives `verdict` to each caller who waits for no running body, and moves it to `to_wake`.
-    pub(crate) fn conclude(&mut self, verdict: Verdict, to_wake: &mut Waiters) {
+    /// Gives `verdict` to each caller who waits for no running body, and moves it to `wake`.
+    pub(crate) fn conclude(&mut self, verdict: Verdict, mut wake: impl FnMut(Arc<Waiter>)) {
         self.waiters.retain(|_, waiter| {
             let is_concluded = waiter.lock().conclude_deferred(verdict);
-            to_wake.extend(is_concluded.then(|| Arc::clone(waiter)));
+            if is_concluded {
+                wake(Arc::clone(waiter));
+            }
             !is_concluded
         });
     }

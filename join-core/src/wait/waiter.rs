@@ -35,6 +35,7 @@ pub(crate) type Waiters = SmallVec<[Arc<Waiter>; 2]>;
 
 pub(crate) struct Waiter<P: ?Sized = dyn Any + Send> {
     pub(crate) channel: usize,
+    pub(crate) is_of_a_thread: bool,
     /// A hint for a spinning caller that there is news. The news itself is read under the lock.
     stirred: AtomicBool,
     alarm: Condvar,
@@ -81,6 +82,23 @@ enum Sleeper {
     None,
     Thread,
     Task(Waker),
+    /// A task that is in its first poll, and will look for news before that ends.
+    Awake(Waker),
+}
+
+/// A caller who is to be told to look, once the matching flag has been given up.
+pub(crate) enum Wakeup {
+    Task(Waker),
+    Waiter(Arc<Waiter>),
+}
+
+impl Wakeup {
+    pub(crate) fn deliver(self) {
+        match self {
+            Self::Task(waker) => shielded(|| waker.wake()),
+            Self::Waiter(waiter) => waiter.rouse(waiter.lock()),
+        }
+    }
 }
 
 /// Who is waiting, which decides who runs the rule of a solo call.
@@ -125,11 +143,18 @@ pub(crate) struct Within {
     pub(crate) stored: Vec<Identity>,
 }
 
+/// What a new waiter knows of its caller.
+pub(crate) struct Arriving {
+    pub(crate) caller: Caller,
+    pub(crate) waker: Option<Waker>,
+    pub(crate) within: Option<Box<Within>>,
+}
+
 /// What a caller finds when it looks.
 pub(crate) enum News {
     Nothing,
     /// A rule was on offer: the caller must go back to the site.
-    Woken,
+    Woken(Place),
     Done(Verdict),
 }
 
@@ -137,13 +162,13 @@ pub(crate) enum News {
 impl Waiter {
     pub(crate) fn new<A: 'static, R: 'static>(
         channel: usize,
-        caller: Caller,
+        arrival: Arriving,
         args: &mut Option<A>,
         proof: Sendable<(A, R)>,
     ) -> Arc<Self> {
         Arc::new(Waiter::of(
             channel,
-            caller,
+            arrival,
             Phase::Waiting,
             Parcel::of(args, proof),
         ))
@@ -163,34 +188,22 @@ impl Waiter {
         self.conclude(state, Ok(()));
         shielded(|| *reply = None);
     }
-
-    /// Moves out what is the caller's, once the call has ended.
-    pub(crate) fn unpack<A: 'static, R: 'static>(
-        &self,
-        args: &mut Option<A>,
-        reply: &mut Option<R>,
-    ) {
-        let mut state = self.lock();
-        match (state.is_taken, state.parcel::<A, R>()) {
-            (true, parcel) => mem::swap(&mut parcel.reply, reply),
-            (false, parcel) => mem::swap(&mut parcel.args, args),
-        }
-    }
 }
 
 impl<P> Waiter<P> {
-    fn of(channel: usize, caller: Caller, phase: Phase, parcel: P) -> Self {
+    fn of(channel: usize, arrival: Arriving, phase: Phase, parcel: P) -> Self {
         Self {
             channel,
+            is_of_a_thread: arrival.waker.is_none(),
             stirred: AtomicBool::new(false),
             alarm: Condvar::new(),
             state: Mutex::new(State {
                 phase,
-                sleeper: Sleeper::None,
-                caller,
+                sleeper: arrival.waker.map_or(Sleeper::None, Sleeper::Task),
+                caller: arrival.caller,
                 place: Place::Outside,
                 losses: 0,
-                within: None,
+                within: arrival.within,
                 is_taken: false,
                 parcel,
             }),
@@ -201,12 +214,12 @@ impl<P> Waiter<P> {
 impl Waiter {
     /// A caller who waits only for a verdict, and is never in the soup.
     pub(crate) fn deferred() -> Arc<Self> {
-        Arc::new(Waiter::of(
-            0,
-            Caller::Served,
-            Phase::Taken(Progress::Deferred),
-            (),
-        ))
+        let arrival = Arriving {
+            caller: Caller::Served,
+            waker: None,
+            within: None,
+        };
+        Arc::new(Waiter::of(0, arrival, Phase::Taken(Progress::Deferred), ()))
     }
 
     #[inline]
@@ -214,9 +227,26 @@ impl Waiter {
         self.state.lock()
     }
 
-    /// Tells the caller to look. Never called under the matching flag: it runs a waker.
-    pub(crate) fn wake(&self) {
-        self.rouse(self.lock());
+    /// Marks a call that is waiting as on offer.
+    #[inline]
+    pub(crate) fn offer(self: &Arc<Self>, mut state: MutexGuard<'_, State>) -> Wakeup {
+        (state.phase, state.losses) = (Phase::Woken, state.losses.saturating_add(1));
+        match mem::replace(&mut state.sleeper, Sleeper::None) {
+            Sleeper::Task(waker) => Wakeup::Task(waker),
+            sleeper => {
+                state.sleeper = sleeper;
+                Wakeup::Waiter(Arc::clone(self))
+            }
+        }
+    }
+
+    /// Keeps a new future's waker from being used before its first poll has looked for news.
+    pub(crate) fn stay_awake(&self) {
+        let sleeper = &mut self.lock().sleeper;
+        *sleeper = match mem::replace(sleeper, Sleeper::None) {
+            Sleeper::Task(waker) => Sleeper::Awake(waker),
+            other => other,
+        };
     }
 
     /// Fails a call that a reaction took.
@@ -251,12 +281,16 @@ impl Waiter {
         }
     }
 
+    /// Tells the caller to look. Never called under the matching flag: it runs a waker.
     fn rouse(&self, mut state: MutexGuard<'_, State>) {
+        if let Sleeper::Awake(_) = state.sleeper {
+            return;
+        }
         let sleeper = mem::replace(&mut state.sleeper, Sleeper::None);
         drop(state);
         self.stirred.store(true, Relaxed);
         match sleeper {
-            Sleeper::None => {}
+            Sleeper::None | Sleeper::Awake(_) => {}
             Sleeper::Thread => {
                 self.alarm.notify_one();
                 Backoff::note_rousing();
@@ -290,18 +324,35 @@ impl Waiter {
         }
     }
 
-    /// Looks for news and, if there is none, leaves `waker` to be woken when there is.
-    pub(crate) fn poll(&self, waker: &Waker) -> News {
+    /// Looks for news, which comes with the lock. If there is none, leaves `waker` to be woken when
+    /// there is.
+    #[inline]
+    pub(crate) fn poll(&self, waker: &Waker) -> Option<(News, MutexGuard<'_, State>)> {
         let mut state = self.lock();
         state.caller = Caller::Task(ThreadToken::current());
         let news = state.news();
-        let known = matches!(&state.sleeper, Sleeper::Task(known) if known.will_wake(waker));
-        if matches!(news, News::Nothing) && !known {
-            let replaced = mem::replace(&mut state.sleeper, Sleeper::Task(waker.clone()));
-            drop(state);
-            drop(replaced);
+        if !matches!(news, News::Nothing) {
+            return Some((news, state));
         }
-        news
+        let replaced = match mem::replace(&mut state.sleeper, Sleeper::None) {
+            Sleeper::Task(known) | Sleeper::Awake(known) if known.will_wake(waker) => {
+                state.sleeper = Sleeper::Task(known);
+                return None;
+            }
+            other => other,
+        };
+        state.sleeper = Sleeper::Task(waker.clone());
+        drop(state);
+        drop(replaced);
+        None
+    }
+
+    /// How the call has ended, if it has.
+    pub(crate) fn verdict(&self) -> Option<Verdict> {
+        match self.lock().phase {
+            Phase::Done(verdict) => Some(verdict),
+            _ => None,
+        }
     }
 
     /// Gives up, unless the reply has come or is sure to. Returns whether the soup still has the
@@ -344,7 +395,7 @@ impl State {
             }
             Phase::Woken => {
                 self.phase = Phase::Waiting;
-                News::Woken
+                News::Woken(self.place)
             }
             _ => News::Nothing,
         }
@@ -357,6 +408,18 @@ impl State {
         parcel
     }
 
+    /// Moves out what is the caller's, once the call has ended or is out of the soup.
+    pub(crate) fn unpack<A: 'static, R: 'static>(
+        &mut self,
+        args: &mut Option<A>,
+        reply: &mut Option<R>,
+    ) {
+        match (self.is_taken, self.parcel::<A, R>()) {
+            (true, parcel) => mem::swap(&mut parcel.reply, reply),
+            (false, parcel) => mem::swap(&mut parcel.args, args),
+        }
+    }
+
     /// The arguments, for a pattern or a guard to look at.
     pub(crate) fn args<A: 'static, R: 'static>(&self) -> &A {
         match self.parcel.downcast_ref::<Parcel<A, R>>() {
@@ -367,15 +430,18 @@ impl State {
         }
     }
 
+    #[inline]
     pub(crate) fn is_waiting(&self) -> bool {
         self.phase == Phase::Waiting
     }
 
+    #[inline]
     pub(crate) fn is_woken(&self) -> bool {
         self.phase == Phase::Woken
     }
 
     /// Whether the arguments are there, and neither a reaction's nor the caller's again.
+    #[inline]
     pub(crate) fn is_pending(&self) -> bool {
         self.is_waiting() || self.is_woken()
     }
@@ -391,11 +457,6 @@ impl State {
     /// Gives a call that is waiting to a reaction.
     pub(crate) fn take(&mut self, progress: Progress) {
         (self.phase, self.is_taken) = (Phase::Taken(progress), true);
-    }
-
-    /// Marks a call that is waiting as on offer.
-    pub(crate) fn offer(&mut self) {
-        self.phase = Phase::Woken;
     }
 
     /// Ends a call that waits for a `Reply`. Returns whether it was one.

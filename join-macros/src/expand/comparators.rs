@@ -96,7 +96,7 @@ impl Context<'_> {
         quote! {
             #attrs
             fn #method(&#receiver, __join_one: &#ty, __join_two: &#ty) -> __join::Compared {
-                use __join::{AnySides as _, TotalEquality as _, TotalOrder as _};
+                use __join::{AnySides as _, IntegerSides as _, TotalEquality as _, TotalOrder as _};
                 let __join_compared = #result;
                 __join_compared #reverse
             }
@@ -154,7 +154,7 @@ impl Context<'_> {
         quote! {
             #attrs
             fn #method(&#receiver, #params) -> __join::Compared {
-                use __join::{AnySides as _, TotalEquality as _, TotalOrder as _};
+                use __join::{AnySides as _, IntegerSides as _, TotalEquality as _, TotalOrder as _};
                 #(#earlier)*
                 let __join_compared = #result;
                 __join_compared #reverse

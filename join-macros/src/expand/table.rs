@@ -89,15 +89,19 @@ impl Context<'_> {
         }
     }
 
-    fn channel_entry(&self, id: MoleculeId) -> TokenStream {
-        let (molecule, channel) = (&self.definition.molecules[id], &self.layout.channels[id]);
-        let kind = match molecule.kind {
+    fn kind_entry(&self, id: MoleculeId) -> TokenStream {
+        match self.definition.molecules[id].kind {
             Kind::State => quote!(State),
             Kind::Bag => quote!(Bag),
             Kind::Msg => quote!(Msg),
-            Kind::Call if channel.is_solo => quote!(SoloCall),
+            Kind::Call if self.layout.channels[id].is_solo => quote!(SoloCall),
             Kind::Call => quote!(JointCall),
-        };
+        }
+    }
+
+    fn channel_entry(&self, id: MoleculeId) -> TokenStream {
+        let (molecule, channel) = (&self.definition.molecules[id], &self.layout.channels[id]);
+        let kind = self.kind_entry(id);
         let indexes = channel.indexes.iter().filter(|_| self.layout.is_stored(id)).map(|index| {
             let (is_keyed, is_timed, is_compared, rule) = (index.key.is_some(), index.is_timed, index.is_compared, index.blamed);
             let is_for_absence = index.is_for_absence;
@@ -195,8 +199,14 @@ impl Context<'_> {
             layout.matchings[number].indexes[place].first(),
             layout.bounds(number, place),
         );
+        let kind = self.kind_entry(element.molecule);
         Fields::default()
             .set("channel", true, element.molecule)
+            .set(
+                "kind",
+                self.definition.kind(element) != Kind::Bag,
+                quote!(__join::Kind::#kind),
+            )
             .set("needed", needed != 1, needed)
             .flag("is_counted", element.count.is_some())
             .flag("is_read", element.is_read)
@@ -271,6 +281,10 @@ impl Context<'_> {
             .set("is_brief", is_brief, quote!(!__join::IS_TRACED))
             .list("promises", &layout.effects[index].promised)
             .list("preferred", preferred)
+            .flag(
+                "has_fallbacks",
+                layout.preferred.iter().flatten().any(|p| p.rule == index),
+            )
             .of(&quote!(Rule))
     }
 }

@@ -60,6 +60,8 @@ pub struct Found {
     /// What a panic has done to it.
     pub doom: Doom,
     is_some: bool,
+    /// Whether the search has got as far as starting from the matcher's own request.
+    pub(super) has_searched_from_own: bool,
     /// The molecules of its counted parts.
     counted: Vec<Slot>,
 }
@@ -70,8 +72,16 @@ impl Found {
         rank: Age::NEVER,
         doom: Doom::No,
         is_some: false,
+        has_searched_from_own: false,
         counted: Vec::new(),
     };
+
+    /// Makes it no match.
+    #[inline]
+    pub(super) fn reset(&mut self) {
+        (self.rank, self.doom) = (Age::NEVER, Doom::No);
+        (self.is_some, self.has_searched_from_own) = (false, false);
+    }
 
     /// Whether there is a match.
     #[inline]

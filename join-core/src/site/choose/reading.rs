@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::{Found, Match, Own, Pass};
+use super::{Found, Match, Own, Pass, RuleSet};
 use crate::site::Matcher;
 use crate::store::Pick;
 use crate::wait::{ErrorKind, Identity, Place, Waiter, Within};
@@ -28,7 +28,7 @@ struct Busy {
 #[derive(Default)]
 pub(super) struct Readers {
     /// The rules that cannot start, because of a state in the word.
-    pub(super) blocked: SmallVec<[usize; 4]>,
+    pub(super) blocked: RuleSet,
     /// The states that those would take or keep.
     wanted: u64,
     /// Whether some match has been set aside.
@@ -64,6 +64,16 @@ impl Matcher<'_> {
         !self.busy(rule, picks, found).is_empty()
     }
 
+    /// Whether a rule's match may have to be set aside.
+    #[inline]
+    pub(super) fn may_meet_readers(&self, pass: &Pass, rule: usize) -> bool {
+        let rule = &self.soup().table.rules[rule];
+        rule.meets_readers
+            && (pass.readers.are_awaited
+                || self.word().any(rule.blockers)
+                || rule.takes.iter().any(|take| take.waits_for_readers))
+    }
+
     /// Sets a match aside, if it has to wait for readers or behind one that does. Also says whether
     /// one of them is a body that a call is made `within`.
     pub(super) fn set_aside(
@@ -79,7 +89,7 @@ impl Matcher<'_> {
             self.busy(number, &next.picks, &next.found),
         );
         if word.any(rule.blockers) || rule.reads & readers.wanted != 0 {
-            readers.blocked.push(number);
+            readers.blocked.insert(number);
             readers.wanted |= rule.claims & table.read_bits;
         } else if busy.is_empty() {
             return None;
@@ -99,50 +109,48 @@ impl Matcher<'_> {
         Some(is_own)
     }
 
-    /// The match of a call from inside a reader, when a pass has found no other. If the call has
-    /// one but for its own body, it gets `Deadlock`. Returns `Err` if the pass must look again.
+    /// Finds the match of a call from inside a reader, when a pass has found no other. If the call
+    /// has one but for its own body, it gets `Deadlock`. Returns `None` if the pass must look again.
     #[cold]
-    pub(super) fn serve_inner(&mut self, pass: &mut Pass) -> Result<Option<Match>, ()> {
+    pub(super) fn serve_inner(&mut self, pass: &mut Pass, next: &mut Match) -> Option<bool> {
         let calls = self.soup_mut().inner_calls();
         // The matcher's own call may join them before the pass is next asked.
         if mem::take(&mut pass.readers.has_tried_inner) || calls.is_empty() {
-            return Ok(None);
+            return Some(false);
         }
         let rules = self.rules;
         for call in calls {
-            let next = self.match_inner(pass, &call);
+            let is_found = self.match_inner(pass, &call, next);
             self.soup_mut().restore(rules);
-            if next.is_some() {
-                return Ok(next);
+            if is_found {
+                return Some(true);
             }
         }
         pass.readers.has_tried_inner = true;
-        Err(())
+        None
     }
 
-    fn match_inner(&mut self, outer: &Pass, call: &Arc<Waiter>) -> Option<Match> {
-        let (table, rules, channel) = (self.soup().table, self.rules, call.channel);
+    fn match_inner(&mut self, outer: &Pass, call: &Arc<Waiter>, next: &mut Match) -> bool {
+        let (rules, channel) = (self.rules, call.channel);
         let state = call.lock();
         let (Place::Stored(was), Some(within)) = (state.place, state.within.clone()) else {
-            return None;
+            return false;
         };
         drop(state);
         self.soup_mut().restore(rules);
         let pick = Pick::one(was.age, self.soup().store(channel).relocate(was));
-        let alone = (table.channels[channel].rules.iter().copied())
-            .filter(|&rule| table.rules[rule].demand(channel) == 1);
         let (mut pass, mut is_deadlock) = (Pass::default(), false);
         pass.held.clone_from(&outer.held);
-        while let Some(next) = self.first(&mut pass, alone.clone(), Own { channel, pick }) {
-            match self.set_aside(&mut pass, &next, Some(&within)) {
+        while self.first(&mut pass, Own { channel, pick }, next) {
+            match self.set_aside(&mut pass, next, Some(&within)) {
                 Some(is_own) => is_deadlock |= is_own,
-                None => return Some(next),
+                None => return true,
             }
         }
         if is_deadlock {
             self.soup_mut()
                 .expel(channel, pick.slot, ErrorKind::Deadlock);
         }
-        None
+        false
     }
 }

@@ -166,11 +166,10 @@ impl Matcher<'_> {
     ) -> bool {
         let described = &self.soup().table.rules[rule];
         let picks = &mut picks[..described.parts];
-        if let Some(part) = self.start_for(described, own) {
-            let take = described
-                .takes
-                .iter()
-                .find(|take| take.channel == own.channel);
+        if !own.is_of(Own::NONE.channel)
+            && let Some(part) = self.start_for(described, own)
+        {
+            let take = (described.takes.iter()).find(|take| take.channel == own.channel);
             let is_member = |index| {
                 self.soup()
                     .store(own.channel)
@@ -179,10 +178,27 @@ impl Matcher<'_> {
             if take.and_then(|take| take.index).is_none_or(is_member) {
                 self.rules.search(self, rule, part, own.pick, picks, found);
             }
+            found.has_searched_from_own = true;
             return found.is_some();
         }
 
-        let mut best = None;
+        let seeds = &self.soup().seeds[rule];
+        if let ([only], true) = (&seeds.fresh[..], seeds.fruitful.is_empty()) {
+            let left = self.search_seed(rule, *only, picks, found);
+            let fresh = &mut self.soup_mut().seeds[rule].fresh;
+            match left {
+                Some(seed) => fresh[0] = seed,
+                None => fresh.clear(),
+            }
+        } else if !seeds.is_empty() {
+            self.search_seeds(rule, picks, found);
+        }
+        found.is_some()
+    }
+
+    #[inline(never)]
+    fn search_seeds(&mut self, rule: usize, picks: &mut [Pick], found: &mut Found) {
+        let (described, mut best) = (&self.soup().table.rules[rule], None);
         self.soup_mut().seeds[rule].merge_fresh();
         while let Some(seed) = self.soup_mut().seeds[rule].pop(picks, found) {
             best = match best {
@@ -197,7 +213,6 @@ impl Matcher<'_> {
         let fresh = &mut self.soup_mut().seeds[rule].fresh;
         fresh.shrink_to(FEW);
         fresh.extend(best);
-        found.is_some()
     }
 
     /// Whether a match has the oldest molecule of each part's channel. The few seeds that are left
@@ -249,11 +264,35 @@ impl Matcher<'_> {
         picks: &mut [Pick],
         found: &mut Found,
     ) -> Option<Seed> {
-        let Some(part) = seed.part else {
-            self.rules
-                .search(self, rule, None, Pick::NONE, picks, found);
-            return found.is_some().then_some(seed);
-        };
+        if let Some(part) = seed.part {
+            if !(seed.is_wide() && self.is_indexed_for_states(rule)) {
+                return self.search_molecules(rule, part, seed, picks, found);
+            }
+            (seed.part, seed.hash) = (None, 0);
+        }
+        (self.rules).search(self, rule, None, Pick::NONE, picks, found);
+        found.is_some().then_some(seed)
+    }
+
+    /// Whether the rule's one part is compared with its states, through an ordered index. A search
+    /// from those is then quicker than one from each of many molecules.
+    fn is_indexed_for_states(&self, rule: usize) -> bool {
+        let (table, described) = (self.soup().table, &self.soup().table.rules[rule]);
+        let mut orders = table.channels[described.takes[0].channel].orders.iter();
+        described.parts == 1
+            && !described.needs_seed
+            && orders.any(|order| order.rule == rule && order.comparison.is_some())
+    }
+
+    /// [`search_seed`](Self::search_seed), for one that has a part.
+    fn search_molecules(
+        &self,
+        rule: usize,
+        part: usize,
+        mut seed: Seed,
+        picks: &mut [Pick],
+        found: &mut Found,
+    ) -> Option<Seed> {
         let take = &self.soup().table.rules[rule].takes[part];
         let store = self.soup().store(take.channel);
         if !seed.is_wide()
@@ -325,6 +364,7 @@ impl Matcher<'_> {
     }
 
     /// Where the search for a match with `own` starts, if that is one of the rule's parts.
+    #[inline]
     pub(super) fn start_for(&self, rule: &Rule, own: Own) -> Option<Option<usize>> {
         let parts = &rule.takes[..rule.parts];
         let part = parts.iter().position(|take| take.channel == own.channel)?;

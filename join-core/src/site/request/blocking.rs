@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::enter::{enter, leave, revisit, try_enter};
-use super::{Called, Outcome, Patience, Unsent, nested};
+use super::{Outcome, Patience, Unsent, nested, unpack};
 use crate::site::settle::settle_now;
 use crate::site::word::{OFFERED, STALE};
 use crate::site::{Site, agenda, frames};
@@ -13,16 +13,16 @@ use crate::sync::ThreadToken;
 use crate::sync::backoff::Backoff;
 use crate::wait::{Caller, ErrorKind, News, Verdict, Waiter};
 
-pub(crate) fn wait(
+pub(super) fn wait(
     site: Site<'_>,
     channel: usize,
     mut outcome: Outcome,
     call: &mut dyn Unsent,
     patience: Patience,
-) -> Called {
+) -> Verdict {
     let deadline = patience.deadline();
-    if let Some(ended) = Called::after(outcome).or_else(|| nested::refusal(site, channel)) {
-        return ended;
+    if let Some(kind) = nested::refusal(site, channel) {
+        return Err(kind);
     }
     let (table, described) = (site.table(), &site.table().channels[channel]);
     // A call has to be in the soup for another call to find it, or for its rank to count.
@@ -41,8 +41,8 @@ pub(crate) fn wait(
             break;
         }
         outcome = call.attempt();
-        if let Some(ended) = Called::after(outcome) {
-            return ended;
+        if let Some(verdict) = outcome.verdict() {
+            return verdict;
         }
     }
     let waiter = super::waiter(
@@ -52,9 +52,10 @@ pub(crate) fn wait(
             true => Caller::Nested(ThreadToken::current()),
             false => Caller::Thread,
         },
+        None,
     );
-    let verdict = enter(site, &waiter).and_then(|()| sleep(site, &waiter, deadline, backoff));
-    Called::Ended(waiter, verdict)
+    let verdict = enter(site, &waiter).and_then(|_| sleep(site, &waiter, deadline, backoff));
+    unpack(&waiter, call, verdict)
 }
 
 fn sleep(
@@ -72,7 +73,7 @@ fn sleep(
             mem::replace(&mut backoff, Backoff::before_sleep()),
         ) {
             News::Done(verdict) => return verdict,
-            News::Woken => revisit(site, waiter),
+            News::Woken(place) => revisit(site, waiter, place),
             News::Nothing => {}
         }
         if has_passed(deadline) {
@@ -93,12 +94,10 @@ fn has_passed(deadline: Option<Instant>) -> bool {
     deadline.is_some_and(|deadline| Instant::now() >= deadline)
 }
 
-pub(crate) fn try_now(site: Site<'_>, outcome: Outcome, call: &mut dyn Unsent) -> Called {
+pub(super) fn try_now(site: Site<'_>, outcome: Outcome, call: &mut dyn Unsent) -> Verdict {
     let is_lacking = matches!(outcome, Outcome::Lacking | Outcome::Unmatched);
-    if let Some(ended) = Called::after(outcome) {
-        return ended;
-    } else if is_lacking && !agenda::is_pending() {
-        return Called::Here(Err(ErrorKind::WouldBlock));
+    if is_lacking && !agenda::is_pending() {
+        return Err(ErrorKind::WouldBlock);
     }
     // Older requests go first, and inside a body they include what the body has sent. A try that
     // finds some has them run, so the second sees what they leave.
@@ -106,7 +105,7 @@ pub(crate) fn try_now(site: Site<'_>, outcome: Outcome, call: &mut dyn Unsent) -
         settle_now(site, None);
     }
     let was_busy = !is_lacking && site.core.peek().any(STALE | OFFERED);
-    let waiter = super::waiter(site, call, Caller::Served);
+    let waiter = super::waiter(site, call, Caller::Served, None);
     let mut entered = try_enter(site, &waiter);
     if was_busy && entered == Err(ErrorKind::WouldBlock) && !nested::is_deep() {
         settle_now(site, None);
@@ -115,5 +114,5 @@ pub(crate) fn try_now(site: Site<'_>, outcome: Outcome, call: &mut dyn Unsent) -
     let verdict = entered.and_then(|()| {
         give_up(site, &waiter, ErrorKind::WouldBlock).unwrap_or_else(|| waiter.collect())
     });
-    Called::Ended(waiter, verdict)
+    unpack(&waiter, call, verdict)
 }

@@ -1,19 +1,21 @@
 //! A request that its first attempt did not take.
 
-pub(crate) mod blocking;
+mod blocking;
 mod enter;
 pub(crate) mod idle;
 mod nested;
-pub(crate) mod polling;
+mod polling;
 pub(crate) mod sending;
 
 use std::sync::Arc;
+use std::task::{Poll, Waker};
 use std::time::{Duration, Instant};
 
 use super::arrivals::Arrival;
-use super::{Matcher, Site, readers};
+use super::{Matcher, Rules, Site, frames, readers};
 use crate::store::Cells;
-use crate::wait::{Caller, ErrorKind, Verdict, Waiter};
+use crate::sync::mismatch;
+use crate::wait::{Arriving, Caller, ErrorKind, State, Verdict, Waiter};
 
 /// How an attempt ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,7 +41,11 @@ pub(crate) trait Unsent {
     fn attempt(&mut self) -> Outcome;
 
     /// Moves a call's arguments to a new waiter.
-    fn waiter(&mut self, caller: Caller) -> Arc<Waiter>;
+    fn waiter(&mut self, arrival: Arriving) -> Arc<Waiter>;
+
+    /// Exchanges the sender's place for the reply with the waiter's or, if no reaction has taken
+    /// the call, its place for the arguments.
+    fn exchange(&mut self, state: &mut State);
 
     /// Moves a msg's arguments to the soup.
     fn store(&mut self, matcher: &mut Matcher<'_>);
@@ -49,29 +55,83 @@ pub(crate) trait Unsent {
 }
 
 /// Moves a call's arguments to a new waiter, which knows what the bodies that wait for it read.
-fn waiter(site: Site<'_>, call: &mut dyn Unsent, caller: Caller) -> Arc<Waiter> {
-    let waiter = call.waiter(caller);
-    if let Some(within) = readers::within(site) {
-        waiter.lock().within = Some(within);
+fn waiter(
+    site: Site<'_>,
+    call: &mut dyn Unsent,
+    caller: Caller,
+    waker: Option<Waker>,
+) -> Arc<Waiter> {
+    let within = frames::is_nested().then(|| readers::within(site)).flatten();
+    call.waiter(Arriving {
+        caller,
+        waker,
+        within,
+    })
+}
+
+/// How a call is made.
+#[derive(Clone, Copy)]
+pub(crate) enum Manner<'w> {
+    Wait(Patience),
+    TryNow,
+    Poll(&'w Waker),
+}
+
+/// What a caller does next. All but the first are for a future that waits.
+#[derive(Clone, Copy)]
+pub(crate) enum Step<'w> {
+    /// It goes on from its first attempt.
+    First(Outcome, Manner<'w>),
+    Poll(&'w Waker),
+    /// It times out, unless the reply has come or is sure to.
+    TimeOut,
+    /// It is dropped. A reply is dropped with it.
+    Abandon,
+}
+
+/// Takes a step with a call on `channel`. A future has a `waiter` for as long as this is pending;
+/// afterwards `call` has the reply, or the arguments if no reaction took them.
+#[inline(never)]
+pub(crate) fn resume(
+    rules: &dyn Rules,
+    channel: usize,
+    step: Step<'_>,
+    waiter: &mut Option<Arc<Waiter>>,
+    call: &mut dyn Unsent,
+) -> Poll<Verdict> {
+    let site = Site::of(rules);
+    let polled = match (step, &*waiter) {
+        (Step::First(outcome, manner), _) => match (outcome.verdict(), manner) {
+            (Some(verdict), _) => Poll::Ready(verdict),
+            (_, Manner::Wait(patience)) => {
+                Poll::Ready(blocking::wait(site, channel, outcome, call, patience))
+            }
+            (_, Manner::TryNow) => Poll::Ready(blocking::try_now(site, outcome, call)),
+            (_, Manner::Poll(waker)) => polling::start(site, channel, outcome, call, waker, waiter),
+        },
+        (_, None) => mismatch(),
+        (Step::Poll(waker), Some(waiter)) => polling::poll(site, waiter, waker, call),
+        (Step::TimeOut, Some(waiter)) => polling::time_out(site, waiter, call),
+        (Step::Abandon, Some(waiter)) => Poll::Ready(polling::abandon(site, waiter, call)),
+    };
+    if polled.is_ready() {
+        *waiter = None;
     }
-    waiter
+    polled
 }
 
-/// How far a call has got.
-pub(crate) enum Called {
-    /// It has ended, and its arguments or its reply are with its sender.
-    Here(Verdict),
-    /// It has ended, and they are in the waiter.
-    Ended(Arc<Waiter>, Verdict),
-    Waiting(Arc<Waiter>),
+/// Gives a call that has ended in its waiter back to its caller.
+fn unpack(waiter: &Waiter, call: &mut dyn Unsent, verdict: Verdict) -> Verdict {
+    call.exchange(&mut waiter.lock());
+    verdict
 }
 
-impl Called {
-    /// For an attempt after which there is nothing left to try.
-    fn after(outcome: Outcome) -> Option<Self> {
-        match outcome {
-            Outcome::Taken => Some(Self::Here(Ok(()))),
-            Outcome::Panicked => Some(Self::Here(Err(ErrorKind::Panicked))),
+impl Outcome {
+    /// That of a call, if there is nothing left to try.
+    fn verdict(self) -> Option<Verdict> {
+        match self {
+            Self::Taken => Some(Ok(())),
+            Self::Panicked => Some(Err(ErrorKind::Panicked)),
             _ => None,
         }
     }

@@ -4,7 +4,6 @@ use std::time::{Duration, Instant};
 
 use smallvec::SmallVec;
 
-use super::Called;
 use crate::site::settle::{clear_agenda, settle_now};
 use crate::site::table::{Kind, Rule, Take};
 use crate::site::{Site, frames};
@@ -36,14 +35,15 @@ pub(super) fn running(site: Site<'_>) -> SmallVec<[&'static Rule; 4]> {
 }
 
 /// How a call on `channel` that has to wait must fail at once, if it must.
-pub(super) fn refusal(site: Site<'_>, channel: usize) -> Option<Called> {
+#[inline]
+pub(super) fn refusal(site: Site<'_>, channel: usize) -> Option<ErrorKind> {
     let is_deadlock = || frames::is_nested() && is_deadlock(site, channel);
     let refusal = site.core.peek().refusal(&site.table().channels[channel]);
-    let kind = refusal.or_else(|| is_deadlock().then_some(ErrorKind::Deadlock))?;
-    Some(Called::Here(Err(kind)))
+    refusal.or_else(|| is_deadlock().then_some(ErrorKind::Deadlock))
 }
 
 /// Whether every rule for a call on `channel` waits for a reaction on this thread's stack.
+#[inline(never)]
 fn is_deadlock(site: Site<'_>, channel: usize) -> bool {
     let (table, running) = (site.table(), running(site));
     let is_state = |channel: usize| table.channels[channel].kind == Kind::State;
@@ -67,6 +67,7 @@ fn is_deadlock(site: Site<'_>, channel: usize) -> bool {
 
 /// Runs what this thread has put off, since the call may depend on it: what its bodies have sent,
 /// and the reactions that were left when those bodies started.
+#[inline]
 pub(super) fn flush() {
     if frames::is_nested() {
         clear_agenda();

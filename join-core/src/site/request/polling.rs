@@ -4,88 +4,113 @@ use std::sync::Arc;
 use std::task::{Poll, Waker};
 
 use super::blocking::give_up;
-use super::enter::{enter, leave, revisit};
-use super::{Called, Outcome, Unsent, nested};
+use super::enter::{Entered, enter, leave, revisit};
+use super::{Outcome, Unsent, nested, unpack};
 use crate::site::Site;
 use crate::sync::ThreadToken;
 use crate::sync::backoff::Backoff;
-use crate::wait::{Caller, ErrorKind, News, Verdict, Waiter};
+use crate::wait::{Caller, ErrorKind, News, Place, Verdict, Waiter};
 
 /// How often one poll goes back to the matcher before it lets other tasks run.
 const REVISITS: usize = 4;
 
-/// The rest of a first poll.
-pub(crate) fn start(
+/// The rest of a first poll. The future has its `waiter` before a waker can panic, so that dropping
+/// it then takes the call out.
+pub(super) fn start(
     site: Site<'_>,
     channel: usize,
     mut outcome: Outcome,
     call: &mut dyn Unsent,
     waker: &Waker,
-) -> Called {
-    if let Some(ended) = Called::after(outcome).or_else(|| nested::refusal(site, channel)) {
-        return ended;
+    waiter: &mut Option<Arc<Waiter>>,
+) -> Poll<Verdict> {
+    if let Some(kind) = nested::refusal(site, channel) {
+        return Poll::Ready(Err(kind));
     }
     // Spinning holds up the runtime's other tasks, so it is only for a thread that is on the site
     // now and about to leave.
-    let mut backoff = Backoff::keep_away();
-    let is_busy = || site.core.peek().is_busy();
-    while (outcome == Outcome::Contended || (outcome == Outcome::Lacking && is_busy()))
-        && backoff.pause()
-    {
-        outcome = call.attempt();
-        if let Some(ended) = Called::after(outcome) {
-            return ended;
-        }
-    }
-    let waiter = super::waiter(site, call, Caller::Task(ThreadToken::current()));
-    if let Err(kind) = enter(site, &waiter) {
-        return Called::Ended(waiter, Err(kind));
-    }
-    // A waker's `clone` may panic, and the call must not stay behind.
-    let guard = Abandon(site, &waiter);
-    let polled = poll(site, &waiter, waker);
-    std::mem::forget(guard);
-    match polled {
-        Poll::Ready(verdict) => Called::Ended(waiter, verdict),
-        Poll::Pending => Called::Waiting(waiter),
-    }
-}
-
-struct Abandon<'a>(Site<'a>, &'a Arc<Waiter>);
-
-impl Drop for Abandon<'_> {
-    fn drop(&mut self) {
-        abandon(self.0, self.1);
-    }
-}
-
-pub(crate) fn poll(site: Site<'_>, waiter: &Arc<Waiter>, waker: &Waker) -> Poll<Verdict> {
-    let mut revisits = 0..REVISITS;
-    loop {
-        match waiter.poll(waker) {
-            News::Done(verdict) => return Poll::Ready(verdict),
-            News::Woken => revisit(site, waiter),
-            News::Nothing => {
-                // A body that polls may block this thread next.
-                nested::flush();
-                return Poll::Pending;
+    let is_busy = |outcome| {
+        outcome == Outcome::Contended || (outcome == Outcome::Lacking && site.core.peek().is_busy())
+    };
+    if is_busy(outcome) {
+        let mut backoff = Backoff::keep_away();
+        while is_busy(outcome) && backoff.pause() {
+            outcome = call.attempt();
+            if let Some(verdict) = outcome.verdict() {
+                return Poll::Ready(verdict);
             }
         }
-        if revisits.next().is_none() && waiter.lock().is_woken() {
-            waker.wake_by_ref();
-            return Poll::Pending;
+    }
+    let caller = Caller::Task(ThreadToken::current());
+    let waiter = waiter.insert(super::waiter(site, call, caller, Some(waker.clone())));
+    match enter(site, waiter) {
+        Err(kind) => Poll::Ready(unpack(waiter, call, Err(kind))),
+        Ok(Entered::Eventfully) => poll(site, waiter, waker, call),
+        Ok(Entered::Quietly) => {
+            // A body that polls may block this thread next.
+            nested::flush();
+            Poll::Pending
         }
     }
 }
 
-/// Times out, unless the reply has come or is sure to.
-pub(crate) fn time_out(site: Site<'_>, waiter: &Arc<Waiter>) -> Poll<Verdict> {
-    give_up(site, waiter, ErrorKind::TimedOut).map_or(Poll::Pending, Poll::Ready)
+/// A later poll. If it is ready, `call` has the reply or the arguments.
+pub(super) fn poll(
+    site: Site<'_>,
+    waiter: &Arc<Waiter>,
+    waker: &Waker,
+    call: &mut dyn Unsent,
+) -> Poll<Verdict> {
+    for _ in 0..REVISITS {
+        let Some((news, mut state)) = waiter.poll(waker) else {
+            nested::flush();
+            return Poll::Pending;
+        };
+        match news {
+            News::Done(verdict) => {
+                call.exchange(&mut state);
+                return Poll::Ready(verdict);
+            }
+            // Nothing is kept for it, so it tries as a new call would.
+            News::Woken(Place::Released) => {
+                call.exchange(&mut state);
+                state.place = Place::Outside;
+                drop(state);
+                site.core.note_return(waiter.channel);
+                if let Some(verdict) = call.attempt().verdict() {
+                    return Poll::Ready(verdict);
+                }
+                call.exchange(&mut waiter.lock());
+                revisit(site, waiter, Place::Outside);
+            }
+            News::Woken(place) => {
+                drop(state);
+                revisit(site, waiter, place);
+            }
+            News::Nothing => {}
+        }
+    }
+    if let Some(verdict) = waiter.verdict() {
+        return Poll::Ready(unpack(waiter, call, verdict));
+    }
+    waker.wake_by_ref();
+    Poll::Pending
 }
 
-/// For a future that is dropped.
-pub(crate) fn abandon(site: Site<'_>, waiter: &Arc<Waiter>) {
+pub(super) fn time_out(
+    site: Site<'_>,
+    waiter: &Arc<Waiter>,
+    call: &mut dyn Unsent,
+) -> Poll<Verdict> {
+    let verdict = give_up(site, waiter, ErrorKind::TimedOut);
+    verdict.map_or(Poll::Pending, |verdict| {
+        Poll::Ready(unpack(waiter, call, verdict))
+    })
+}
+
+pub(super) fn abandon(site: Site<'_>, waiter: &Arc<Waiter>, call: &mut dyn Unsent) -> Verdict {
     if waiter.abandon() {
         leave(site, waiter);
     }
+    unpack(waiter, call, Ok(()))
 }

@@ -3,19 +3,20 @@
 use super::{Outcome, Unsent, enqueue};
 use crate::site::arrivals::Arrival;
 use crate::site::settle::{go_on, settle};
-use crate::site::{Matcher, Site};
+use crate::site::{Matcher, Rules, Site};
 use crate::store::Cells;
 use crate::sync::ThreadToken;
 use crate::sync::backoff::Backoff;
 use crate::wait::Verdict;
 
+#[cold]
 pub(crate) fn send(
-    site: Site<'_>,
+    rules: &dyn Rules,
     channel: usize,
     mut outcome: Outcome,
     msg: &mut dyn Unsent,
 ) -> Verdict {
-    let mut backoff = Backoff::before_queueing();
+    let (site, mut backoff) = (Site::of(rules), Backoff::before_queueing());
     while outcome == Outcome::Contended && backoff.pause() {
         outcome = msg.attempt();
     }
@@ -64,7 +65,9 @@ pub(crate) fn queue(site: Site<'_>, channel: usize, value: Cells) {
 /// Runs what a molecule that has just been added to `channel` may have enabled.
 pub(crate) fn follow_up(mut matcher: Matcher<'_>, channel: usize) {
     matcher.soup_mut().last_sender = ThreadToken::current();
-    if matcher.is_quiet_for(channel) {
+    let is_quiet =
+        matcher.was_settled && !(matcher.soup().has_offers() || matcher.soup().has_fault());
+    if is_quiet && matcher.lacks_partners(channel) {
         settle(matcher.site(), matcher.release());
     } else {
         go_on(matcher);
@@ -72,14 +75,13 @@ pub(crate) fn follow_up(mut matcher: Matcher<'_>, channel: usize) {
 }
 
 impl Matcher<'_> {
-    /// Whether the site is settled although `channel` has one more molecule, as far as the word
-    /// can tell.
-    pub(super) fn is_quiet_for(&self, channel: usize) -> bool {
-        let (soup, table) = (self.soup(), self.site().table());
+    /// Whether none of a channel's rules can react, as far as the word can tell, even with one more
+    /// of its molecules.
+    #[inline]
+    pub(super) fn lacks_partners(&self, channel: usize) -> bool {
+        let table = self.site().table();
         let present = self.word().0 | table.channels[channel].bit;
         let mut rules = table.channels[channel].rules.iter();
-        self.was_settled
-            && !(soup.has_offers() || soup.has_fault())
-            && rules.all(|&rule| table.rules[rule].needs & !present != 0)
+        rules.all(|&rule| table.rules[rule].needs & !present != 0)
     }
 }

@@ -117,6 +117,12 @@ impl Snapshot {
             .unwrap_or(in_word.into())
     }
 
+    /// Whether the rule leaves the channel's molecules in the soup while it runs.
+    fn only_reads(&self, rule: &Rule, channel: usize) -> bool {
+        let bit = self.table.channels[channel].bit & self.table.state_bits;
+        rule.claims & bit == 0 && !rule.collides(channel, true)
+    }
+
     fn lack(&self, rule: &Rule, channel: usize) -> Option<String> {
         let there = self.stocks[channel].count;
         let missing = self
@@ -128,9 +134,9 @@ impl Snapshot {
             _ => format!("{missing} more of {}", self.show(channel, 1)),
         };
         let is_in_use = !self.table.channels[channel].kind.is_request()
-            && self
-                .running_rules()
-                .any(|(running, _)| self.need(running, channel) > 0);
+            && self.running_rules().any(|(running, _)| {
+                self.need(running, channel) > 0 && !self.only_reads(running, channel)
+            });
         Some(if is_in_use {
             format!("{lack} (in use by a running reaction)")
         } else {

@@ -1,5 +1,6 @@
 //! Waiting calls in the soup. A channel of calls stores their waiters.
 
+use std::mem;
 use std::sync::Arc;
 
 use super::Soup;
@@ -7,7 +8,7 @@ use crate::site::Rules;
 use crate::store::{Pick, Slot};
 use crate::sync::ThreadToken;
 use crate::sync::sent::sent;
-use crate::wait::{Caller, Place, State, Waiter};
+use crate::wait::{Caller, Place, Waiter};
 
 impl Soup {
     #[inline]
@@ -16,14 +17,20 @@ impl Soup {
     }
 
     /// Puts a call in the soup, or brings a woken one back. Returns where it is, unless its key
-    /// has panicked and it has been turned away.
-    pub(crate) fn add_call(&mut self, rules: &dyn Rules, waiter: &Arc<Waiter>) -> Option<Pick> {
+    /// has panicked and it has been turned away. `searched` is as for `note_arrival`.
+    pub(crate) fn add_call(
+        &mut self,
+        rules: &dyn Rules,
+        waiter: &Arc<Waiter>,
+        searched: u64,
+    ) -> Option<Pick> {
         let (to, mut state) = (self.channels[waiter.channel].address, waiter.lock());
         let (pick, is_new) = match state.place {
             Place::Outside | Place::Released => {
                 if let Place::Released = state.place {
                     self.gauges.channels[to.channel].add_released(-1);
                 }
+                self.offers.threads += usize::from(waiter.is_of_a_thread);
                 if to.is_timed {
                     self.read_clock();
                 }
@@ -43,21 +50,20 @@ impl Soup {
             self.nested.retain(|nested| nested.lock().is_waiting());
             self.nested.push(Arc::clone(waiter));
         }
-        if is_new {
-            self.admit(rules, to, pick);
-        } else {
-            self.note_arrival(to, pick, 0);
+        if is_new && !self.index(rules, to, pick) {
+            return None;
         }
-        self.store(to.channel).is_visible(pick.slot).then_some(pick)
+        self.note_arrival(to, pick, searched);
+        Some(pick)
     }
 
     /// Removes every trace of a call.
     pub(crate) fn remove_waiter(&mut self, waiter: &Waiter) {
-        self.forget(waiter.channel, &mut waiter.lock());
-    }
-
-    pub(super) fn forget(&mut self, channel: usize, state: &mut State) {
-        let slot = match std::mem::replace(&mut state.place, Place::Outside) {
+        let (channel, place) = (
+            waiter.channel,
+            mem::replace(&mut waiter.lock().place, Place::Outside),
+        );
+        let slot = match place {
             Place::Outside => return,
             Place::Released => return self.gauges.channels[channel].add_released(-1),
             Place::Stored(was) => self.store(channel).relocate(was),
@@ -67,7 +73,9 @@ impl Soup {
     }
 
     pub(crate) fn take_call(&mut self, channel: usize, slot: Slot) -> Arc<Waiter> {
-        self.take(self.channels[channel].address, slot)
+        let waiter: Arc<Waiter> = self.take(self.channels[channel].address, slot);
+        self.offers.threads -= usize::from(waiter.is_of_a_thread);
+        waiter
     }
 
     /// Takes a call out of the matching while its caller is woken. It keeps its age.
@@ -104,6 +112,6 @@ impl Soup {
     /// Whether `thread` is waiting inside a body, and so cannot poll a future.
     pub(super) fn is_blocked(&mut self, thread: ThreadToken) -> bool {
         let is_on_it = |nested: &Arc<Waiter>| nested.lock().caller == Caller::Nested(thread);
-        self.has_nested_calls() && self.nested.iter().any(is_on_it)
+        !self.nested.is_empty() && self.has_nested_calls() && self.nested.iter().any(is_on_it)
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Soup;
 use crate::store::{Age, Pick, Slot};
-use crate::wait::{ErrorKind, Place, Verdict, WaitList};
+use crate::wait::{ErrorKind, Place, Verdict, WaitList, Wakeup};
 
 impl Soup {
     /// Has the site poisoned: a state is there twice, or user code has panicked over `suspects`.
@@ -48,7 +48,7 @@ impl Soup {
     }
 
     pub(crate) fn conclude(&mut self, list: &mut WaitList, verdict: Verdict) {
-        list.conclude(verdict, &mut self.chores.to_wake);
+        list.conclude(verdict, |waiter| self.wake(Wakeup::Waiter(waiter)));
         self.has_chores = true;
     }
 
@@ -61,7 +61,7 @@ impl Soup {
             state.refuse(kind);
             state.place = Place::Outside;
             drop(state);
-            self.wake(waiter);
+            self.wake(Wakeup::Waiter(waiter));
         } else {
             let value = self.take_boxed(channel, slot);
             self.chores.to_drop.push(value);

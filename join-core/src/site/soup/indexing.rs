@@ -3,22 +3,30 @@
 use super::{Address, Soup};
 use crate::site::choose::Seed;
 use crate::site::table::{Probe, Seeding};
-use crate::site::{Rules, Word};
+use crate::site::{Own, Rules, Word};
 use crate::store::{Age, Entered, Entry, Pick, Slot};
 
 impl Soup {
     /// Indexes a molecule that has just been stored, and makes it a seed.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn admit_here(&mut self, rules: &dyn Rules, to: Address, pick: Pick) {
+        if self.index(rules, to, pick) {
+            self.note_arrival(to, pick, 0);
+        }
+    }
+
+    /// Returns false if the molecule has been turned away.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn index(&mut self, rules: &dyn Rules, to: Address, pick: Pick) -> bool {
         for index in 0..to.indexes {
             let entry = rules.inspect(self, to.channel, index, pick.slot);
             if !entry.has_panicked() {
                 self.enter(rules, to, index, pick, entry);
             } else if self.turns_away(to.channel, index, pick) {
-                return;
+                return false;
             }
         }
-        self.note_arrival(to, pick, 0);
+        true
     }
 
     #[inline(never)]
@@ -123,6 +131,15 @@ impl Soup {
         self.reorder(to, pick.slot, true);
         if searched != u64::MAX && Word(self.summary).is_alerted(to.partners) {
             self.sow_arrival(to.channel, pick, searched);
+        }
+    }
+
+    /// For a call that has been added as if every search had been made.
+    #[inline]
+    pub(crate) fn sow_call(&mut self, call: Own, searched: u64) {
+        let arrivals = self.table.channels[call.channel].arrivals.len();
+        if (searched.trailing_ones() as usize) < arrivals {
+            self.sow_arrival(call.channel, call.pick, searched);
         }
     }
 

@@ -30,7 +30,7 @@ use super::word::EXPECTING;
 use crate::host::executor::Surroundings;
 use crate::store::{Age, Cells, Secret, Store};
 use crate::sync::{Mutex, ThreadToken};
-use crate::wait::{WaitList, Waiter, Waiters};
+use crate::wait::{WaitList, Waiter, Wakeup};
 
 /// A site's stored molecules, and what the matcher remembers about them.
 pub struct Soup {
@@ -85,13 +85,13 @@ struct Stock {
 /// User code that the matcher must not run under the flag.
 #[derive(Default)]
 pub(super) struct Chores {
-    to_wake: Waiters,
+    to_wake: SmallVec<[Wakeup; 2]>,
     to_drop: Vec<Cells>,
 }
 
 impl Chores {
     pub(super) fn run(self) {
-        self.to_wake.iter().for_each(|waiter| waiter.wake());
+        self.to_wake.into_iter().for_each(Wakeup::deliver);
     }
 }
 
@@ -204,8 +204,9 @@ impl Soup {
     }
 
     /// Has a caller woken once the flag has been given up.
-    fn wake(&mut self, waiter: Arc<Waiter>) {
-        self.chores.to_wake.push(waiter);
+    #[inline]
+    fn wake(&mut self, wakeup: Wakeup) {
+        self.chores.to_wake.push(wakeup);
         self.has_chores = true;
     }
 

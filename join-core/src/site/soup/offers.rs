@@ -5,7 +5,8 @@
 //! thread overtake a sleeping one. An *offer* is the matcher's note of such a wake-up.
 //!
 //! - Younger requests that want the same molecules are *held* behind it.
-//! - A call that comes in person overtakes it, unless a msg is held.
+//! - A call that comes in person overtakes it, unless a msg is held. So does any other request, if
+//!   only futures wait.
 //! - A future may never be polled, so its offer *lapses* when a request that arrived later wants
 //!   the molecules.
 //! - A future that has lost its turn once gets a *firm* offer, which is not overtaken and does not
@@ -38,6 +39,10 @@ pub(super) struct Offers {
     /// Channels whose calls are all held behind an offer on the same channel. Their bits are left
     /// out of the word, so that the calls that overtake them publish without matching.
     pub(super) muted: u64,
+    /// Whether the last pass has left a request behind an offer that a call may not overtake.
+    holds_a_msg: bool,
+    /// How many of the calls in the soup are those of threads.
+    pub(super) threads: usize,
 }
 
 struct Offer {
@@ -45,24 +50,36 @@ struct Offer {
     rule: &'static Rule,
     /// The call's age.
     call: Age,
-    /// The age of the rule's oldest request.
-    rank: Age,
-    /// Requests younger than this arrived after the wake-up.
-    made: Age,
+    choice: Choice,
+    /// It lapses for a request that is younger than this, and so has come after the wake-up.
+    lapses_after: Age,
     /// For a future, the thread that last polled it.
     task: Option<ThreadToken>,
     firm: bool,
 }
 
-impl Offer {
-    fn lapses_for(&self, request: Age) -> bool {
-        self.task.is_some() && !self.firm && request > self.made
+/// The offers that a choice has ahead of it: all of them, or only the firm ones.
+#[derive(Clone, Copy)]
+struct Ahead {
+    rule: &'static Rule,
+    rank: Age,
+    firm_only: bool,
+}
+
+impl Ahead {
+    #[inline]
+    fn has(self, offer: &Offer) -> bool {
+        offer.choice.rank <= self.rank
+            && (offer.firm || !self.firm_only)
+            && (ptr::eq(offer.rule, self.rule) || offer.rule.competes_with(self.rule))
     }
 }
 
 impl Offers {
     pub(super) fn retract(&mut self, call: Age) {
-        self.open.retain(|offer| offer.call != call);
+        if let Some(place) = self.open.iter().position(|offer| offer.call == call) {
+            self.open.swap_remove(place);
+        }
     }
 
     /// Drops the offers to futures that `thread` would have to poll.
@@ -80,6 +97,12 @@ pub(crate) enum Precedence {
 }
 
 impl Soup {
+    #[inline]
+    pub(crate) fn holds_a_msg(&self) -> bool {
+        self.offers.holds_a_msg
+    }
+
+    #[inline]
     pub(crate) fn has_offers(&self) -> bool {
         !self.offers.open.is_empty()
     }
@@ -87,68 +110,140 @@ impl Soup {
     /// The place in the order that a woken call was offered.
     pub(crate) fn offered_rank(&self, call: Age) -> Age {
         let offer = self.offers.open.iter().find(|offer| offer.call == call);
-        offer.map_or(call, |offer| offer.rank)
+        offer.map_or(call, |offer| offer.choice.rank)
+    }
+
+    fn ahead(&self, choice: Choice, firm_only: bool) -> Ahead {
+        Ahead {
+            rule: &self.table.rules[choice.rule],
+            rank: choice.rank,
+            firm_only,
+        }
     }
 
     /// Whether a choice must wait behind older offers; `firm_only` if its caller is here in person.
+    #[inline]
     pub(crate) fn judge(&mut self, choice: Choice, firm_only: bool) -> Precedence {
-        let rule = &self.table.rules[choice.rule];
-        let in_the_way = |offer: &Offer| {
-            Some(offer.rank) <= choice.rank
-                && (offer.firm || !firm_only)
-                && offer.rule.competes_with(rule)
-        };
-        let ahead = self.offers.open.iter().filter(|offer| in_the_way(offer));
-        if self.has_enough(rule, ahead) {
+        if !self.has_offers() {
             return Precedence::Free;
         }
-        let requests = rule
-            .takes
-            .iter()
-            .filter(|t| self.table.kind(t).is_request());
-        let youngest = requests.filter_map(|take| self.channels[take.channel].store.youngest());
-        let youngest = youngest.map(|pick| pick.age).max().unwrap_or(Age::FIRST);
-        let mut lapsed = None;
+        let ahead = self.ahead(choice, firm_only);
+        match self.shortage(ahead) {
+            None => Precedence::Free,
+            Some(Age::NEVER) => Precedence::Held,
+            Some(_) => self.lapse(ahead),
+        }
+    }
+
+    /// Whether each later match of the same rule is sure to be held.
+    #[inline]
+    pub(crate) fn holds_all_after(&self, choice: Choice) -> bool {
+        // No request is younger than that.
+        let is_lasting = |lapses_after: Age| lapses_after.0 >= self.next_age;
+        self.has_offers()
+            && self
+                .shortage(self.ahead(choice, false))
+                .is_some_and(is_lasting)
+    }
+
+    /// Whether firm offers hold a rule whose only request is new.
+    #[inline]
+    pub(crate) fn holds_newcomers(&self, rule: usize) -> bool {
+        let choice = Choice {
+            rank: Age::NEW,
+            rule,
+        };
+        let requests = (self.table.rules[rule].takes.iter()).filter(|take| take.kind.is_request());
+        self.summary & GATED != 0
+            && requests.count() == 1
+            && self.shortage(self.ahead(choice, true)).is_some()
+    }
+
+    /// Visits rules whose calls are all held, whatever a search would find: each has an offer that
+    /// claims a state, and that no latecomer may make lapse.
+    #[inline]
+    pub(crate) fn for_each_taken_up(&self, mut visit: impl FnMut(usize)) {
+        for offer in &self.offers.open {
+            let rule = offer.rule;
+            let may_be_overtaken =
+                rule.may_be_overtaken && self.table.channels[offer.channel].may_barge();
+            if rule.claims != 0
+                && may_be_overtaken
+                && !rule.has_fallbacks
+                && !self.has_latecomer(offer)
+            {
+                visit(offer.choice.rule);
+            }
+        }
+    }
+
+    /// Whether the offer's rule has a request that would make it lapse.
+    #[inline]
+    fn has_latecomer(&self, offer: &Offer) -> bool {
+        offer.lapses_after.0 < self.next_age
+            && self.youngest_request(offer.rule) > offer.lapses_after
+    }
+
+    fn youngest_request(&self, rule: &Rule) -> Age {
+        let requests = (rule.takes.iter()).filter(|take| take.kind.is_request());
+        let youngest = requests.filter_map(|take| self.store(take.channel).youngest());
+        youngest.map(|pick| pick.age).max().unwrap_or(Age::FIRST)
+    }
+
+    /// Whether the rule only reads, and each call that has a match for it is sure to be woken.
+    #[inline]
+    pub(crate) fn wakes_in_bulk(&self, number: usize, channel: usize) -> bool {
+        let rule = &self.table.rules[number];
+        rule.is_watcher
+            && self.table.channels[channel].rules[0] == number
+            && rule.ranks.is_empty()
+            && rule.absences().next().is_none()
+            && !self.has_offers()
+    }
+
+    /// Drops the offers that are in the way of a latecomer.
+    fn lapse(&mut self, ahead: Ahead) -> Precedence {
+        let (youngest, mut lapsed) = (self.youngest_request(ahead.rule), None);
         self.offers.open.retain(|offer| {
-            let lapses = offer.lapses_for(youngest) && in_the_way(offer);
-            lapsed = lapsed.max(lapses.then_some(offer.made));
+            let lapses = youngest > offer.lapses_after && ahead.has(offer);
+            lapsed = lapsed.max(lapses.then_some(offer.lapses_after));
             !lapses
         });
         lapsed.map_or(Precedence::Held, Precedence::Lapsed)
     }
 
-    /// Whether a rule can be served as well as all the offers `ahead` of it. If there are any, only
-    /// a solo call's can.
-    #[inline]
-    fn has_enough<'o>(&self, rule: &Rule, ahead: impl Iterator<Item = &'o Offer> + Clone) -> bool {
-        let (mut count, mut are_alike) = (0, true);
-        for offer in ahead.clone() {
+    /// `None` if a rule can be served as well as all the offers ahead of it: if there are any, only
+    /// a solo call's can. Otherwise the earliest age after which one of them lapses.
+    fn shortage(&self, ahead: Ahead) -> Option<Age> {
+        let (rule, offers) = (
+            ahead.rule,
+            self.offers.open.iter().filter(|offer| ahead.has(offer)),
+        );
+        let (mut count, mut are_alike, mut is_barred, mut earliest) = (0, true, false, Age::NEVER);
+        for offer in offers.clone() {
             // Counting says nothing about the very molecules that a firm offer's form has selected.
-            if offer.rule.contends_with(rule) || (offer.firm && offer.rule.has_form) {
-                return false;
-            }
-            count += 1;
+            is_barred |= offer.rule.contends_with(rule) || (offer.firm && offer.rule.has_form);
             are_alike &= ptr::eq(offer.rule, rule);
+            (count, earliest) = (count + 1, earliest.min(offer.lapses_after));
         }
-        let Some(solo) = rule.solo_take().filter(|_| (1..BATCH).contains(&count)) else {
-            return count == 0;
+        if count == 0 {
+            return None;
+        }
+        let Some(solo) = rule.solo_take().filter(|_| !is_barred && count < BATCH) else {
+            return Some(earliest);
         };
-        rule.takes
-            .iter()
-            .filter(|take| !(take.is_read && are_alike))
-            .all(
-                |&Take {
-                     channel, needed, ..
-                 }| {
-                    let reserved = if are_alike {
-                        usize::from(channel != solo.channel) * count * rule.demand(channel)
-                    } else {
-                        let others = ahead.clone().filter(|offer| offer.channel != channel);
-                        others.map(|offer| offer.rule.demand(channel)).sum()
-                    };
-                    self.channels[channel].store.len() >= reserved + needed
-                },
-            )
+        let is_short = |take: &Take| {
+            let reserved = match are_alike {
+                true if take.is_read || take.channel == solo.channel => return false,
+                true => count * rule.demand(take.channel),
+                false => {
+                    let others = offers.clone().filter(|offer| offer.channel != take.channel);
+                    others.map(|offer| offer.rule.demand(take.channel)).sum()
+                }
+            };
+            self.store(take.channel).len() < reserved + take.needed
+        };
+        rule.takes.iter().any(is_short).then_some(earliest)
     }
 
     /// Wakes a solo call to run `choice`. Returns false if the rule must be run for it.
@@ -160,14 +255,18 @@ impl Soup {
         made: Option<Age>,
         next: Afterwards,
     ) -> bool {
-        let (waiter, call) = (self.waiter(channel, pick.slot).clone(), pick.age);
-        let is_ranked = self.table.channels[channel].is_ranked;
-        let is_handed_over =
-            is_ranked || (next == Afterwards::Settles && self.table.rules[choice.rule].is_brief);
+        let (rule, is_ranked) = (
+            &self.table.rules[choice.rule],
+            self.table.channels[channel].is_ranked,
+        );
+        let is_handed_over = is_ranked || (next == Afterwards::Settles && rule.is_brief);
+        let waiter = self.waiter(channel, pick.slot);
         let mut state = waiter.lock();
         let task = match state.caller {
             _ if !state.is_waiting() => {
-                self.forget(channel, &mut state);
+                state.place = Place::Outside;
+                drop(state);
+                self.take_call(channel, pick.slot);
                 return true;
             }
             Caller::Thread if state.losses < THREAD_LOSSES && !is_handed_over => None,
@@ -175,26 +274,28 @@ impl Soup {
             Caller::Thread | Caller::Served | Caller::Nested(_) => return false,
         };
         let firm = task.is_some() && state.losses > 0;
-        let is_watcher = self.table.rules[choice.rule].is_watcher;
-        if is_watcher {
-            self.take_call(channel, pick.slot);
+        state.place = Place::Hidden(pick);
+        if rule.is_watcher {
             self.gauges.channels[channel].add_released(1);
             state.place = Place::Released;
-        } else {
-            self.hide_call(channel, pick.slot);
-            state.place = Place::Hidden(pick);
         }
-        state.losses = state.losses.saturating_add(1);
-        state.offer();
-        drop(state);
-        self.wake(waiter);
-        if !is_watcher && !task.is_some_and(|thread| self.is_blocked(thread)) {
+        let wakeup = waiter.offer(state);
+        self.wake(wakeup);
+        if rule.is_watcher {
+            self.take_call(channel, pick.slot);
+            return true;
+        }
+        self.hide_call(channel, pick.slot);
+        if !task.is_some_and(|thread| self.is_blocked(thread)) {
             self.offers.open.push(Offer {
                 channel,
-                rule: &self.table.rules[choice.rule],
-                call,
-                rank: choice.rank.unwrap_or(call),
-                made: made.filter(|_| !is_ranked).unwrap_or(Age(self.next_age)),
+                rule,
+                call: pick.age,
+                choice,
+                lapses_after: match task {
+                    Some(_) if !firm => made.filter(|_| !is_ranked).unwrap_or(Age(self.next_age)),
+                    _ => Age::NEVER,
+                },
                 task,
                 firm,
             });
@@ -203,27 +304,39 @@ impl Soup {
     }
 
     pub(crate) fn has_offered_a_msg(&self) -> bool {
-        self.offers
-            .open
-            .iter()
-            .any(|offer| !offer.rule.may_be_overtaken)
+        (self.offers.open.iter()).any(|offer| !offer.rule.may_be_overtaken)
     }
 
     /// Works out what the word should say about those who wait, once nothing more can react.
+    #[inline]
     pub(crate) fn sum_up(&mut self, msg_is_held: bool, is_stalled: bool) {
-        let msg_is_held = msg_is_held || self.has_offered_a_msg();
-        let (mut flags, mut muted) = (if is_stalled { STALLED } else { 0 }, 0);
+        self.summary =
+            self.summary & !(OFFERED | GATED | STALLED) | STALLED * u64::from(is_stalled);
+        (self.offers.muted, self.offers.holds_a_msg) = (0, msg_is_held);
+        if self.has_offers() {
+            self.sum_up_offers();
+        }
+    }
+
+    fn sum_up_offers(&mut self) {
+        let (mut is_gated, mut muted) = (self.offers.holds_a_msg, 0);
+        let mut bars_msgs = self.offers.threads > 0;
         for offer in &self.offers.open {
-            flags |= OFFERED | if offer.firm || msg_is_held { GATED } else { 0 };
-            let bit = self.table.channels[offer.channel].bit;
-            let youngest = self.channels[offer.channel].store.youngest();
-            if bit != self.table.shared_bit
-                && !youngest.is_some_and(|call| offer.lapses_for(call.age))
+            is_gated |= offer.firm || !offer.rule.may_be_overtaken;
+            let channel = &self.table.channels[offer.channel];
+            bars_msgs |= channel.is_ranked;
+            let bit = channel.bit;
+            let has_latecomer = || {
+                let youngest = self.channels[offer.channel].store.youngest();
+                youngest.is_some_and(|call| call.age > offer.lapses_after)
+            };
+            if bit & !(muted | self.table.shared_bit) != 0
+                && (offer.lapses_after.0 >= self.next_age || !has_latecomer())
             {
                 muted |= bit;
             }
         }
-        self.summary = self.summary & !(OFFERED | GATED | STALLED) | flags;
+        self.summary |= OFFERED * u64::from(bars_msgs || is_gated) | GATED * u64::from(is_gated);
         self.offers.muted = muted;
     }
 }

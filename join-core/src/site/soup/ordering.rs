@@ -12,7 +12,7 @@ use super::{Address, Soup};
 use crate::host::trace;
 use crate::site::Rules;
 use crate::site::table::{Comparison, OrderOf, Relation, Sorting};
-use crate::store::{Age, Bound, Pick, Seeker, Slot, Store, Trees};
+use crate::store::{Age, Bound, Numbered, Pick, Seeker, Slot, Store, Trees};
 use crate::sync::{Panic, catch, discard_panic};
 
 /// How one value stands to another.
@@ -20,6 +20,8 @@ use crate::sync::{Panic, catch, discard_panic};
 pub enum Compared {
     /// In that order.
     Ordered(Ordering),
+    /// As these numbers do. Each goes by its own value alone, so a tree may keep it.
+    Numbers(u64, u64),
     /// There is no telling.
     Unordered,
     /// The caller of that call has given up.
@@ -32,6 +34,15 @@ impl Compared {
     pub fn reverse(self) -> Self {
         match self {
             Self::Ordered(ordering) => Self::Ordered(ordering.reverse()),
+            Self::Numbers(first, second) => Self::Numbers(!first, !second),
+            other => other,
+        }
+    }
+
+    #[inline]
+    fn without_numbers(self) -> Self {
+        match self {
+            Self::Numbers(first, second) => Self::Ordered(first.cmp(&second)),
             other => other,
         }
     }
@@ -135,7 +146,37 @@ fn caught(mut compare: impl FnMut() -> Compared) -> Result<Compared, Panic> {
 
 /// `None` for a panic, which the guard will meet again if it is to count.
 fn quietly(compare: impl FnMut() -> Compared) -> Option<Compared> {
+    numbers(compare).map(Compared::without_numbers)
+}
+
+/// The same, with the numbers if there are any.
+fn numbers(compare: impl FnMut() -> Compared) -> Option<Compared> {
     caught(compare).map_err(discard_panic).ok()
+}
+
+impl Relation {
+    /// Whether a molecule that stands so to its partners may pass.
+    #[inline]
+    fn allows(self, ordering: Ordering) -> bool {
+        match self {
+            Self::Below => ordering.is_lt(),
+            Self::AtMost => ordering.is_le(),
+            Self::Unequal => ordering.is_ne(),
+            // The tree's order sees to that.
+            Self::Equal => true,
+        }
+    }
+
+    /// The bound of two molecules that stand so to each other.
+    #[inline]
+    fn bound(self, ordering: Ordering, [first, second]: [Slot; 2]) -> Bound {
+        match (ordering, self) {
+            (Ordering::Equal, _) => Bound::Is(first),
+            (_, Self::Unequal) => Bound::Any,
+            (Ordering::Less, _) => Bound::Is(first),
+            (Ordering::Greater, _) => Bound::Is(second),
+        }
+    }
 }
 
 /// Two molecules.
@@ -154,6 +195,7 @@ impl<'s> Ordered<'s> {
     }
 
     /// The comparator of an `==` that the tree is sorted by.
+    #[inline]
     fn equality(self) -> Option<usize> {
         let comparison = self.described().comparison?;
         let is_sound = || !(self.soup.flaws.borrow().equalities).contains(&comparison.comparator);
@@ -179,6 +221,7 @@ impl<'s> Ordered<'s> {
         let ordering = match slots.map(|slot| self.is_flawed(slot)) {
             [false, false] => match caught(|| self.compare(comparator, slots)) {
                 Ok(Compared::Ordered(ordering)) => ordering,
+                Ok(Compared::Numbers(first, second)) => first.cmp(&second),
                 Ok(Compared::Unordered) => Ordering::Equal,
                 Ok(Compared::Gone(slot)) => return Err(Obstacle::Gone(slot)),
                 Err(panic) => return Err(self.blame(comparator, slots, panic)),
@@ -217,28 +260,76 @@ impl<'s> Ordered<'s> {
             Some(Compared::Ordered(Ordering::Equal)) => self.rank(slots),
             Some(Compared::Ordered(ordering)) => Ok(ordering.is_lt()),
             Some(Compared::Gone(slot)) => Err(Obstacle::Gone(slot)),
-            Some(Compared::Unordered) | None => Err(Obstacle::Unequatable(comparator)),
+            _ => Err(Obstacle::Unequatable(comparator)),
         }
     }
 
-    fn combine(self, first: Slot, second: Slot) -> Bound {
-        let comparison = self.described().comparison;
-        let Some(Comparison {
-            comparator,
-            relation,
-        }) = comparison.filter(|c| c.relation != Relation::Equal)
-        else {
-            return Bound::Is(first);
-        };
-        match (
-            quietly(|| self.compare(comparator, [first, second])),
-            relation,
-        ) {
-            (Some(Compared::Ordered(Ordering::Equal)), _) => Bound::Is(first),
-            (_, Relation::Unequal) => Bound::Any,
-            (Some(Compared::Ordered(Ordering::Less)), _) => Bound::Is(first),
-            (Some(Compared::Ordered(Ordering::Greater)), _) => Bound::Is(second),
+    /// The clause by whose bounds the tree leaves molecules out.
+    #[inline]
+    fn inequality(self) -> Option<Comparison> {
+        (self.described().comparison).filter(|comparison| comparison.relation != Relation::Equal)
+    }
+
+    fn numbered(self, slot: Slot, trees: &mut Trees) -> Numbered {
+        let mut number = None;
+        if let Some(comparison) = self.inequality().filter(|_| trees.has_numbers) {
+            match numbers(|| self.compare(comparison.comparator, [slot; 2])) {
+                Some(Compared::Numbers(own, _)) => number = Some(own),
+                Some(Compared::Ordered(_) | Compared::Unordered) => trees.has_numbers = false,
+                Some(Compared::Gone(_)) | None => {}
+            }
+        }
+        Numbered { slot, number }
+    }
+
+    #[inline]
+    fn combine(&self) -> impl Fn(Numbered, Numbered) -> Bound {
+        let inequality = self.inequality();
+        move |first, second| match (inequality, first.number, second.number) {
+            (None, ..) => Bound::Is(first.slot),
+            (Some(comparison), Some(one), Some(other)) => {
+                (comparison.relation).bound(one.cmp(&other), [first.slot, second.slot])
+            }
+            (Some(comparison), ..) => self.bound_of(comparison, [first.slot, second.slot]),
+        }
+    }
+
+    #[inline(never)]
+    fn bound_of(&self, comparison: Comparison, slots: [Slot; 2]) -> Bound {
+        match quietly(|| self.compare(comparison.comparator, slots)) {
+            Some(Compared::Ordered(ordering)) => comparison.relation.bound(ordering, slots),
             _ => Bound::Any,
+        }
+    }
+}
+
+/// Which molecules may pass a comparison with the partners that a search has picked.
+struct Test<'v> {
+    relation: Option<Relation>,
+    versus: Versus<'v>,
+    /// The number of the partners' side, once that is known.
+    limit: Option<u64>,
+}
+
+impl Test<'_> {
+    #[inline]
+    fn passes(&mut self, molecule: Numbered) -> bool {
+        match (self.relation, molecule.number, self.limit) {
+            (None, ..) => true,
+            (Some(relation), Some(number), Some(limit)) => relation.allows(number.cmp(&limit)),
+            (Some(relation), ..) => self.ask(relation, molecule.slot),
+        }
+    }
+
+    #[inline(never)]
+    fn ask(&mut self, relation: Relation, slot: Slot) -> bool {
+        match numbers(|| (self.versus)(slot)) {
+            Some(Compared::Ordered(ordering)) => relation.allows(ordering),
+            Some(Compared::Numbers(number, limit)) => {
+                self.limit = Some(limit);
+                relation.allows(number.cmp(&limit))
+            }
+            _ => true,
         }
     }
 }
@@ -249,11 +340,16 @@ impl Ordered<'_> {
     fn catch_up(self, trees: &mut Trees) {
         self.store().plant(self.order, self.hash, trees);
         while let Some(new) = trees.next_pending(self.hash) {
-            let equality = self.equality();
-            let goes_before = |old| self.goes_before(equality, [new, old]);
-            if let Err(obstacle) =
-                trees.link(new, self.hash, goes_before, &mut |a, b| self.combine(a, b))
-            {
+            let (equality, store) = (self.equality(), self.store());
+            let is_by_age =
+                equality.is_none() && matches!(self.described().sorting, Sorting::Oldest);
+            let age = store.pick(new).age;
+            let goes_before = |old| match is_by_age {
+                true => Ok(age < store.pick(old).age),
+                false => self.goes_before(equality, [new, old]),
+            };
+            let new = self.numbered(new, trees);
+            if let Err(obstacle) = trees.link(new, self.hash, goes_before, &self.combine()) {
                 self.clear_away(obstacle, trees);
             }
         }
@@ -310,25 +406,18 @@ impl Ordered<'_> {
         let trees = &mut *self.store().trees(self.order);
         if last.is_none() {
             self.catch_up(trees);
-            last = self.last_below(trees, versus);
+            last = self.equality().and_then(|_| self.last_below(trees, versus));
         }
-        let (root, relation) = (
-            trees.root(self.hash),
-            self.described().comparison.map(|c| c.relation),
-        );
-        let mut passes = |slot| match relation.filter(|&relation| relation != Relation::Equal) {
-            None => true,
-            Some(relation) => match (quietly(|| versus(slot)), relation) {
-                (Some(Compared::Ordered(ordering)), Relation::Below) => ordering.is_lt(),
-                (Some(Compared::Ordered(ordering)), Relation::AtMost) => ordering.is_le(),
-                (Some(Compared::Ordered(ordering)), _) => ordering.is_ne(),
-                _ => true,
-            },
+        let root = trees.root(self.hash);
+        let mut test = Test {
+            relation: self.inequality().map(|comparison| comparison.relation),
+            versus,
+            limit: None,
         };
         let mut seeker = Seeker {
             trees,
-            combine: &mut |first, second| self.combine(first, second),
-            passes: &mut passes,
+            combine: self.combine(),
+            passes: |molecule| test.passes(molecule),
         };
         let next = match last {
             None => seeker.first(root, Slot::NONE),
@@ -348,7 +437,7 @@ impl Ordered<'_> {
     pub(crate) fn bound(self) -> Option<Pick> {
         let trees = &mut *self.store().trees(self.order);
         self.catch_up(trees);
-        match trees.bound(trees.root(self.hash), &mut |a, b| self.combine(a, b)) {
+        match trees.bound(trees.root(self.hash), &self.combine()) {
             Bound::Is(slot) => Some(self.store().pick(slot)),
             Bound::None | Bound::Any => None,
         }
@@ -359,11 +448,9 @@ impl Ordered<'_> {
     pub fn best(self, mut compare: impl FnMut([Slot; 2]) -> Compared) -> Pick {
         let (store, mut winner) = (self.store(), None);
         let beats = |first, second| match compare([first, second]) {
-            Compared::Ordered(Ordering::Equal) | Compared::Unordered => {
-                store.pick(first).age < store.pick(second).age
-            }
-            Compared::Ordered(ordering) => ordering.is_lt(),
+            Compared::Ordered(ordering) if ordering.is_ne() => ordering.is_lt(),
             Compared::Gone(slot) => slot == first,
+            _ => store.pick(first).age < store.pick(second).age,
         };
         if !self.soup.has_flawed_ranks() {
             let (mut tournament, mut beats) = (store.tournament(self.order), beats);
