@@ -65,6 +65,13 @@ impl Soup {
             .collect()
     }
 
+    /// Makes soups equal that differ only in orders that no rule can tell apart.
+    pub fn normalize(&mut self, definition: &Definition) {
+        let is_request = |m: &Molecule| definition.kinds[m.channel].is_request();
+        (self.molecules).sort_by_key(|m| (!is_request(m)).then_some(m.channel));
+        self.running.sort_by_key(|reaction| reaction.id().0);
+    }
+
     pub fn len(&self) -> usize {
         self.molecules.len()
     }
