@@ -257,6 +257,7 @@ impl Trial<'_> {
             && match element.value {
                 Value::Any => true,
                 Value::AtMost(most) => molecule.value <= most,
+                Value::AtLeast(least) => molecule.value >= least,
                 Value::Key(key) => molecule.value == self.keys[key],
             }
     }

@@ -54,7 +54,10 @@ pub fn definition(seed: u64) -> Definition {
 fn candidate(random: &mut Rng, mix: Mix) -> Definition {
     let mut rules = Vec::new();
     while rules.len() < 6 {
-        let rule = rule(random, mix);
+        let rule = match rules.last() {
+            Some(last) if random.f64() < mix.reads / 2.0 => fallback(last),
+            _ => rule(random, mix),
+        };
         if may_follow(&rules, &rule) {
             rules.push(rule);
         }
@@ -87,6 +90,14 @@ fn with_steps(mut definition: Definition) -> Definition {
         .extend((0..4).map(|state| step(&[state, 11 + state / 2], state ^ 1)));
     definition.rules.extend([step(&[13], 8), step(&[14], 10)]);
     definition
+}
+
+/// It takes the first molecule of `preferred` alone, so it must wait when readers hold that up.
+fn fallback(preferred: &Rule) -> Rule {
+    Rule {
+        pattern: vec![Element::of(preferred.pattern[0].channel)],
+        ..Rule::default()
+    }
 }
 
 fn may_follow(earlier: &[Rule], rule: &Rule) -> bool {
@@ -199,6 +210,9 @@ fn add_forms(rule: &mut Rule, random: &mut Rng, forms: f64) {
             });
         }
     }
+    if rule.pattern.len() < 3 && random.f64() < forms / 3.0 {
+        add_overlap(rule);
+    }
     if rule.pattern[0].count.is_some() {
         let is_first = |e: &&mut Element| matches!(e.count, Some(Count::First));
         rule.pattern
@@ -214,6 +228,18 @@ fn add_forms(rule: &mut Rule, random: &mut Rng, forms: f64) {
         });
     }
     drop_lone_keys(rule);
+}
+
+/// Makes the first element one of two counts, which some molecules fit both of.
+fn add_overlap(rule: &mut Rule) {
+    let channel = rule.pattern[0].channel;
+    let [low, high] = [Value::AtMost(1), Value::AtLeast(1)].map(|value| Element {
+        value,
+        count: Some(Count::Within(2..=2)),
+        ..Element::of(channel)
+    });
+    rule.pattern[0] = low;
+    rule.pattern.push(high);
 }
 
 /// A key needs a molecule that is sure to be there, and a partner.

@@ -94,6 +94,7 @@ fn element(kinds: &[Kind], element: &Element, token: &str) -> String {
     let value = match element.value {
         Value::Any => "_".to_owned(),
         Value::AtMost(most) => format!("0..={most}"),
+        Value::AtLeast(least) => format!("{least}..=2"),
         Value::Key(key) => format!("key{key}"),
     };
     let after = match element.after {

@@ -74,6 +74,7 @@ pub enum Value {
     #[default]
     Any,
     AtMost(u8),
+    AtLeast(u8),
     /// The shared variable with that number.
     Key(usize),
 }
