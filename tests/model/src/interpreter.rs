@@ -1,7 +1,7 @@
 //! The soup, and which reaction the language allows next.
 
 use crate::matches::{Match, Pool};
-use crate::spec::{Channel, Definition, Hold, Kind, Rule, Style};
+use crate::spec::{Channel, Definition, Element, Hold, Kind, Rule, Style};
 use crate::world::{Id, Molecule, Reaction};
 
 #[derive(Clone, Default, PartialEq, Eq, Hash, Debug)]
@@ -57,6 +57,12 @@ impl Soup {
     pub fn readmit(&mut self, id: Id) {
         let call = self.released.extract_if(.., |call| call.id == id);
         self.molecules.extend(call);
+    }
+
+    /// The channels of those `woken` calls that may hold others up.
+    pub fn offered(&self, woken: &[Molecule]) -> Vec<Channel> {
+        let offered = woken.iter().filter(|call| !self.released.contains(call));
+        offered.map(|call| call.channel).collect()
     }
 
     pub fn calls(&self, definition: &Definition) -> Vec<Molecule> {
@@ -136,9 +142,32 @@ impl Soup {
     /// Whether `step` may start now. The calls on the `woken` channels react only when their
     /// callers come for them, so the rules that compete with theirs may be passed over meanwhile.
     pub fn allows(&self, definition: &Definition, step: &Reaction, woken: &[Channel]) -> bool {
+        // A request that reacts as it comes is never in the soup, so it ends nobody's wait.
+        let is_fleeting = (self.molecules.iter()).any(|m| {
+            step.has(m.id)
+                && definition.kinds[m.channel].is_request()
+                && self.may_end_a_wait(definition, m.channel)
+        });
         self.busy(definition, step).is_empty()
             && !self.is_absence_in_doubt(definition, step.rule)
-            && self.comes_to(definition, Some(step), woken, &[])
+            && (self.comes_to(definition, Some(step), woken, &[])
+                || (is_fleeting && self.reactions(definition).contains(step)))
+    }
+
+    /// Whether a molecule of that channel may fail the `!` of a rule that waits for readers, and so
+    /// let those behind that rule go.
+    pub fn may_end_a_wait(&self, definition: &Definition, channel: Channel) -> bool {
+        let is_read = |e: &Element| {
+            (self.molecules.iter())
+                .any(|m| m.channel == e.channel && self.is_held(definition, m.id, Hold::Read))
+        };
+        definition.rules.iter().any(|rule| {
+            rule.absent.iter().any(|absent| absent.channel == channel)
+                && rule
+                    .pattern
+                    .iter()
+                    .any(|e| e.hold != Hold::Read && is_read(e))
+        })
     }
 
     /// Whether no reaction has to start.

@@ -24,6 +24,7 @@ mod one_thread;
 mod random;
 mod spec;
 mod traffic;
+mod wakeups;
 mod world;
 
 mod definitions {

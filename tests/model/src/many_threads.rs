@@ -269,12 +269,8 @@ impl Search<'_> {
     fn unseen(&self, soup: &Soup) -> Vec<Soup> {
         let (definition, mut all) = (self.definition, Vec::new());
         for call in soup.calls(definition) {
-            let watches =
-                |rule| definition.is_watcher(rule) && definition.rules[rule].takes(call.channel);
-            let wakes = |r: &Reaction| watches(r.rule) && r.has(call.id);
-            if (0..definition.rules.len()).any(watches)
-                && soup.reactions(definition).iter().any(wakes)
-            {
+            let wakes = |r: &Reaction| definition.is_watcher(r.rule) && r.has(call.id);
+            if definition.is_watched(call.channel) && soup.reactions(definition).iter().any(wakes) {
                 let mut next = soup.clone();
                 next.release(call);
                 all.push(next);

@@ -37,7 +37,13 @@ pub struct Turn {
     request: Option<Age>,
     rule: usize,
     ranks: Vec<Standing>,
-    own_request: Age,
+    ages: Option<Ages>,
+}
+
+/// What decides among matches whose ranks are equal.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Ages {
+    request: Age,
     partners: Vec<Age>,
 }
 
@@ -72,6 +78,7 @@ impl Pool<'_> {
                 // A rule whose requests are optional takes them if it can.
                 ways.retain(|way| self.request(way).is_some() == oldest.is_some());
             }
+            let goes_by_age = !shares_by_rank(rule);
             all.extend(ways.iter().map(|way| {
                 let ids =
                     |ages: &Vec<Age>| ages.iter().map(|&age| self.molecules[age].id).collect();
@@ -85,8 +92,10 @@ impl Pool<'_> {
                         request: if rule.has_ranks() { oldest } else { request },
                         rule: index,
                         ranks: self.ranks(rule, way),
-                        own_request: request.unwrap_or(Age::MAX),
-                        partners: partners(rule, way),
+                        ages: goes_by_age.then(|| Ages {
+                            request: request.unwrap_or(Age::MAX),
+                            partners: partners(rule, way),
+                        }),
                     },
                 }
             }));
@@ -146,6 +155,14 @@ impl Pool<'_> {
         };
         Standing { score, age }
     }
+}
+
+/// Whether a ranked count shares its name with another count. How old a match is then depends on
+/// how they share the molecules out, which the language leaves open.
+fn shares_by_rank(rule: &Rule) -> bool {
+    let counts = || rule.pattern.iter().filter(|e| e.count.is_some());
+    counts()
+        .any(|own| own.rank.is_some() && counts().filter(|e| e.channel == own.channel).count() > 1)
 }
 
 /// The elements without a count choose first, so a count is as old as its channel's oldest.

@@ -14,6 +14,7 @@ use crate::random;
 use crate::scale::scaled;
 use crate::spec::{Channel, Definition, Kind, Style};
 use crate::traffic::Traffic;
+use crate::wakeups::Wakeups;
 use crate::world::{Args, Event, Id, Later, Molecule, Reaction, Subject, World};
 
 type Outcome = Result<Id, ErrorKind>;
@@ -51,10 +52,7 @@ struct Run<'s, S> {
     wakers: Wakers,
     /// The channels of the calls that something has got ahead of, since they were woken.
     outrun: Vec<Channel>,
-    /// The woken calls whose wake-ups the interpreter has followed.
-    noticed: Vec<Id>,
-    /// Whether there is no telling which rule a call was woken for, and so what the soup holds.
-    is_lost: bool,
+    wakeups: Wakeups,
     /// How the interpreter says that calls have ended.
     outcomes: HashMap<Id, Outcome>,
     /// The calls that wait for a later reply, by their reactions.
@@ -89,8 +87,7 @@ impl<S: Subject> Run<'_, S> {
             waiting: Vec::new(),
             wakers,
             outrun: Vec::new(),
-            noticed: Vec::new(),
-            is_lost: false,
+            wakeups: Wakeups::default(),
             outcomes: HashMap::new(),
             deferred: HashMap::new(),
             log: vec![format!("run {seed}")],
@@ -99,7 +96,7 @@ impl<S: Subject> Run<'_, S> {
         // Half of the runs poll what is woken at once, and the others leave it for a while.
         let promptness = if seed.is_multiple_of(2) { 1.0 } else { 0.15 };
         for step in 1..=50 {
-            if run.soup.len() > 24 || run.is_lost {
+            if run.soup.len() > 24 || run.wakeups.are_lost {
                 break;
             }
             run.step(Id(step));
@@ -120,8 +117,11 @@ impl<S: Subject> Run<'_, S> {
     }
 
     fn step(&mut self, id: Id) {
-        let woken = woken(&self.wakers).into_iter();
-        self.outrun.extend(woken.map(|call| call.channel));
+        let offered = self.soup.offered(&woken(&self.wakers));
+        if offered.is_empty() {
+            self.assert_at_rest();
+        }
+        self.outrun.extend(offered);
         let chosen = self.random.choice(0..self.waiting.len());
         match (self.random.u8(0..100), chosen) {
             (0, _) => self.close(),
@@ -161,9 +161,11 @@ impl<S: Subject> Run<'_, S> {
 
     fn try_now(&mut self, call: Molecule, token: crate::world::Token) {
         self.log.push("  by try_now".into());
-        let is_calm = woken(&self.wakers).is_empty();
-        // With no future woken, the site was at rest before the call came.
-        let must_react = is_calm && !self.soup.is_at_rest(self.definition);
+        let is_calm = self.soup.offered(&woken(&self.wakers)).is_empty();
+        // With nothing kept back for a future, the site was at rest before the call came.
+        let must_react = is_calm
+            && !self.soup.is_at_rest(self.definition)
+            && !self.soup.may_end_a_wait(self.definition, call.channel);
         match self
             .site
             .call(token)
@@ -178,7 +180,7 @@ impl<S: Subject> Run<'_, S> {
             Err((ErrorKind::WouldBlock, None)) => {
                 self.replay();
                 assert!(
-                    self.is_lost || !self.soup.remove(call.id),
+                    self.wakeups.are_lost || !self.soup.remove(call.id),
                     "no reaction has the arguments"
                 );
             }
@@ -190,7 +192,7 @@ impl<S: Subject> Run<'_, S> {
     }
 
     fn expect(&self, call: Id, outcome: Outcome) {
-        if !self.is_lost {
+        if !self.wakeups.are_lost {
             assert_eq!(self.outcomes.get(&call), Some(&outcome), "{call:?}");
         }
     }
@@ -198,8 +200,7 @@ impl<S: Subject> Run<'_, S> {
     fn poll(&mut self, index: usize) {
         let id = self.waiting[index].call.id;
         self.log.push(format!("poll {id:?}"));
-        self.soup.readmit(id);
-        self.noticed.retain(|&call| call != id);
+        self.wakeups.poll(&mut self.soup, id);
         let polled = self.waiting[index].task.poll();
         self.replay();
         if let Poll::Ready(result) = polled {
@@ -265,14 +266,10 @@ impl<S: Subject> Run<'_, S> {
             self.poll(index);
             has_polled = true;
         }
-        if self.is_lost {
+        if self.wakeups.are_lost {
             return has_polled;
         }
-        assert!(
-            self.soup.is_at_rest(self.definition),
-            "a rule can react and does not: {:?}",
-            self.soup.reactions(self.definition)
-        );
+        self.assert_at_rest();
         let is_over = |waiting: &Waiting<'_>| self.outcomes.contains_key(&waiting.call.id);
         assert!(
             !self.waiting.iter().any(is_over),
@@ -286,6 +283,14 @@ impl<S: Subject> Run<'_, S> {
         has_polled
     }
 
+    fn assert_at_rest(&self) {
+        assert!(
+            self.soup.is_at_rest(self.definition),
+            "a rule can react and does not: {:?}",
+            self.soup.reactions(self.definition)
+        );
+    }
+
     /// Has the interpreter follow what the engine has done.
     fn replay(&mut self) {
         self.world.records().note_woken();
@@ -295,16 +300,18 @@ impl<S: Subject> Run<'_, S> {
         for event in history {
             self.log.push(format!("  {event:?}"));
             match event {
-                _ if self.is_lost => {}
+                _ if self.wakeups.are_lost => {}
                 Event::Sending(molecule) => self.soup.add(molecule),
                 Event::Sent(_) => {}
                 Event::Woken(calls) => {
-                    self.notice(&calls);
+                    if self.wakeups.follow(self.definition, &mut self.soup, &calls) {
+                        self.close_if_idle();
+                    }
                     woken = calls;
                     continue;
                 }
                 Event::Begun(reaction) => {
-                    self.outrun.extend(woken.iter().map(|call| call.channel));
+                    self.outrun.extend(self.soup.offered(&woken));
                     let is_allowed = self.soup.allows(self.definition, &reaction, &self.outrun);
                     assert!(
                         is_allowed,
@@ -328,43 +335,6 @@ impl<S: Subject> Run<'_, S> {
             }
             woken.clear();
         }
-    }
-
-    /// Takes the calls that have just been woken for a rule that only reads out of the soup.
-    fn notice(&mut self, woken: &[Molecule]) {
-        let definition = self.definition;
-        let has_offers = |run: &Self| {
-            let mut calls = run.soup.calls(definition).into_iter();
-            calls.any(|call| run.noticed.contains(&call.id))
-        };
-        let mut new = woken.to_vec();
-        new.retain(|call| !self.noticed.contains(&call.id));
-        let watches = |rule: usize| {
-            definition.is_watcher(rule)
-                && new
-                    .iter()
-                    .any(|call| definition.rules[rule].takes(call.channel))
-        };
-        if (0..definition.rules.len()).any(watches) {
-            loop {
-                let all = self.soup.reactions(definition);
-                let place = |r: &Reaction| new.iter().position(|call| r.has(call.id));
-                let Some(call) = all.iter().find_map(place).map(|place| new.remove(place)) else {
-                    break;
-                };
-                let own = all.iter().filter(|r| r.has(call.id));
-                let kinds: Vec<_> = own.map(|r| definition.is_watcher(r.rule)).collect();
-                // An offer or a running body may have held its first rule up.
-                let is_calm = self.soup.running.is_empty() && !has_offers(self);
-                self.is_lost |= !is_calm && kinds.contains(&!kinds[0]);
-                if kinds[0] {
-                    self.soup.release(call);
-                }
-                self.noticed.push(call.id);
-            }
-            self.close_if_idle();
-        }
-        self.noticed.extend(new.iter().map(|call| call.id));
     }
 
     fn end(&mut self, reaction: &Reaction) {

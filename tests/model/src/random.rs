@@ -56,6 +56,7 @@ fn candidate(random: &mut Rng, mix: Mix) -> Definition {
     while rules.len() < 6 {
         let rule = match rules.last() {
             Some(last) if random.f64() < mix.reads / 2.0 => fallback(last),
+            _ if random.f64() < mix.reads / 3.0 => watcher(random),
             _ => rule(random, mix),
         };
         if may_follow(&rules, &rule) {
@@ -98,6 +99,20 @@ fn fallback(preferred: &Rule) -> Rule {
         pattern: vec![Element::of(preferred.pattern[0].channel)],
         ..Rule::default()
     }
+}
+
+/// A call that waits for a state or bag to be right, and only reads it.
+fn watcher(random: &mut Rng) -> Rule {
+    let read = Element {
+        hold: Hold::Read,
+        ..Element::of([0, 1, 2, 3, 8, 10][random.usize(0..6)])
+    };
+    let mut rule = Rule {
+        pattern: vec![Element::of(random.usize(4..7)), read],
+        ..Rule::default()
+    };
+    add_guard(&mut rule, random);
+    rule
 }
 
 fn may_follow(earlier: &[Rule], rule: &Rule) -> bool {
@@ -210,7 +225,7 @@ fn add_forms(rule: &mut Rule, random: &mut Rng, forms: f64) {
             });
         }
     }
-    if rule.pattern.len() < 3 && random.f64() < forms / 3.0 {
+    if rule.pattern.len() < 3 && random.f64() < forms / 2.0 {
         add_overlap(rule);
     }
     if rule.pattern[0].count.is_some() {

@@ -196,6 +196,11 @@ impl Definition {
         pattern.len() > 1 && matches!(others[..], [only] if self.kinds[only.channel] == Kind::Call)
     }
 
+    /// Whether such a rule takes the channel.
+    pub fn is_watched(&self, channel: Channel) -> bool {
+        (0..self.rules.len()).any(|rule| self.is_watcher(rule) && self.rules[rule].takes(channel))
+    }
+
     /// Whether some rule gives the channel a rank.
     pub fn is_ranked(&self, channel: Channel) -> bool {
         let mut elements = self.rules.iter().flat_map(|rule| &rule.pattern);
