@@ -19,7 +19,9 @@ join! {
 
 pub fn workloads() -> Vec<Workload> {
     let barrier = Workload::new("barrier", ours).peer("std Barrier", std_barrier);
-    barrier.target(1.0).on(&[2, 8])
+    let crowded = Workload::new("crowded: barrier", ours).peer("std Barrier", std_barrier);
+    let rows = [barrier.target(1.0), crowded.crowded().target(2.0)];
+    rows.map(|workload| workload.on(&[2, 8])).concat()
 }
 
 fn meet(load: Load, arrive: impl Fn() + Sync) -> Duration {

@@ -1,5 +1,6 @@
 //! Channels of one place, of none and of any number: half the threads send, and half receive.
 
+use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex};
 use std::time::Duration;
@@ -53,12 +54,20 @@ pub fn workloads() -> Vec<Workload> {
         .peer("crossbeam-channel", |load| {
             crossbeam(load, crossbeam_channel::unbounded())
         })
-        .peer("flume", |load| flume(load, flume::unbounded()));
+        .peer("flume", |load| flume(load, flume::unbounded()))
+        .peer("crossfire", crossfire);
+    let crowded = |name, ours, peer| {
+        let workload = Workload::new(name, ours).peer("Mutex + Condvar", peer);
+        workload.crowded().target(2.0)
+    };
     let rows = [
         one.target(1.0),
         pinned.on_one_core().target(1.5),
         none.target(1.0),
         many.target(1.5),
+        crowded("crowded: one-place buffer", buffer, monitor),
+        crowded("crowded: rendezvous", rendezvous, meeting_monitor),
+        crowded("crowded: unbounded queue", queue, queue_monitor),
     ];
     rows.map(|workload| workload.on(&[2, 8])).concat()
 }
@@ -122,6 +131,45 @@ fn flume(load: Load, (sender, receiver): (flume::Sender<u64>, flume::Receiver<u6
         |v| sender.send(v).unwrap(),
         || receiver.recv().unwrap(),
     )
+}
+
+fn crossfire(load: Load) -> Duration {
+    let (sender, receiver) = crossfire::mpmc::unbounded_blocking();
+    pass(
+        load,
+        |v| sender.send(v).unwrap(),
+        || receiver.recv().unwrap(),
+    )
+}
+
+fn queue_monitor(load: Load) -> Duration {
+    let (queue, filled) = (Mutex::new(VecDeque::new()), Condvar::new());
+    let push = |value| {
+        queue.lock().unwrap().push_back(value);
+        filled.notify_one();
+    };
+    pass(load, push, || {
+        let queue = filled.wait_while(queue.lock().unwrap(), |queue| queue.is_empty());
+        queue.unwrap().pop_front().unwrap()
+    })
+}
+
+/// Senders take turns, and each waits until its value has been taken.
+fn meeting_monitor(load: Load) -> Duration {
+    let (turn, place) = (Mutex::new(()), Mutex::new(None));
+    let (emptied, filled) = (Condvar::new(), Condvar::new());
+    let send = |value| {
+        let (_turn, mut place) = (turn.lock().unwrap(), place.lock().unwrap());
+        *place = Some(value);
+        filled.notify_one();
+        drop(emptied.wait_while(place, |place| place.is_some()));
+    };
+    pass(load, send, || {
+        let place = filled.wait_while(place.lock().unwrap(), |place| place.is_none());
+        let value = place.unwrap().take();
+        emptied.notify_one();
+        value.unwrap()
+    })
 }
 
 fn monitor(load: Load) -> Duration {

@@ -1,6 +1,9 @@
 //! Times contenders in turns, so that a noisy machine slows them alike.
 
+use std::hint::black_box;
 use std::process::Command;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
 use std::time::Duration;
 
 const TURN: Duration = Duration::from_millis(30);
@@ -46,6 +49,7 @@ pub struct Workload {
     /// If set, a run does this many operations and returns its figure, not their total time.
     fixed: Option<u64>,
     is_pinned: bool,
+    is_crowded: bool,
     /// How long one contender runs in one round.
     turn: Duration,
 }
@@ -59,6 +63,7 @@ impl Workload {
             contenders: vec![Contender { name: "ours", run }],
             fixed: None,
             is_pinned: false,
+            is_crowded: false,
             turn: TURN,
         }
     }
@@ -70,6 +75,12 @@ impl Workload {
 
     pub fn target(mut self, ratio: f64) -> Self {
         self.target = Some(ratio);
+        self
+    }
+
+    /// Multiplies the target.
+    pub fn relaxed(mut self, factor: f64) -> Self {
+        self.target = self.target.map(|target| target * factor);
         self
     }
 
@@ -86,6 +97,12 @@ impl Workload {
 
     pub fn on_one_core(mut self) -> Self {
         self.is_pinned = true;
+        self
+    }
+
+    /// Beside twice as many spinning threads as there are cores. A turn is many time slices long.
+    pub fn crowded(mut self) -> Self {
+        (self.is_crowded, self.turn) = (true, TURN * 4);
         self
     }
 
@@ -157,6 +174,21 @@ impl Workload {
     }
 
     fn measure(&self) {
+        let (cores, is_over) = (
+            thread::available_parallelism().unwrap().get(),
+            AtomicBool::new(false),
+        );
+        thread::scope(|scope| {
+            for _ in 0..2 * cores * usize::from(self.is_crowded) {
+                scope.spawn(|| while !black_box(&is_over).load(Relaxed) {});
+            }
+            let measured = scope.spawn(|| self.take_turns()).join();
+            is_over.store(true, Relaxed);
+            measured.unwrap();
+        });
+    }
+
+    fn take_turns(&self) {
         // Hand-overs between threads vary far more from round to round.
         let rounds = if self.workers == 1 || self.turn > TURN {
             15

@@ -62,8 +62,8 @@ pub mod __private {
         Runs, Seeding, Sorting, Table, Take,
     };
     pub use crate::site::{
-        AnySite, Callers, Compared, Doom, Flow, Found, Held, Matcher, Outcome, Own, Rules, Running,
-        Shared, Soup, Word,
+        AnySite, Callers, Compared, Doom, Flow, Found, Held, Lane, Matcher, NoLane, Outcome, Own,
+        Rules, Running, Shared, Soup, Word,
     };
     pub use crate::store::{Age, Entry, List, Pick, Scope, Share, Slot};
     pub use crate::sync::sent::sent;

@@ -9,13 +9,13 @@ const LAYERS: [&str; 7] = ["sync", "store", "host", "wait", "site", "typed", "ap
 /// The modules that may allow `unsafe_code`.
 const UNSAFE: [&str; 11] = [
     "api/port.rs",
+    "site/arrivals/queue.rs",
     "site/claim.rs",
     "site/flag.rs",
     "site/frames.rs",
     "site/shared.rs",
     "store/cells.rs",
     "sync/once.rs",
-    "sync/queue.rs",
     "sync/sent.rs",
     "sync/shielded.rs",
     "typed/slots.rs",

@@ -49,7 +49,7 @@ join! {
 }
 
 fn chained(load: Load) -> u64 {
-    load.share() * (load.share() + 1)
+    load.operations * (load.operations + 1)
 }
 
 fn chain(load: Load) -> Duration {
@@ -89,8 +89,8 @@ fn flush(flushed: &AtomicU64, rows: Vec<u64>) {
 /// Sends rows of 1, and then rows of 0 to fill the last batch.
 fn gather(load: Load, flushed: &AtomicU64, row: impl Fn(u64) + Sync) -> Duration {
     let time = singly(load, |_| row(1));
-    (load.share()..load.share().next_multiple_of(BATCH as u64)).for_each(|_| row(0));
-    assert_eq!(flushed.load(Relaxed), load.share());
+    (load.operations..load.operations.next_multiple_of(BATCH as u64)).for_each(|_| row(0));
+    assert_eq!(flushed.load(Relaxed), load.operations);
     time
 }
 

@@ -2,14 +2,16 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use join_calculus::join;
 use parking_lot::{Condvar, Mutex};
 
-use super::{in_pairs, row, singly};
+use super::{in_pairs, numbers, row, singly};
 use crate::harness::{Load, Workload};
 use crate::pair::{TOTAL, paired};
+use crate::workers::on_threads;
 
 const KEYS: u64 = 1_000;
 const HOUR: Duration = Duration::from_secs(3_600);
@@ -106,13 +108,17 @@ fn cache_peer(load: Load) -> Duration {
 /// Pays the oldest of a thousand orders, and places a new one.
 fn trade(load: Load, order: impl Fn(u64, u64) + Sync, pay: impl Fn(u64) + Sync) -> Duration {
     (0..KEYS).for_each(|id| order(id, id));
-    let time = in_pairs(load, |id| {
-        order(id + KEYS, id + KEYS);
-        pay(id);
-        assert_eq!(TOTAL.take(), id);
+    let (rounds, total) = (load.operations / 2, AtomicU64::new(0));
+    let time = on_threads(load, |worker| {
+        for id in numbers(load, worker, rounds) {
+            order(id + KEYS, id + KEYS);
+            pay(id);
+        }
+        total.fetch_add(TOTAL.take(), Relaxed);
     });
+    assert_eq!(total.into_inner(), (0..rounds).sum());
     // A msg's timer would keep its site alive.
-    (0..KEYS).for_each(|id| pay(load.share() / 2 + id));
+    (0..KEYS).for_each(|id| pay(rounds + id));
     TOTAL.take();
     time
 }

@@ -14,13 +14,10 @@ use crate::harness::{Load, Run, Workload};
 use crate::workers::on_threads;
 
 pub fn workloads() -> Vec<Workload> {
-    [
-        states::workloads(),
-        keys::workloads(),
-        flows::workloads(),
-        mixed::workloads(),
-    ]
-    .concat()
+    let everyday = [states::workloads(), keys::workloads(), flows::workloads()].concat();
+    let shared = |workload: &Workload| workload.clone().relaxed(1.5).on(&[2, 8]);
+    let shared = everyday.iter().flat_map(shared).collect();
+    [everyday, shared, mixed::workloads()].concat()
 }
 
 fn row(name: &'static str, target: f64, ours: Run, peer: Run) -> Workload {
@@ -28,16 +25,22 @@ fn row(name: &'static str, target: f64, ours: Run, peer: Run) -> Workload {
     workload.target(target)
 }
 
+/// The numbers below `end` that are one worker's.
+fn numbers(load: Load, worker: usize, end: u64) -> impl Iterator<Item = u64> {
+    let (worker, workers) = (worker as u64, load.workers as u64);
+    (0..end / workers).map(move |turn| black_box(turn * workers + worker))
+}
+
 /// Times `round`, which makes two requests, and is given its number.
 fn in_pairs(load: Load, round: impl Fn(u64) + Sync) -> Duration {
-    on_threads(load, |_| {
-        (0..load.share() / 2).for_each(|number| round(black_box(number)));
+    on_threads(load, |worker| {
+        numbers(load, worker, load.operations / 2).for_each(&round)
     })
 }
 
 /// Times `request`, which is given its number.
 fn singly(load: Load, request: impl Fn(u64) + Sync) -> Duration {
-    on_threads(load, |_| {
-        (0..load.share()).for_each(|number| request(black_box(number)));
+    on_threads(load, |worker| {
+        numbers(load, worker, load.operations).for_each(&request)
     })
 }

@@ -76,15 +76,17 @@ join! {
 
 fn guard(load: Load) -> Duration {
     let account = Account::new();
-    in_pairs(load, |cents| {
+    let time = in_pairs(load, |cents| {
         account.deposit(cents).unwrap();
-        assert_eq!(account.withdraw(cents).wait().unwrap(), 0);
-    })
+        black_box(account.withdraw(cents).wait().unwrap());
+    });
+    assert_eq!(account.withdraw(0).try_now().unwrap(), 0);
+    time
 }
 
 fn guard_peer(load: Load) -> Duration {
     let account = Arc::new((Mutex::new(0), Condvar::new()));
-    in_pairs(load, |cents| {
+    let time = in_pairs(load, |cents| {
         *account.0.lock() += cents;
         account.1.notify_all();
         let mut balance = account.0.lock();
@@ -92,8 +94,10 @@ fn guard_peer(load: Load) -> Duration {
             account.1.wait(&mut balance);
         }
         *balance -= cents;
-        assert_eq!(*balance, 0);
-    })
+        black_box(*balance);
+    });
+    assert_eq!(*account.0.lock(), 0);
+    time
 }
 
 fn group(load: Load) -> Duration {

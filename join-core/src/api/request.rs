@@ -8,7 +8,7 @@ use super::call::{Call, Pending, Places, Target};
 use super::port::Port;
 use crate::site::request::{self, Step, Unsent, sending};
 use crate::site::{Matcher, Outcome, frames};
-use crate::store::Cells;
+use crate::store::{Age, Item, Loose, ValueType};
 use crate::sync::sent::Sendable;
 use crate::typed::channel::ChannelOf;
 use crate::typed::definition::{Definition, Request};
@@ -74,7 +74,9 @@ pub(super) fn send_in_place<D: Request<C>, const C: usize>(
 ) -> Verdict {
     let target = RequestPort::<D, C>::of(handle);
     // From inside a body, it waits its turn.
-    let outcome = if frames::is_nested() {
+    let lane = D::site(handle).lane().filter(|_| D::CHANNEL.has_lane);
+    let lane = lane.and_then(|lane| lane.if_open(D::CHANNEL.address.channel));
+    let outcome = if lane.is_some() || frames::is_nested() {
         Outcome::Undecided
     } else {
         target.attempt(args, &mut None)
@@ -93,7 +95,11 @@ pub(super) fn send_in_place<D: Request<C>, const C: usize>(
         channel: const { &D::CHANNEL },
         places,
     };
-    let sent = sending::send(handle, D::CHANNEL.address.channel, outcome, &mut sender);
+    let channel = D::CHANNEL.address.channel;
+    let sent = match lane.is_some_and(|lane| lane.send_by_lane(channel, &mut sender)) {
+        true => Ok(()),
+        false => sending::send(handle, channel, outcome, &mut sender),
+    };
     std::mem::forget(std::mem::replace(args, moved));
     sent
 }
@@ -147,15 +153,21 @@ impl<A: 'static, R: 'static> Unsent for Sender<'_, A, R> {
         )
     }
 
-    fn exchange(&mut self, state: &mut State) {
+    fn unpack(&mut self, state: &mut State) {
         state.unpack(self.places.args, self.places.reply);
     }
 
     fn store(&mut self, matcher: &mut Matcher<'_>) {
         self.channel.of_msgs().add_with(matcher, self.places.args);
     }
+}
 
-    fn boxed(&mut self) -> Cells {
-        self.channel.of_msgs().boxed(self.places.args)
+impl<A: 'static, R: 'static> Item for Sender<'_, A, R> {
+    fn value_type(&self) -> &'static ValueType {
+        ValueType::of::<A>()
+    }
+
+    fn exchange(&mut self, cell: Loose<'_>, age: Age) {
+        cell.exchange(self.places.args, age, self.channel.proof);
     }
 }

@@ -198,6 +198,7 @@ impl Core {
             } else if has_changed || next.any(ATTENDED) {
                 next.0 |= CHANGED;
             }
+            self.before_write(seen, next);
             match (self.word).compare_exchange(seen.0, next.0, Release, Relaxed) {
                 Ok(_) => {
                     self.note_write(seen, next);

@@ -6,7 +6,6 @@ use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::arrivals::Arrivals;
 use super::claim::{Claim, Ending, Wanted};
 use super::shared::{Core, Slow};
 use super::soup::Soup;
@@ -63,10 +62,6 @@ impl<'s> Flag<'s> {
     pub(super) fn soup_mut(&mut self) -> &mut Soup {
         // SAFETY: W2 and W3, and `&mut self` keeps the borrow unique.
         unsafe { &mut *self.slow.soup.pointer() }
-    }
-
-    pub(super) fn arrivals(&self) -> &'s Arrivals {
-        &self.slow.arrivals
     }
 
     /// The word with what the holder has done. The bits that describe the soup are out of date.
@@ -187,6 +182,7 @@ impl<'s> Flag<'s> {
                 next |= POISONED | CHANGED;
             }
             let next = Word(next | flag.counts_from(seen));
+            flag.core.before_write(seen, next);
             match (flag.core.word).compare_exchange(seen.0, next.0, Release, Relaxed) {
                 Ok(_) => {
                     flag.core.note_write(seen, next);

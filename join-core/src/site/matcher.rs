@@ -4,10 +4,12 @@
 use super::arrivals::Arrival;
 use super::choose::{Afterwards, Match};
 use super::flag::Flag;
-use super::word::{ARRIVED, ATTENDED, AWAITED, CLOSED, MATCHING, POISONED, STALE, Word};
+use super::word::{ARRIVED, ATTENDED, AWAITED, CLOSED, LANE, MATCHING, POISONED, STALE, Word};
 use super::{Core, Rules, Site, Soup};
-use crate::sync::ThreadToken;
+use crate::store::Age;
 use crate::sync::backoff::Backoff;
+use crate::sync::sent::sent;
+use crate::sync::{ThreadToken, mismatch};
 use crate::wait::ErrorKind;
 
 /// The matching flag, and the rules to match by.
@@ -73,7 +75,7 @@ impl<'s> Matcher<'s> {
             if let Some(flag) = site.core.try_lock(seen) {
                 let mut matcher = Self::holding(flag, site.rules);
                 matcher.was_settled = !seen.any(STALE);
-                if seen.any(ARRIVED) {
+                if seen.any(ARRIVED | LANE) {
                     matcher.admit_all();
                 }
                 return Some(matcher);
@@ -112,7 +114,7 @@ impl<'s> Matcher<'s> {
     /// in the meantime, leaving the site unsettled.
     #[cold]
     pub(super) fn enqueue(core: &Core, arrival: Arrival) -> bool {
-        core.slow().arrivals.push(arrival);
+        core.arrivals().push(arrival);
         core.announce()
     }
 
@@ -157,13 +159,29 @@ impl<'s> Matcher<'s> {
     }
 
     #[cold]
-    fn admit_all(&mut self) {
+    pub(super) fn admit_all(&mut self) {
+        let site = self.site();
+        self.was_settled = false;
+        self.shut_lane();
         // What a thread has published and what it has queued must show in the order it did them.
         // Reactions only end while the flag is held, so this ends.
         loop {
-            for item in self.flag.arrivals().collect() {
-                self.admit(item.arrival);
-            }
+            site.core
+                .arrivals()
+                .collect(|queue, item| match site.table().channels.get(queue) {
+                    Some(channel) if !channel.kind.is_call() => {
+                        // An odd ticket is that of a sender who has found the flag taken.
+                        if channel.has_lane && item.age().0 % 2 == 1 {
+                            self.soup_mut().ask_for_lane(queue);
+                        }
+                        self.soup_mut().add_loose(site.rules, queue, item);
+                    }
+                    _ => {
+                        let mut arrival = None;
+                        item.exchange(&mut arrival, Age::FIRST, sent());
+                        self.admit(arrival.unwrap_or_else(|| mismatch()));
+                    }
+                });
             if !self.flag.refresh() {
                 break;
             }
@@ -175,7 +193,6 @@ impl<'s> Matcher<'s> {
     fn admit(&mut self, arrival: Arrival) {
         let (rules, soup) = (self.rules, self.flag.soup_mut());
         match arrival {
-            Arrival::Molecule { channel, value } => soup.add_boxed(rules, channel, value),
             Arrival::Call(waiter) => _ = soup.add_call(rules, &waiter, 0),
             Arrival::Withdrawal(waiter) => soup.remove_waiter(&waiter),
             Arrival::Completion(completion) => completion.apply(self),
@@ -205,6 +222,9 @@ impl<'s> Matcher<'s> {
         }
         if self.soup_mut().set_alarm(site, is_poisoned).is_err() {
             self.flag.poison();
+        }
+        if let Some(channel) = self.soup_mut().wanted_lane.take() {
+            self.open_lane(channel);
         }
         let chores = self.soup_mut().take_chores();
         let word = self.flag.release();

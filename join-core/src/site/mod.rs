@@ -25,6 +25,8 @@ pub(crate) mod word;
 use std::any::Any;
 use std::sync::Arc;
 
+pub(crate) use self::arrivals::Arrivals;
+pub use self::arrivals::{Lane, Lanes, NoLane};
 pub use self::callers::Callers;
 pub use self::choose::{Doom, Flow, Found, Own};
 pub(crate) use self::claim::{Claim, Counts, Wanted};
@@ -135,6 +137,9 @@ pub trait AnySite: Sleeper + Any {
 
     /// By rule.
     fn activity(&self) -> &[Running];
+
+    /// `None` if none of its msgs has a lane.
+    fn lane(&self) -> Option<&Lane>;
 }
 
 /// A counted reference to a site.

@@ -23,8 +23,8 @@ use super::gauges::Gauges;
 use super::soup::Soup;
 use super::table::Table;
 use super::word::{
-    ARRIVED, AWAITED, CHANGED, CLOSED, EXPECTING, GATED, MOLECULES, OFFERED, POISONED, STALLED,
-    Word,
+    ARRIVED, AWAITED, CHANGED, CLOSED, EXPECTING, GATED, LANE, MOLECULES, OFFERED, POISONED,
+    STALLED, Word,
 };
 use super::{AnySite, Rules};
 use crate::host::trace;
@@ -60,7 +60,8 @@ pub(super) struct Slow {
     /// The bits of the word in which the matcher describes the soup. No slot has one (W1).
     pub(super) summary_bits: u64,
     pub(super) soup: UnsafeCell<Soup>,
-    pub(super) arrivals: Arrivals,
+    /// Only a site on which threads have met has these.
+    arrivals: OnceBox<Arc<Arrivals>>,
     /// Those who wait for the site to be idle.
     idlers: Mutex<WaitList>,
     /// What the soup shares with those who do not hold the flag.
@@ -131,14 +132,25 @@ impl Core {
             let stored =
                 table.stored_bits & MOLECULES & !(self.shape.slot_bits | self.shape.reader_bits);
             Slow {
-                summary_bits: stored | OFFERED | GATED | STALLED | EXPECTING,
+                summary_bits: stored | OFFERED | GATED | STALLED | EXPECTING | LANE,
                 soup: UnsafeCell::new(Soup::new(table, gauges.clone(), deferred.clone())),
-                arrivals: Arrivals::new(table.channels.len()),
+                arrivals: OnceBox::new(),
                 idlers: Mutex::new(WaitList::default()),
                 deferred,
                 gauges,
             }
         })
+    }
+
+    pub(super) fn arrivals(&self) -> &Arc<Arrivals> {
+        let make = || Arc::new(Arrivals::new(self.table().channels.len()));
+        self.slow().arrivals.get_or_init(make)
+    }
+
+    /// About how many molecules a channel's queue has.
+    pub(super) fn queued(&self, channel: usize) -> usize {
+        let arrivals = self.slow.get().and_then(|slow| slow.arrivals.get());
+        arrivals.map_or(0, |arrivals| arrivals.len(channel))
     }
 
     /// `None` if nothing has ever been stored.
@@ -169,6 +181,9 @@ impl Core {
     /// Sets `CLOSED` or `AWAITED`. Returns whether that left the site unsettled.
     pub(crate) fn summon(&self, bit: u64) -> bool {
         let bits = bit & (CLOSED | AWAITED) | CHANGED;
+        if bit == CLOSED {
+            self.seal_lanes();
+        }
         // Relaxed: the bits vouch for no data, and the list of idlers has a lock of its own.
         Word(self.word.fetch_or(bits, Relaxed) | bits).is_unsettled()
     }
@@ -176,6 +191,14 @@ impl Core {
     /// Notes that nobody waits for the site to be idle.
     pub(super) fn clear_awaited(&self) {
         self.word.fetch_and(!AWAITED, Relaxed);
+    }
+
+    /// Prepares for a write to the word.
+    #[inline]
+    pub(super) fn before_write(&self, before: Word, after: Word) {
+        if after.any(POISONED) && !before.any(POISONED) {
+            self.seal_lanes();
+        }
     }
 
     /// Notes a write to the word, of which one at most poisons the site.

@@ -3,7 +3,7 @@
 //! A molecule lives either in the word (most states) or in the soup, where it is called *stored*.
 //! Masks here are over the word's molecule bits. Memory safety does not rest on any of it.
 
-use super::word::{CLOSED, GATED, MATCHING, OFFERED, POISONED, STALE, STALLED};
+use super::word::{CLOSED, GATED, LANE, MATCHING, OFFERED, POISONED, STALE, STALLED};
 use crate::host::trace::Subject;
 use crate::store::Scope;
 
@@ -72,6 +72,10 @@ pub struct Channel {
     pub is_apart: bool,
     /// Whether one of their rules makes a promise, or has a molecule that some rule reads.
     pub may_stall_others: bool,
+    /// Whether they are msgs that can be sent by a lane.
+    pub has_lane: bool,
+    /// For a call that takes such msgs, their bit.
+    pub feed: u64,
     /// The rules that take or keep them, from top to bottom.
     pub rules: &'static [usize],
     /// One for each pattern or key that rules choose them by.
@@ -294,6 +298,8 @@ impl Channel {
         is_watched: false,
         is_apart: false,
         may_stall_others: false,
+        has_lane: false,
+        feed: 0,
         rules: &[],
         indexes: &[],
         orders: &[],
@@ -324,7 +330,7 @@ impl Channel {
         };
         let stalled = if self.may_stall_others { STALLED } else { 0 };
         let closed = if self.is_of_a_view { 0 } else { CLOSED };
-        MATCHING | STALE | POISONED | offers | stalled | closed
+        MATCHING | STALE | POISONED | LANE | offers | stalled | closed
     }
 }
 

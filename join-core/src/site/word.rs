@@ -2,10 +2,11 @@
 //!
 //! | bits | name | meaning | written by |
 //! |---|---|---|---|
-//! | 0..38 | states | the state is in the soup | claims clear, publishes set |
-//! | 0..38 | promises | a running reaction keeps or may emit a molecule whose absence a rule relies on | claims set, publishes clear |
-//! | 0..38 | readers | for each state that a rule reads, how many reactions are reading it | claims add, publishes subtract |
-//! | 0..38 | channels | a stored channel is not empty | the matcher |
+//! | 0..37 | states | the state is in the soup | claims clear, publishes set |
+//! | 0..37 | promises | a running reaction keeps or may emit a molecule whose absence a rule relies on | claims set, publishes clear |
+//! | 0..37 | readers | for each state that a rule reads, how many reactions are reading it | claims add, publishes subtract |
+//! | 0..37 | channels | a stored channel is not empty | the matcher |
+//! | 37 | `LANE` | a channel's queue may hold msgs that nobody has announced | the matcher |
 //! | 38 | `EXPECTING` | the soup counts promises that have no bit, or woken calls whose absence a rule relies on | the matcher |
 //! | 39 | `STALLED` | a rule waits for a promise or a reader to end | the matcher |
 //! | 40 | `MATCHING` | a thread has the soup to itself | that thread, the *matcher* |
@@ -24,7 +25,8 @@
 use super::table::Channel;
 use crate::wait::ErrorKind;
 
-pub(crate) const MOLECULES: u64 = (1 << 38) - 1;
+pub(crate) const MOLECULES: u64 = (1 << 37) - 1;
+pub(crate) const LANE: u64 = 1 << 37;
 pub(crate) const EXPECTING: u64 = 1 << 38;
 pub(crate) const STALLED: u64 = 1 << 39;
 pub(crate) const MATCHING: u64 = 1 << 40;

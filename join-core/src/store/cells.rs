@@ -11,7 +11,7 @@
 
 use std::alloc::{self, Layout};
 use std::any::TypeId;
-use std::mem::MaybeUninit;
+use std::mem::{self, MaybeUninit};
 use std::ptr::{self, NonNull};
 
 use super::{Age, Slot};
@@ -55,7 +55,8 @@ pub(crate) struct ValueType {
     id: fn() -> TypeId,
     /// That of a cell.
     layout: Layout,
-    drop: unsafe fn(*mut u8),
+    /// `None` if there is nothing to do.
+    drop: Option<unsafe fn(*mut u8)>,
 }
 
 impl ValueType {
@@ -72,12 +73,17 @@ impl ValueType {
             &Self {
                 id: TypeId::of::<T>,
                 layout: Layout::new::<Cell<T>>(),
-                drop: drop::<T>,
+                drop: if mem::needs_drop::<T>() {
+                    Some(drop::<T>)
+                } else {
+                    None
+                },
             }
         }
     }
 
-    pub(super) fn size(&self) -> usize {
+    #[inline]
+    pub(crate) fn size(&self) -> usize {
         self.layout.size()
     }
 
@@ -100,7 +106,7 @@ pub(crate) struct Cells {
 unsafe impl Send for Cells {}
 
 impl Cells {
-    pub(super) fn new(ty: &'static ValueType, capacity: usize) -> Self {
+    pub(crate) fn new(ty: &'static ValueType, capacity: usize) -> Self {
         let mut start = NonNull::dangling();
         if capacity > 0 {
             let layout = ty.array(capacity);
@@ -204,36 +210,114 @@ impl Cells {
         unsafe { cell.value.assume_init_read() }
     }
 
-    /// Moves a cell, as it is, to an empty one of `others`, which have the same type.
-    pub(super) fn move_to(&mut self, from: Slot, others: &mut Self, to: Slot) {
-        if self.id != others.id {
-            mismatch();
-        }
-        let (source, target) = (self.untyped(from), others.untyped(to));
-        // SAFETY: both are in bounds, have one type (C1), and lie in different allocations. The
-        // source is marked empty below, so the value keeps one owner (C2).
-        unsafe { ptr::copy_nonoverlapping(source.cast::<u8>(), target.cast(), self.stride) };
-        self.header_mut(from).0 &= !(FILLED | HIDDEN);
+    #[inline]
+    pub(crate) fn loose(&mut self, slot: Slot) -> Loose<'_> {
+        // SAFETY: `&mut self` keeps the borrow unique.
+        unsafe { self.loose_shared(slot) }
     }
 
+    /// # Safety
+    ///
+    /// Nothing else touches that cell while the result lives.
+    #[inline]
+    pub(crate) unsafe fn loose_shared(&self, slot: Slot) -> Loose<'_> {
+        Loose { cells: self, slot }
+    }
+
+    #[inline]
     pub(super) fn set_age(&mut self, slot: Slot, age: Age) {
         let header = self.header_mut(slot);
         header.0 = age.0 << 2 | header.0 & (FILLED | HIDDEN);
     }
 
     /// Drops a cell's value, if it has one.
+    #[inline]
     pub(super) fn clear(&mut self, slot: Slot) {
-        if self.header(slot).0 & FILLED != 0 {
+        if let Some(drop) = self.ty.drop.filter(|_| self.header(slot).0 & FILLED != 0) {
             self.header_mut(slot).0 &= !FILLED;
             // SAFETY: the cell has the type of `ty` (C1). It was filled, and is no longer (C2).
-            shielded(|| unsafe { (self.ty.drop)(self.untyped(slot).cast()) });
+            shielded(|| unsafe { drop(self.untyped(slot).cast()) });
         }
+    }
+}
+
+/// One cell, which its holder has to itself.
+pub(crate) struct Loose<'c> {
+    cells: &'c Cells,
+    slot: Slot,
+}
+
+impl Loose<'_> {
+    #[inline]
+    pub(crate) fn age(&self) -> Age {
+        self.cells.header(self.slot).age()
+    }
+
+    pub(super) fn ty(&self) -> &'static ValueType {
+        self.cells.ty
+    }
+
+    /// Exchanges its value, if it has one, with that in `other`, and gives it that age.
+    #[inline]
+    pub(crate) fn exchange<T: 'static>(self, other: &mut Option<T>, age: Age, _: Sendable<T>) {
+        // SAFETY: the slot is in bounds, the type is right (C1), and the cell is ours.
+        let cell = unsafe { &mut *self.cells.typed::<T>(self.slot) };
+        // SAFETY: it is filled (C2), and is marked below as what it then is.
+        let own = (cell.header.0 & FILLED != 0).then(|| unsafe { cell.value.assume_init_read() });
+        cell.header = Header(age.0 << 2);
+        if let Some(value) = mem::replace(other, own) {
+            cell.value.write(value);
+            cell.header.0 |= FILLED;
+        }
+    }
+
+    /// Moves it, as it is, to an empty one of `others`, which have the same type.
+    #[inline]
+    pub(super) fn move_to(self, others: &mut Cells, to: Slot) {
+        if self.cells.id != others.id {
+            mismatch();
+        }
+        let (source, target) = (self.cells.untyped(self.slot), others.untyped(to));
+        // SAFETY: both are in bounds, have one type (C1), and lie in different allocations. The
+        // source is ours, and is marked empty so that the value keeps one owner (C2).
+        unsafe {
+            let copy = |size| ptr::copy_nonoverlapping(source.cast::<u8>(), target.cast(), size);
+            // A copy of a constant size needs no call.
+            match others.stride {
+                16 => copy(16),
+                size => copy(size),
+            }
+            (*source).0 &= !(FILLED | HIDDEN);
+        }
+    }
+}
+
+/// A value on its way to a cell, with its type hidden.
+pub(crate) trait Item {
+    fn value_type(&self) -> &'static ValueType;
+
+    /// Puts the value in an empty cell, or takes it back.
+    fn exchange(&mut self, cell: Loose<'_>, age: Age);
+}
+
+/// The value that is in that place.
+pub(crate) struct Given<'v, T>(pub(crate) &'v mut Option<T>, pub(crate) Sendable<T>);
+
+impl<T: 'static> Item for Given<'_, T> {
+    fn value_type(&self) -> &'static ValueType {
+        ValueType::of::<T>()
+    }
+
+    fn exchange(&mut self, cell: Loose<'_>, age: Age) {
+        cell.exchange(self.0, age, self.1);
     }
 }
 
 impl Drop for Cells {
     fn drop(&mut self) {
-        (0..self.capacity).for_each(|index| self.clear(Slot::at(index)));
+        if self.ty.drop.is_some() {
+            (0..self.capacity).for_each(|index| self.clear(Slot::at(index)));
+        }
         if self.capacity > 0 {
             // SAFETY: `new` allocated it with this layout (C1).
             unsafe { alloc::dealloc(self.start.as_ptr(), self.ty.array(self.capacity)) };

@@ -17,8 +17,7 @@ mod timers;
 mod tournament;
 mod trees;
 
-pub(crate) use self::cells::Cells;
-use self::cells::ValueType;
+pub(crate) use self::cells::{Cells, Given, Item, Loose, ValueType};
 pub use self::index::Entry;
 pub(crate) use self::index::{Entered, Fit};
 use self::index::{Index, Members};
@@ -109,17 +108,19 @@ impl Store {
         slot
     }
 
-    pub(crate) fn push_boxed(&mut self, age: Age, mut boxed: Cells) -> Slot {
+    #[inline]
+    pub(crate) fn push_loose(&mut self, age: Age, value: Loose<'_>) -> Slot {
         if self.slab.is_full() {
-            self.rebuild(boxed.ty());
+            self.rebuild(value.ty());
         }
         let slot = self.slab.extend();
-        self.fill(slot, age, &mut boxed);
+        self.fill(slot, age, value);
         slot
     }
 
-    fn fill(&mut self, slot: Slot, age: Age, boxed: &mut Cells) {
-        boxed.move_to(Slot::FIRST, &mut self.slab.cells, slot);
+    #[inline]
+    fn fill(&mut self, slot: Slot, age: Age, value: Loose<'_>) {
+        value.move_to(&mut self.slab.cells, slot);
         self.slab.cells.set_age(slot, age);
     }
 
@@ -133,7 +134,7 @@ impl Store {
 
     pub(crate) fn take_boxed(&mut self, slot: Slot) -> Cells {
         let mut boxed = Cells::new(self.slab.cells.ty(), 1);
-        self.slab.cells.move_to(slot, &mut boxed, Slot::FIRST);
+        self.slab.cells.loose(slot).move_to(&mut boxed, Slot::FIRST);
         self.slab.note_taken(slot);
         boxed
     }
@@ -152,7 +153,7 @@ impl Store {
     }
 
     pub(crate) fn give_back_boxed(&mut self, to: Pick, mut boxed: Cells) {
-        self.fill(to.slot, to.age, &mut boxed);
+        self.fill(to.slot, to.age, boxed.loose(Slot::FIRST));
         self.slab.note_shown(to.slot);
     }
 

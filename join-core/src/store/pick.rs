@@ -29,14 +29,14 @@ impl Age {
 pub struct Slot(u32);
 
 impl Slot {
-    pub(super) const FIRST: Self = Self(0);
+    pub(crate) const FIRST: Self = Self(0);
     /// Two that no store has.
     pub(crate) const NONE: Self = Self(u32::MAX);
     pub(super) const UNKNOWN: Self = Self(u32::MAX - 1);
 
     /// A store never has more slots than fit.
     #[inline]
-    pub(super) fn at(index: usize) -> Self {
+    pub(crate) fn at(index: usize) -> Self {
         Self(index as u32)
     }
 

@@ -217,7 +217,10 @@ impl Slab {
     /// the slots that they had, oldest first; they now have the first slots, in that order.
     pub(super) fn rebuild(&mut self, ty: &'static ValueType) -> Vec<Slot> {
         let slots = (0..self.span).map(|offset| self.slot(offset));
-        let filled: Vec<_> = (slots.filter(|&slot| !self.cells.header(slot).is_vacant())).collect();
+        let filled: Vec<_> = match self.span == self.visible {
+            true => slots.collect(),
+            false => (slots.filter(|&slot| !self.cells.header(slot).is_vacant())).collect(),
+        };
         let spare = 1 << (SPARE / ty.size()).max(LEAST).ilog2();
         let least = self.cells.capacity().clamp(LEAST, spare);
         let capacity = (filled.len() * 2).next_power_of_two().max(least);
@@ -229,7 +232,7 @@ impl Slab {
             if !self.cells.header(from).is_visible() {
                 self.open.remove(Slot::at(index));
             }
-            self.cells.move_to(from, &mut cells, Slot::at(index));
+            self.cells.loose(from).move_to(&mut cells, Slot::at(index));
         }
         (self.cells, self.head, self.span) = (cells, 0, filled.len());
         self.sparse = if capacity > spare { capacity / 8 } else { 0 };

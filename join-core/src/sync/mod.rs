@@ -2,7 +2,6 @@
 
 pub(crate) mod backoff;
 pub(crate) mod once;
-pub(crate) mod queue;
 pub(crate) mod sent;
 mod shielded;
 mod shim;

@@ -12,8 +12,12 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::sync::AtomicPtr;
 
-/// Neither `Send` nor `Sync` by itself: its owner decides.
 pub(crate) struct OnceBox<T>(AtomicPtr<T>, PhantomData<(Box<T>, *mut T)>);
+
+// SAFETY: it owns a `T`.
+unsafe impl<T: Send> Send for OnceBox<T> {}
+// SAFETY: it shares a `T`, which any of the threads may have made.
+unsafe impl<T: Send + Sync> Sync for OnceBox<T> {}
 
 impl<T> OnceBox<T> {
     pub(crate) fn new() -> Self {

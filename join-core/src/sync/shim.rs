@@ -11,7 +11,7 @@ pub(crate) use self::primitives::*;
 #[cfg(not(all(loom, feature = "loom")))]
 mod primitives {
     pub(crate) use std::sync::Arc as Counted;
-    pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
+    pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU64};
 
     pub(crate) use parking_lot::{Condvar, Mutex, MutexGuard};
 
@@ -49,7 +49,7 @@ mod primitives {
 
     /// For a count that the engine relies on. Any other `Arc` is `std`'s.
     pub(crate) use loom::sync::Arc as Counted;
-    pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
+    pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU64};
 
     pub(crate) struct UnsafeCell<T>(loom::cell::UnsafeCell<T>);
 

@@ -8,7 +8,7 @@
 use super::channel::ChannelOf;
 use super::slots::{Activity, Guarded, Slots};
 use crate::site::settle::{go_on, settle};
-use crate::site::word::{MATCHING, OFFERED};
+use crate::site::word::{LANE, MATCHING, OFFERED};
 use crate::site::{Matcher, Outcome, Own, Rules, Word};
 use crate::store::{Age, Entry, Pick};
 use crate::sync::ThreadToken;
@@ -19,17 +19,18 @@ impl<T, R> ChannelOf<T, R> {
     pub(crate) fn barrier(self, seen: Word) -> Option<Outcome> {
         #[cold]
         #[inline]
-        fn barred(seen: Word, is_ranked: bool) -> Outcome {
-            if seen.any(MATCHING) {
-                Outcome::Contended
+        fn barred(seen: Word, is_ranked: bool, is_fed: bool) -> Outcome {
+            if seen.any(MATCHING) || (seen.any(LANE) && is_fed) {
+                Outcome::Busy
             } else if is_ranked && seen.any(OFFERED) {
                 Outcome::Outranked
             } else {
                 Outcome::Undecided
             }
         }
-        if seen.any(self.barriers) {
-            Some(barred(seen, self.address.is_ranked))
+        let is_fed = || self.feed != 0 && seen.0 & (self.barriers | self.feed) == LANE | self.feed;
+        if seen.any(self.barriers) && !is_fed() {
+            Some(barred(seen, self.address.is_ranked, self.feed != 0))
         } else {
             None
         }

@@ -10,7 +10,7 @@ use crate::site::reaction::{Product, Started};
 use crate::site::request::sending;
 use crate::site::table::Table;
 use crate::site::{Address, Callers, Found, Matcher, Rules, Site, Soup};
-use crate::store::{Cells, Pick, Slot};
+use crate::store::{Cells, Given, Pick, Slot};
 use crate::sync::sent::{Proof, Sendable};
 use crate::sync::{MutexGuard, Shielded};
 use crate::wait::State;
@@ -19,6 +19,8 @@ use crate::wait::State;
 pub struct ChannelOf<T, R = ()> {
     pub(crate) address: Address,
     pub(super) barriers: u64,
+    pub(super) feed: u64,
+    pub(crate) has_lane: bool,
     pub(crate) proof: Sendable<T>,
     pub(crate) reply_proof: Sendable<R>,
 }
@@ -42,6 +44,8 @@ impl<T, R> ChannelOf<T, R> {
         Self {
             address: Address::of(table, channel),
             barriers: table.channels[channel].barriers(),
+            feed: table.channels[channel].feed,
+            has_lane: table.channels[channel].has_lane,
             proof: Sendable::of(values),
             reply_proof: Sendable::of(reply),
         }
@@ -49,16 +53,12 @@ impl<T, R> ChannelOf<T, R> {
 
     /// For the channel of a msg, whose `R` is `()`.
     pub(crate) fn of_msgs(self) -> ChannelOf<T> {
-        let Self {
-            address,
-            barriers,
-            proof,
-            ..
-        } = self;
         ChannelOf {
-            address,
-            barriers,
-            proof,
+            address: self.address,
+            barriers: self.barriers,
+            feed: self.feed,
+            has_lane: self.has_lane,
+            proof: self.proof,
             reply_proof: Sendable::of(()),
         }
     }
@@ -191,11 +191,6 @@ impl<T: 'static> ChannelOf<T> {
         soup.push(self.address, take(value), self.proof)
     }
 
-    #[cold]
-    pub(crate) fn boxed(self, value: &mut Option<T>) -> Cells {
-        Cells::boxed(take(value), self.proof)
-    }
-
     /// Produces a molecule.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn put<S: Slots>(self, reaction: &mut Reaction<'_, '_, S>, value: &mut Option<T>) {
@@ -300,7 +295,7 @@ impl<T: 'static> ChannelOf<T> {
                 self.add_with(&mut matcher, value);
                 sending::follow_up(matcher, channel);
             }
-            None => sending::queue(site, channel, self.boxed(value)),
+            None => sending::queue(site, channel, &mut Given(value, self.proof)),
         }
     }
 }

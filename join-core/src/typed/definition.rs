@@ -4,7 +4,7 @@ use super::channel::ChannelOf;
 use super::site_ref::SiteRef;
 use super::slots::{Activity, Slots};
 use crate::site::table::Table;
-use crate::site::{Outcome, Rules, Word};
+use crate::site::{Lanes, Outcome, Rules, Word};
 
 /// The types and the table of one definition.
 pub trait Definition: Sized + 'static {
@@ -14,6 +14,8 @@ pub trait Definition: Sized + 'static {
     type Slots: Slots;
     /// Which rules are running.
     type Activity: Activity;
+    /// `Lane` if one of its msgs has one, and otherwise `NoLane`.
+    type Lane: Lanes;
     /// The read-only fields.
     type Fields: Send + Sync + 'static;
 

@@ -10,19 +10,22 @@ use super::definition::Definition;
 use super::slots::{Activity, Guarded, Slots};
 use super::teardown;
 use crate::host::clock::Sleeper;
-use crate::site::{AnySite, Core, Rules, Running, Shape, Shared, settle};
+use crate::site::{AnySite, Core, Lane, Lanes, Rules, Running, Shape, Shared, settle};
 use crate::sync::{Shielded, mismatch};
 
 /// What a handle holds.
-pub struct SiteRef<D: Definition>(Counted<D::Slots, D::Activity, D::Fields>);
+pub struct SiteRef<D: Definition>(Counted<D::Slots, D::Activity, D::Lane, D::Fields>);
 
-struct Counted<S: Slots, A: Activity, F: Send + Sync + 'static>(Arc<Allocation<S, A, F>>);
+struct Counted<S: Slots, A: Activity, L: Lanes, F: Send + Sync + 'static>(
+    Arc<Allocation<S, A, L, F>>,
+);
 
 /// A site. Its parts are dropped in this order.
 #[repr(C)]
-struct Allocation<S, A, F> {
+struct Allocation<S, A, L, F> {
     _begin: teardown::Begin,
     guarded: Guarded<S, A>,
+    lane: L,
     fields: Shielded<F>,
     _end: teardown::End,
 }
@@ -56,6 +59,11 @@ impl<D: Definition> SiteRef<D> {
         &self.0.0.fields
     }
 
+    #[inline]
+    pub(crate) fn lane(&self) -> Option<&Lane> {
+        self.0.0.lane.lane()
+    }
+
     /// For [`Rules::shared`].
     #[inline]
     pub fn shared(&self) -> &dyn Shared {
@@ -63,11 +71,12 @@ impl<D: Definition> SiteRef<D> {
     }
 }
 
-impl<S: Slots, A: Activity, F: Send + Sync + 'static> Counted<S, A, F> {
+impl<S: Slots, A: Activity, L: Lanes, F: Send + Sync + 'static> Counted<S, A, L, F> {
     fn new(shape: &'static Shape, fields: F) -> Self {
         Self(Arc::new(Allocation {
             _begin: teardown::Begin,
             guarded: Guarded::new(shape),
+            lane: L::new(),
             fields: Shielded::new(fields),
             _end: teardown::End,
         }))
@@ -82,7 +91,7 @@ impl<S: Slots, A: Activity, F: Send + Sync + 'static> Counted<S, A, F> {
     }
 }
 
-impl<S: Slots, A: Activity, F: Send + Sync + 'static> Drop for Counted<S, A, F> {
+impl<S: Slots, A: Activity, L: Lanes, F: Send + Sync + 'static> Drop for Counted<S, A, L, F> {
     #[inline]
     fn drop(&mut self) {
         if teardown::is_deep() {
@@ -91,7 +100,7 @@ impl<S: Slots, A: Activity, F: Send + Sync + 'static> Drop for Counted<S, A, F> 
     }
 }
 
-impl<S: Slots, A: Activity, F: Send + Sync + 'static> AnySite for Allocation<S, A, F> {
+impl<S: Slots, A: Activity, L: Lanes, F: Send + Sync + 'static> AnySite for Allocation<S, A, L, F> {
     fn core(&self) -> &Core {
         self.guarded.core()
     }
@@ -99,9 +108,13 @@ impl<S: Slots, A: Activity, F: Send + Sync + 'static> AnySite for Allocation<S, 
     fn activity(&self) -> &[Running] {
         self.guarded.activity()
     }
+
+    fn lane(&self) -> Option<&Lane> {
+        self.lane.lane()
+    }
 }
 
-impl<S: Slots, A: Activity, F: Send + Sync + 'static> Sleeper for Allocation<S, A, F> {
+impl<S: Slots, A: Activity, L: Lanes, F: Send + Sync + 'static> Sleeper for Allocation<S, A, L, F> {
     fn ring(self: Arc<Self>) {
         settle::ring(self);
     }

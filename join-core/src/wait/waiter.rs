@@ -291,10 +291,7 @@ impl Waiter {
         self.stirred.store(true, Relaxed);
         match sleeper {
             Sleeper::None | Sleeper::Awake(_) => {}
-            Sleeper::Thread => {
-                self.alarm.notify_one();
-                Backoff::note_rousing();
-            }
+            Sleeper::Thread => _ = self.alarm.notify_one(),
             Sleeper::Task(waker) => shielded(|| waker.wake()),
         }
     }
@@ -369,7 +366,7 @@ impl Waiter {
     /// The verdict of a call that it is too late to withdraw.
     pub(crate) fn collect(&self) -> Verdict {
         loop {
-            if let News::Done(verdict) = self.sleep(None, Backoff::before_sleep()) {
+            if let News::Done(verdict) = self.sleep(None, Backoff::patient()) {
                 return verdict;
             }
         }

@@ -171,6 +171,10 @@ impl Context<'_> {
         let requests = requests.map(|(id, molecule)| self.request(id, molecule));
         let (name, table, dispatch) = (&self.definition.name, self.table(), self.dispatch());
         let comparators = self.comparators();
+        let lane = match molecules().any(|(id, _)| self.layout.has_lane(id)) {
+            true => quote!(Lane),
+            false => quote!(NoLane),
+        };
         let rule_count = self.definition.rules.len();
         let (fields, fields_type) = match self.definition.fields[..] {
             [] => (quote!(), quote!(())),
@@ -190,6 +194,7 @@ impl Context<'_> {
                 type Handle = #handle;
                 type Slots = #slots;
                 type Activity = [__join::Running; #rule_count];
+                type Lane = __join::#lane;
                 type Fields = #fields_type;
                 const TABLE: &'static __join::Table = &__JOIN_TABLE;
 

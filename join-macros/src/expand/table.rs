@@ -127,6 +127,8 @@ impl Context<'_> {
                 molecule.kind.is_request() && self.layout.is_apart(id),
             )
             .flag("may_stall_others", channel.rules.iter().any(may_stall))
+            .flag("has_lane", self.layout.has_lane(id))
+            .mask("feed", self.layout.feed(id))
             .list("rules", &channel.rules)
             .list("indexes", indexes)
             .list(

@@ -4,6 +4,7 @@
 //! enable, and `routes` how a new molecule gets to its rules.
 
 mod indexes;
+mod lanes;
 mod masks;
 mod matching;
 mod orders;
@@ -23,7 +24,7 @@ use crate::model::{Definition, Kind, MoleculeId, Preferred, Rule};
 use crate::net::Invariants;
 
 /// How many of the word's bits are for molecules and promises.
-const WORD_BITS: usize = 38;
+const WORD_BITS: usize = 37;
 /// How many of those the stored channels get at least, if they need them.
 const CHANNEL_BITS: usize = 8;
 /// How many a state's count of readers has. It is full at half of what they can hold.

@@ -25,6 +25,9 @@ impl<'s> Matcher<'s> {
     pub(super) fn pass(&mut self, own: Option<Age>) -> Pass {
         let rules = self.rules;
         self.was_settled = false;
+        if self.soup().lane().is_some() {
+            self.admit_all();
+        }
         self.soup_mut().restore(rules);
         self.soup_mut().ripen(rules);
         Pass {

@@ -71,7 +71,7 @@ impl RuleSet {
     pub(super) fn contains(&self, rule: usize) -> bool {
         match rule {
             ..64 => self.first >> rule & 1 != 0,
-            _ => self.rest.iter().any(|&other| other == rule),
+            _ => self.rest.contains(&rule),
         }
     }
 

@@ -5,9 +5,9 @@ use crate::site::arrivals::Arrival;
 use crate::site::claim::Ending;
 use crate::site::flag::Flag;
 use crate::site::settle::{go_on, settle};
-use crate::site::word::{STALE, STALLED};
+use crate::site::word::{LANE, STALE, STALLED};
 use crate::site::{Callers, Core, Matcher, Rules, Site, Soup};
-use crate::store::{Cells, Pick};
+use crate::store::{Cells, Pick, Slot};
 use crate::sync::backoff::Backoff;
 use crate::wait::ErrorKind;
 
@@ -53,13 +53,13 @@ impl Completion {
         let (rules, soup) = (matcher.rules, matcher.soup_mut());
         for Product {
             channel,
-            value,
+            mut value,
             kept,
         } in self.products
         {
             match kept {
                 Some(place) => soup.give_back_boxed(rules, channel, place, value),
-                None => soup.add_boxed(rules, channel, value),
+                None => soup.add_loose(rules, channel, value.loose(Slot::FIRST)),
             }
         }
     }
@@ -76,7 +76,7 @@ fn redeem(flag: &mut Flag<'_>, ending: Ending, counted: Option<usize>) {
 /// Takes the flag, unless another thread holds it for long.
 #[inline(never)]
 fn lock<'s>(core: &'s Core, rules: &'s dyn Rules) -> Option<Flag<'s>> {
-    let matcher = Matcher::within(Site { core, rules }, &mut Backoff::before_queueing())?;
+    let matcher = Matcher::within(Site { core, rules }, &mut Backoff::patient())?;
     let mut flag = matcher.flag;
     if !matcher.was_settled {
         flag.leave_unsettled();
@@ -104,7 +104,7 @@ impl<'s> Started<'s> {
         let (site, guess) = (self.site(), self.claim.guess());
         if self.flag.is_none() {
             self.was_settled = true;
-            self.flag = if guess.any(STALE) {
+            self.flag = if guess.any(STALE | LANE) {
                 None
             } else {
                 site.core.try_lock(guess)

@@ -10,12 +10,12 @@ use std::mem::ManuallyDrop;
 pub(super) use self::end::Completion;
 pub(crate) use self::end::Product;
 use super::flag::Flag;
-use super::word::{GATED, MATCHING, OFFERED, POISONED, STALE, STALLED};
+use super::word::{GATED, LANE, MATCHING, OFFERED, POISONED, STALE, STALLED};
 use super::{Claim, Matcher, Rules, Running, Site, Soup, Wanted, Word};
 use crate::sync::mismatch;
 
 /// With any of these in the word, a product must be stored and wait its turn.
-const BARRIERS: u64 = STALE | POISONED | OFFERED | GATED | STALLED;
+const BARRIERS: u64 = STALE | POISONED | OFFERED | GATED | STALLED | LANE;
 
 /// What the macro has worked out about a rule's reactions. It is passed by value, so that all of
 /// it is constant once the engine's part is inlined.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::enter::{enter, leave, revisit, try_enter};
-use super::{Outcome, Patience, Unsent, nested, unpack};
+use super::{Outcome, Patience, Unsent, nested, try_again, unpack};
 use crate::site::settle::settle_now;
 use crate::site::word::{OFFERED, STALE};
 use crate::site::{Site, agenda, frames};
@@ -24,23 +24,12 @@ pub(super) fn wait(
     if let Some(kind) = nested::refusal(site, channel) {
         return Err(kind);
     }
-    let (table, described) = (site.table(), &site.table().channels[channel]);
     // A call has to be in the soup for another call to find it, or for its rank to count.
-    let spins = described.may_barge() && !agenda::is_pending();
-    let hands_over = described
-        .rules
-        .iter()
-        .all(|&rule| table.rules[rule].is_brief);
-    let mut backoff = Backoff::before_sleep();
-    while spins && matches!(outcome, Outcome::Contended | Outcome::Lacking) && !has_passed(deadline)
-    {
-        if !hands_over && (outcome == Outcome::Contended || site.core.peek().is_busy()) {
-            backoff.spin_less();
-        }
-        if !backoff.pause() {
-            break;
-        }
-        outcome = call.attempt();
+    let spins = site.table().channels[channel].may_barge() && !agenda::is_pending();
+    let mut backoff = Backoff::patient();
+    let may_pass = |outcome: Outcome| outcome.has_met_a_thread() || outcome == Outcome::Lacking;
+    while spins && may_pass(outcome) && !has_passed(deadline) && outcome.pause(&mut backoff) {
+        outcome = try_again(site, channel, call);
         if let Some(verdict) = outcome.verdict() {
             return verdict;
         }
@@ -68,10 +57,7 @@ fn sleep(
         return verdict;
     }
     loop {
-        match waiter.sleep(
-            deadline,
-            mem::replace(&mut backoff, Backoff::before_sleep()),
-        ) {
+        match waiter.sleep(deadline, mem::replace(&mut backoff, Backoff::patient())) {
             News::Done(verdict) => return verdict,
             News::Woken(place) => revisit(site, waiter, place),
             News::Nothing => {}

@@ -24,7 +24,9 @@ pub(super) enum Entered {
 pub(super) fn enter(site: Site<'_>, waiter: &Arc<Waiter>) -> Result<Entered, ErrorKind> {
     let Some(mut matcher) = Matcher::soon(site) else {
         waiter.stay_awake();
-        let (sent, unsettled) = enqueue(site, waiter.channel, || Arrival::Call(Arc::clone(waiter)));
+        let (sent, unsettled) = enqueue(site, waiter.channel, |arrivals| {
+            arrivals.push(Arrival::Call(Arc::clone(waiter)))
+        });
         help(site, waiter, unsettled);
         return sent.map(|()| Entered::Eventfully);
     };

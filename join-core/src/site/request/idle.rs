@@ -35,7 +35,7 @@ pub(crate) fn leave(site: Site<'_>, waiter: &Waiter, listing: Listing) {
 
 pub(crate) fn wait(site: Site<'_>, patience: Patience) -> Verdict {
     let (deadline, (waiter, listing)) = (patience.deadline(), enlist(site)?);
-    let news = waiter.sleep(deadline, Backoff::before_sleep());
+    let news = waiter.sleep(deadline, Backoff::patient());
     leave(site, &waiter, listing);
     match news {
         News::Done(verdict) => verdict,

@@ -11,9 +11,10 @@ use std::sync::Arc;
 use std::task::{Poll, Waker};
 use std::time::{Duration, Instant};
 
-use super::arrivals::Arrival;
-use super::{Matcher, Rules, Site, frames, readers};
-use crate::store::Cells;
+use super::settle::settle;
+use super::{Arrivals, Matcher, Rules, Site, frames, readers};
+use crate::store::Item;
+use crate::sync::backoff::Backoff;
 use crate::sync::mismatch;
 use crate::wait::{Arriving, Caller, ErrorKind, State, Verdict, Waiter};
 
@@ -22,8 +23,10 @@ use crate::wait::{Arriving, Caller, ErrorKind, State, Verdict, Waiter};
 pub enum Outcome {
     /// The request reacted, or is a msg that was stored. A call that has no reply has panicked.
     Taken,
-    /// Another thread got in the way. Trying again may work.
+    /// Another thread has written the word first.
     Contended,
+    /// Another thread is in the middle of something. Trying again may work.
+    Busy,
     /// The word shows that no rule has its molecules, or a guard on states has failed.
     Lacking,
     /// A search of the soup has found it no partners.
@@ -37,7 +40,7 @@ pub enum Outcome {
 }
 
 /// A request whose arguments are still with its sender, with their types hidden.
-pub(crate) trait Unsent {
+pub(crate) trait Unsent: Item {
     fn attempt(&mut self) -> Outcome;
 
     /// Moves a call's arguments to a new waiter.
@@ -45,13 +48,10 @@ pub(crate) trait Unsent {
 
     /// Exchanges the sender's place for the reply with the waiter's or, if no reaction has taken
     /// the call, its place for the arguments.
-    fn exchange(&mut self, state: &mut State);
+    fn unpack(&mut self, state: &mut State);
 
     /// Moves a msg's arguments to the soup.
     fn store(&mut self, matcher: &mut Matcher<'_>);
-
-    /// Moves them to the heap.
-    fn boxed(&mut self) -> Cells;
 }
 
 /// Moves a call's arguments to a new waiter, which knows what the bodies that wait for it read.
@@ -120,13 +120,33 @@ pub(crate) fn resume(
     polled
 }
 
+/// Another attempt of a call on `channel`.
+fn try_again(site: Site<'_>, channel: usize, call: &mut dyn Unsent) -> Outcome {
+    if site.table().channels[channel].feed != 0 {
+        settle(site, Matcher::refill(site, channel));
+    }
+    call.attempt()
+}
+
 /// Gives a call that has ended in its waiter back to its caller.
 fn unpack(waiter: &Waiter, call: &mut dyn Unsent, verdict: Verdict) -> Verdict {
-    call.exchange(&mut waiter.lock());
+    call.unpack(&mut waiter.lock());
     verdict
 }
 
 impl Outcome {
+    /// Pauses before the next attempt, or returns false if it is time to stop trying.
+    fn pause(self, backoff: &mut Backoff) -> bool {
+        match self {
+            Self::Contended => backoff.give_way(),
+            _ => backoff.pause(),
+        }
+    }
+
+    fn has_met_a_thread(self) -> bool {
+        matches!(self, Self::Contended | Self::Busy)
+    }
+
     /// That of a call, if there is nothing left to try.
     fn verdict(self) -> Option<Verdict> {
         match self {
@@ -161,11 +181,12 @@ impl Patience {
 ///
 /// The hold keeps a site that is closed meanwhile from being idle before the request is in.
 #[cold]
-fn enqueue(site: Site<'_>, channel: usize, arrival: impl FnOnce() -> Arrival) -> (Verdict, bool) {
+fn enqueue(site: Site<'_>, channel: usize, push: impl FnOnce(&Arrivals)) -> (Verdict, bool) {
     let hold = site.core.hold();
     let refusal = hold.guess().refusal(&site.table().channels[channel]);
     if refusal.is_none() {
-        Matcher::enqueue(site.core, arrival());
+        push(site.core.arrivals());
+        site.core.announce();
     }
     (refusal.map_or(Ok(()), Err), hold.publish(0))
 }

@@ -93,7 +93,7 @@ pub(super) fn catch_up(waiter: &Waiter, deadline: Option<Instant>) -> Option<Ver
     let until = Instant::now() + Duration::from_millis(grace.into());
     let until = deadline.map_or(until, |deadline| deadline.min(until));
     // A call that has reacted already puts nothing on the stack.
-    if let News::Done(verdict) = waiter.sleep(Some(until), Backoff::before_sleep()) {
+    if let News::Done(verdict) = waiter.sleep(Some(until), Backoff::patient()) {
         return Some(verdict);
     }
     flush();

@@ -5,7 +5,7 @@ use std::task::{Poll, Waker};
 
 use super::blocking::give_up;
 use super::enter::{Entered, enter, leave, revisit};
-use super::{Outcome, Unsent, nested, unpack};
+use super::{Outcome, Unsent, nested, try_again, unpack};
 use crate::site::Site;
 use crate::sync::ThreadToken;
 use crate::sync::backoff::Backoff;
@@ -29,13 +29,13 @@ pub(super) fn start(
     }
     // Spinning holds up the runtime's other tasks, so it is only for a thread that is on the site
     // now and about to leave.
-    let is_busy = |outcome| {
-        outcome == Outcome::Contended || (outcome == Outcome::Lacking && site.core.peek().is_busy())
+    let is_busy = |outcome: Outcome| {
+        outcome.has_met_a_thread() || (outcome == Outcome::Lacking && site.core.peek().is_busy())
     };
     if is_busy(outcome) {
-        let mut backoff = Backoff::keep_away();
-        while is_busy(outcome) && backoff.pause() {
-            outcome = call.attempt();
+        let mut backoff = Backoff::brief();
+        while is_busy(outcome) && outcome.pause(&mut backoff) {
+            outcome = try_again(site, channel, call);
             if let Some(verdict) = outcome.verdict() {
                 return Poll::Ready(verdict);
             }
@@ -68,19 +68,19 @@ pub(super) fn poll(
         };
         match news {
             News::Done(verdict) => {
-                call.exchange(&mut state);
+                call.unpack(&mut state);
                 return Poll::Ready(verdict);
             }
             // Nothing is kept for it, so it tries as a new call would.
             News::Woken(Place::Released) => {
-                call.exchange(&mut state);
+                call.unpack(&mut state);
                 state.place = Place::Outside;
                 drop(state);
                 site.core.note_return(waiter.channel);
                 if let Some(verdict) = call.attempt().verdict() {
                     return Poll::Ready(verdict);
                 }
-                call.exchange(&mut waiter.lock());
+                call.unpack(&mut waiter.lock());
                 revisit(site, waiter, Place::Outside);
             }
             News::Woken(place) => {

@@ -1,10 +1,10 @@
 //! A msg that its first attempt did not take, and `emit!`.
 
 use super::{Outcome, Unsent, enqueue};
-use crate::site::arrivals::Arrival;
 use crate::site::settle::{go_on, settle};
-use crate::site::{Matcher, Rules, Site};
-use crate::store::Cells;
+use crate::site::word::{ARRIVED, LANE};
+use crate::site::{Matcher, Rules, Site, frames};
+use crate::store::{Age, Cells, Item, Slot};
 use crate::sync::ThreadToken;
 use crate::sync::backoff::Backoff;
 use crate::wait::Verdict;
@@ -16,50 +16,71 @@ pub(crate) fn send(
     mut outcome: Outcome,
     msg: &mut dyn Unsent,
 ) -> Verdict {
-    let (site, mut backoff) = (Site::of(rules), Backoff::before_queueing());
-    while outcome == Outcome::Contended && backoff.pause() {
+    let site = Site::of(rules);
+    let described = &site.table().channels[channel];
+    let has_met_a_thread = outcome.has_met_a_thread();
+    // If others have stopped waiting for whoever is on the site, that thread is not about to leave.
+    let mut backoff = match described.has_lane || site.core.peek().any(ARRIVED | described.bit) {
+        true => Backoff::brief(),
+        false => Backoff::patient(),
+    };
+    let may_pass = |outcome| match outcome {
+        Outcome::Contended | Outcome::Busy => !described.has_lane,
+        Outcome::Undecided => {
+            site.core.peek().is_busy() && !(frames::is_nested() || described.has_lane)
+        }
+        _ => false,
+    };
+    while may_pass(outcome) && outcome.pause(&mut backoff) {
         outcome = msg.attempt();
     }
     match outcome {
         Outcome::Taken => return Ok(()),
         Outcome::Panicked => {
             // It was accepted, and the panic has cost it.
-            drop(msg.boxed());
+            msg.exchange(
+                Cells::new(msg.value_type(), 1).loose(Slot::FIRST),
+                Age::FIRST,
+            );
             return Ok(());
         }
         _ => {}
     }
-    let matcher = Matcher::within(site, &mut backoff);
-    drop(backoff);
-    let Some(mut matcher) = matcher else {
-        let arrival = || Arrival::Molecule {
-            channel,
-            value: msg.boxed(),
-        };
-        let (sent, unsettled) = enqueue(site, channel, arrival);
-        settle(site, unsettled);
-        return sent;
+    let mut matcher = loop {
+        let is_open = described.has_lane && site.core.peek().any(LANE);
+        if is_open && site.core.arrivals().send_by_lane(channel, msg) {
+            return Ok(());
+        } else if let Some(matcher) = Matcher::try_new(site) {
+            break matcher;
+        } else if (described.has_lane && site.core.peek().any(ARRIVED)) || !backoff.pause() {
+            let (sent, unsettled) = enqueue(site, channel, |arrivals| {
+                arrivals.push_molecule(channel, msg)
+            });
+            settle(site, unsettled);
+            return sent;
+        }
     };
     if let Some(kind) = matcher.refusal(channel) {
         settle(site, matcher.leave());
         return Err(kind);
     }
     msg.store(&mut matcher);
+    if has_met_a_thread && described.has_lane {
+        matcher.soup_mut().ask_for_lane(channel);
+    }
     follow_up(matcher, channel);
     Ok(())
 }
 
 /// The flag, for `emit!`, unless another thread holds it for long.
 pub(crate) fn lock(site: Site<'_>) -> Option<Matcher<'_>> {
-    Matcher::within(site, &mut Backoff::before_queueing())
+    Matcher::within(site, &mut Backoff::patient())
 }
 
 /// `emit!`, without the flag.
-pub(crate) fn queue(site: Site<'_>, channel: usize, value: Cells) {
-    settle(
-        site,
-        Matcher::enqueue(site.core, Arrival::Molecule { channel, value }),
-    );
+pub(crate) fn queue(site: Site<'_>, channel: usize, value: &mut dyn Item) {
+    site.core.arrivals().push_molecule(channel, value);
+    settle(site, site.core.announce());
 }
 
 /// Runs what a molecule that has just been added to `channel` may have enabled.

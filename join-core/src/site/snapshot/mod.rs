@@ -60,8 +60,13 @@ impl Snapshot {
         let (table, word, gauges) = (core.table(), core.peek(), core.gauges());
         let stocks = table.channels.iter().enumerate().map(|(index, channel)| {
             let in_word = usize::from(word.any(channel.bit & table.state_bits));
+            let queued = if channel.kind.is_call() {
+                0
+            } else {
+                core.queued(index)
+            };
             Stock {
-                count: in_word + gauges.map_or(0, |gauges| gauges.count(index)),
+                count: in_word + queued + gauges.map_or(0, |gauges| gauges.count(index)),
                 woken: gauges.map_or(0, |gauges| gauges.channels[index].woken()),
                 unanswered: 0,
             }

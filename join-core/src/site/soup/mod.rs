@@ -26,7 +26,7 @@ use self::timing::Timing;
 use super::choose::Seeds;
 use super::gauges::Gauges;
 use super::table::{Runs, Table};
-use super::word::EXPECTING;
+use super::word::{EXPECTING, LANE};
 use crate::host::executor::Surroundings;
 use crate::store::{Age, Cells, Secret, Store};
 use crate::sync::{Mutex, ThreadToken};
@@ -45,6 +45,10 @@ pub struct Soup {
     /// The thread that last added a request.
     pub(crate) last_sender: ThreadToken,
     offers: Offers,
+    /// The channel whose lane is open.
+    lane: Option<usize>,
+    /// One whose lane is to be opened when the flag is given up, if it then can be.
+    pub(super) wanted_lane: Option<usize>,
     pub(crate) secret: Secret,
     timing: Timing,
     pub(super) table: &'static Table,
@@ -126,6 +130,8 @@ impl Soup {
             gauges,
             last_sender: ThreadToken::default(),
             offers: Offers::default(),
+            lane: None,
+            wanted_lane: None,
             secret,
             timing: Timing::new(),
             table,
@@ -160,6 +166,20 @@ impl Soup {
     #[inline]
     pub(crate) fn store(&self, channel: usize) -> &Store {
         &self.channels[channel].store
+    }
+
+    #[inline]
+    pub(super) fn lane(&self) -> Option<usize> {
+        self.lane
+    }
+
+    pub(crate) fn ask_for_lane(&mut self, channel: usize) {
+        (self.wanted_lane, self.has_chores) = (Some(channel), true);
+    }
+
+    pub(super) fn set_lane(&mut self, lane: Option<usize>) {
+        self.summary = self.summary & !LANE | if lane.is_some() { LANE } else { 0 };
+        self.lane = lane;
     }
 
     /// Counts a reaction that the word does not tell enough about.

@@ -3,7 +3,7 @@
 use super::Soup;
 use crate::site::Rules;
 use crate::site::table::{Kind, Seeding, Table};
-use crate::store::{Age, Cells, Pick, Slot};
+use crate::store::{Age, Cells, Loose, Pick, Slot, Store};
 use crate::sync::sent::Sendable;
 
 /// What adding and removing need to know of a channel. Generated code has it as a constant.
@@ -72,6 +72,20 @@ const fn partners(mut seedings: &[Seeding], own: u64) -> u64 {
     partners
 }
 
+/// See [`Soup::add_plain`].
+pub(crate) struct Adder<'s> {
+    store: &'s mut Store,
+    next_age: &'s mut u64,
+}
+
+impl Adder<'_> {
+    #[inline]
+    pub(crate) fn one(&mut self, value: Loose<'_>) {
+        *self.next_age += 1;
+        self.store.push_loose(Age(*self.next_age), value);
+    }
+}
+
 impl Soup {
     /// On a timed channel, the clock has just been read.
     #[inline]
@@ -93,15 +107,28 @@ impl Soup {
         Pick::one(age, slot)
     }
 
-    pub(crate) fn add_boxed(&mut self, rules: &dyn Rules, channel: usize, value: Cells) {
+    #[inline]
+    pub(crate) fn add_loose(&mut self, rules: &dyn Rules, channel: usize, value: Loose<'_>) {
         let to = self.channels[channel].address;
         if to.is_timed {
             self.read_clock();
         }
         let age = self.new_age(to);
-        let slot = self.channels[channel].store.push_boxed(age, value);
+        let slot = self.channels[channel].store.push_loose(age, value);
         self.note_more(to, self.store(channel).len());
-        self.admit(rules, to, Pick::one(age, slot));
+        self.admit_here(rules, to, Pick::one(age, slot));
+    }
+
+    /// Has `fill` add to a channel that has no index and is no part. Returns how many it has added.
+    #[inline]
+    pub(crate) fn add_plain(&mut self, channel: usize, fill: impl FnOnce(&mut Adder<'_>)) -> usize {
+        let (stock, next_age) = (&mut self.channels[channel], &mut self.next_age);
+        let (to, store) = (stock.address, &mut stock.store);
+        let before = store.len();
+        fill(&mut Adder { store, next_age });
+        let len = self.store(channel).len();
+        self.note_more(to, len);
+        len - before
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

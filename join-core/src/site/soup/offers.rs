@@ -311,7 +311,7 @@ impl Soup {
     #[inline]
     pub(crate) fn sum_up(&mut self, msg_is_held: bool, is_stalled: bool) {
         self.summary =
-            self.summary & !(OFFERED | GATED | STALLED) | STALLED * u64::from(is_stalled);
+            self.summary & !(OFFERED | GATED | STALLED) | (STALLED * u64::from(is_stalled));
         (self.offers.muted, self.offers.holds_a_msg) = (0, msg_is_held);
         if self.has_offers() {
             self.sum_up_offers();
@@ -336,7 +336,8 @@ impl Soup {
                 muted |= bit;
             }
         }
-        self.summary |= OFFERED * u64::from(bars_msgs || is_gated) | GATED * u64::from(is_gated);
+        self.summary |=
+            (OFFERED * u64::from(bars_msgs || is_gated)) | (GATED * u64::from(is_gated));
         self.offers.muted = muted;
     }
 }

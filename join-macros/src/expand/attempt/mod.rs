@@ -93,7 +93,7 @@ impl Context<'_> {
     /// What to say when a molecule that must be absent may be on its way.
     fn in_doubt(&self, id: MoleculeId) -> TokenStream {
         match self.definition.molecules[id].kind {
-            Kind::Call => quote!(__join::Outcome::Contended),
+            Kind::Call => quote!(__join::Outcome::Busy),
             _ => quote!(__join::Outcome::Undecided),
         }
     }
