@@ -72,9 +72,9 @@ impl Share<'_> {
                 }
             }
         }
-        if singles.contains(&self.pick.age) {
-            oldest = self.pick.age;
-        }
+        // The singles choose first, so the count is as old as any of them that is on its list.
+        let listed = singles.iter().filter(|&&single| single >= self.pick.age);
+        let oldest = listed.fold(oldest, |oldest, &single| oldest.min(single));
         self.pick = Pick::several(oldest, 0, slots.len());
         (slots.len() >= *self.bounds.start()).then_some(slots)
     }

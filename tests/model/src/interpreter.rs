@@ -200,7 +200,16 @@ impl Soup {
                     tried.push(busy);
                 }
             }
-            if !self.may_be_passed_over(definition, equals[0].reaction.rule, woken, withheld) {
+            // A reader is later than a rule that waits already, however old its requests are.
+            let first = &equals[0].reaction;
+            let mut awaited = all
+                .iter()
+                .flat_map(|found| self.busy(definition, &found.reaction));
+            let is_later_reader = self.busy(definition, first).is_empty()
+                && awaited.any(|id| first.has(id))
+                && step.is_some();
+            if !is_later_reader && !self.may_be_passed_over(definition, first.rule, woken, withheld)
+            {
                 return false;
             }
         }

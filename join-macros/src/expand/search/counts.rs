@@ -126,10 +126,11 @@ impl Search<'_> {
             }
             _ => quote!(if __join_new.is_some() { #may_be return __join::Flow::Stop; }),
         };
-        let singles = progress
-            .picked
-            .iter()
-            .filter(|&&place| self.part(place).is_some() && !self.is_counted(place));
+        let name = |place: usize| self.rule.pattern[place].molecule;
+        let is_rival = |single| self.counted().any(|place| name(place) == name(single));
+        let singles = (progress.picked.iter()).filter(|&&place| {
+            self.part(place).is_some() && !self.is_counted(place) && is_rival(place)
+        });
         let (singles, is_hopeless) = (
             singles.map(|&place| numbered("pick", place)),
             self.is_hopeless(),
