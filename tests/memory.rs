@@ -4,6 +4,7 @@
 #[allow(dead_code, reason = "shared with other tests")]
 mod polling;
 
+use std::sync::{Arc, Barrier};
 use std::task::Poll;
 use std::time::Duration;
 
@@ -33,6 +34,18 @@ join! {
         give(value) => Spare(value);
         Spare(value) & get() => reply(Some(value));
         get() => reply(None);
+    }
+
+    def Gate {
+        bag Open;
+        msg push(value: u64);
+        msg note(value: u64);
+        call pop() -> u64;
+        call hold(barrier: Arc<Barrier>);
+        init new() => Open;
+        push(value) & pop() => reply(value);
+        note(_) => ();
+        Open & hold(barrier) if { barrier.wait(); barrier.wait(); true } => ();
     }
 }
 
@@ -218,4 +231,18 @@ fn uncontended_guards_keys_and_absences_allocate_nothing() {
     };
     round(0);
     assert_eq!(measure(|| (1..100).for_each(round)).count_total, 0);
+}
+
+#[test]
+fn sends_to_a_busy_site_share_their_allocations() {
+    let (gate, barrier) = (Gate::new(), Arc::new(Barrier::new(2)));
+    let used = std::thread::scope(|scope| {
+        scope.spawn(|| gate.hold(Arc::clone(&barrier)).try_now().unwrap());
+        barrier.wait();
+        let used = measure(|| (0..5_000).for_each(|n| gate.push(n).and(gate.note(n)).unwrap()));
+        barrier.wait();
+        used
+    });
+    assert!(used.count_total < 200, "{used:?}");
+    assert!((0..5_000).all(|n| gate.pop().try_now().unwrap() == n));
 }

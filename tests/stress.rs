@@ -12,6 +12,8 @@ mod deadline;
 mod scale;
 
 use std::future::poll_fn;
+use std::hint::spin_loop;
+use std::ops::Range;
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
@@ -391,12 +393,31 @@ fn audit(books: &Books, auditor: &Auditor) {
     assert_eq!(auditor.spares().wait().unwrap() as u64, LEASES);
 }
 
-#[test]
-fn every_value_is_accounted_for() {
+fn rounds(seeds: Range<u64>) {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     let runtime = Arc::new(builder.worker_threads(2).enable_time().build().unwrap());
-    for seed in 0..scale::scaled(ROUNDS) {
+    for seed in seeds {
         let runtime = Arc::clone(&runtime);
         deadline::within_deadline(move || round(&runtime, seed));
     }
+}
+
+#[test]
+fn every_value_is_accounted_for() {
+    rounds(0..scale::scaled(ROUNDS));
+}
+
+/// Threads are then often stopped in the middle of a send, or while they have the flag.
+#[test]
+fn every_value_is_accounted_for_beside_spinning_threads() {
+    let (alive, first) = (Arc::new(()), scale::scaled(ROUNDS));
+    for _ in 0..2 * thread::available_parallelism().map_or(2, usize::from) {
+        let test = Arc::downgrade(&alive);
+        thread::spawn(move || {
+            while test.strong_count() > 0 {
+                spin_loop();
+            }
+        });
+    }
+    rounds(first..first + first / 4);
 }

@@ -1,10 +1,13 @@
 //! Waking, cancelling and overtaking futures.
 
+use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
-use join_calculus::{ErrorKind, join};
+use join_calculus::{ErrorKind, Reply, join};
 
 use crate::common::{Buffer, Exchange, Permits, kind};
 use crate::polling::Task;
@@ -23,6 +26,12 @@ join! {
         Item(item) & take() => Bare & reply(item);
         Item(_) & clear() => Bare;
         keep Spare & unrelated() => ();
+    }
+
+    def Echo {
+        call echo();
+        init new() => ();
+        caller @ echo() => Reply::reply(caller, ());
     }
 }
 
@@ -158,6 +167,48 @@ tests! {
                 shelf.unrelated().await.unwrap();
             }
         });
+    }
+
+    fn a_loop_of_calls_that_a_reply_answers_at_once_lets_others_run() {
+        other_tasks_run(async |ran| {
+            let echo = Echo::new();
+            while !ran.load(SeqCst) {
+                echo.echo().await.unwrap();
+            }
+        });
+    }
+
+    fn a_task_that_answers_its_own_waiting_calls_lets_others_run() {
+        other_tasks_run(async |ran| {
+            let buffer = Buffer::new();
+            while !ran.load(SeqCst) {
+                let mut call = pin!(buffer.remove());
+                assert!(poll_fn(|context| Poll::Ready(call.as_mut().poll(context))).await.is_pending());
+                buffer.put(1).unwrap();
+                call.await.unwrap();
+            }
+        });
+    }
+
+    fn a_select_of_many_ready_calls_lets_others_run() {
+        other_tasks_run(async |ran| {
+            let shelf = Shelf::new();
+            while !ran.load(SeqCst) {
+                let mut calls: Vec<_> = (0..1_000).map(|_| Box::pin(shelf.unrelated())).collect();
+                poll_fn(|context| {
+                    let mut polled = calls.iter_mut().map(|call| call.as_mut().poll(context));
+                    polled.find(Poll::is_ready).unwrap_or(Poll::Pending)
+                })
+                .await
+                .unwrap();
+            }
+        });
+    }
+
+    fn a_loop_that_polls_each_call_once_keeps_getting_through() {
+        let (shelf, mut context) = (Shelf::new(), Context::from_waker(Waker::noop()));
+        let ready = (0..10_000).filter(|_| pin!(shelf.unrelated()).poll(&mut context).is_ready());
+        assert!(ready.count() > 9_000);
     }
 
     fn a_select_that_is_always_ready_lets_others_run() {

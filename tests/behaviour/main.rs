@@ -51,6 +51,7 @@ mod ranks;
 mod readers;
 mod reading;
 mod recovery;
+mod sending;
 mod snapshots;
 mod spawning;
 mod steps;

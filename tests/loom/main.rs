@@ -18,6 +18,7 @@ mod giving_up;
 mod joins;
 mod onlookers;
 mod promises;
+mod queues;
 mod ranks;
 mod reading;
 mod relays;

@@ -36,12 +36,8 @@ POINT = re.compile(
 )
 UNIT_TESTS = re.compile(r"^#\[cfg\(test\)\]\nmod \w+ \{", re.MULTILINE)
 
-SKIPPED = {
-    # Unit tests, which are no part of the library.
-    "store/tests.rs",
-    # Its one atomic caches the number of cores, for spins that the engine leaves out under loom.
-    "sync/backoff.rs",
-}
+# Unit tests, which are no part of the library.
+SKIPPED = {"store/tests.rs", "site/arrivals/tests.rs"}
 
 PROBE = """
 pub(crate) fn reached(point: usize) {

@@ -38,16 +38,16 @@ pin_project_lite::pin_project! {
         link: Link<'a, (V, A), R>,
         // `None` once a reaction or the soup has them.
         args: Option<(V, A)>,
-        // Whether it has given way to other tasks once.
-        yielded: bool,
     }
 }
 
 /// A call's way to its site. Dropping it takes the call out of the soup.
 struct Link<'a, A, R> {
     target: &'a dyn Target<A, R>,
-    // It is empty without a waiter, so only one test is inlined wherever a call is dropped.
+    // It is empty without a waiter, so little is inlined wherever a call is dropped.
     pending: ManuallyDrop<Pending>,
+    /// Whether it has given way to other tasks once.
+    yielded: bool,
 }
 
 impl<A, R> Drop for Link<'_, A, R> {
@@ -55,6 +55,8 @@ impl<A, R> Drop for Link<'_, A, R> {
     fn drop(&mut self) {
         if self.pending.waiter.is_some() {
             abandon(self.target, mem::take(&mut self.pending));
+        } else if self.yielded {
+            budget::note_drop();
         }
     }
 }
@@ -114,9 +116,9 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
             link: Link {
                 target,
                 pending: ManuallyDrop::default(),
+                yielded: false,
             },
             args: Some(args),
-            yielded: false,
         }
     }
 
@@ -275,14 +277,13 @@ fn poll<A, R, V>(
             this.link.pending.waiter.is_some(),
             "a `Call` was polled after it had finished"
         );
-        return resume(
-            this.link.target,
-            None,
-            Step::Poll(context.waker()),
-            &mut this.link.pending,
-        );
+        if gives_way && !budget::resume(context.waker()) {
+            return Poll::Pending;
+        }
+        let step = Step::Poll(context.waker());
+        return resume(this.link.target, None, step, &mut this.link.pending);
     }
-    if gives_way && !budget::spend(this.yielded, context.waker()) {
+    if gives_way && !budget::spend(&mut this.link.yielded, context.waker()) {
         return Poll::Pending;
     }
     let mut reply = None;
@@ -292,7 +293,7 @@ fn poll<A, R, V>(
     }
     // A woken future cannot be told from one that nobody polls, and would be overtaken. So it gets
     // a moment in which to come.
-    if outcome == Outcome::Outranked && gives_way && !mem::replace(this.yielded, true) {
+    if outcome == Outcome::Outranked && gives_way && !mem::replace(&mut this.link.yielded, true) {
         context.waker().wake_by_ref();
         return Poll::Pending;
     }

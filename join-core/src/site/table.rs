@@ -237,8 +237,9 @@ pub struct Rule {
     pub detaches: bool,
     /// Whether it has `#[on_panic]`.
     pub recovers: bool,
-    /// Whether its body runs none of the user's code, so that any thread may run it.
-    pub is_brief: bool,
+    /// Whether it is best run for a waiting thread: its body runs none of the user's code, and makes
+    /// no view, which a thread that has yet to wake up would keep from those that are running.
+    pub is_handed_over: bool,
     /// The watched channels that it keeps or may emit.
     pub promises: &'static [usize],
     /// The earlier rules that it is a fallback of.
@@ -376,7 +377,7 @@ impl Rule {
         runs: Runs::Inline,
         detaches: false,
         recovers: false,
-        is_brief: false,
+        is_handed_over: false,
         promises: &[],
         preferred: &[],
         has_fallbacks: false,

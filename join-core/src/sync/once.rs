@@ -8,7 +8,7 @@
 
 use std::marker::PhantomData;
 use std::ptr;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crate::sync::AtomicPtr;
 
@@ -56,7 +56,8 @@ impl<T> OnceBox<T> {
 
 impl<T> Drop for OnceBox<T> {
     fn drop(&mut self) {
-        let value = self.0.swap(ptr::null_mut(), Relaxed);
+        // Acquire is only for loom, which does not see the ordering of an owner in `std`'s `Arc`.
+        let value = self.0.swap(ptr::null_mut(), Acquire);
         if !value.is_null() {
             // SAFETY: O1, and `&mut self` means that no borrow of the value is left.
             drop(unsafe { Box::from_raw(value) });

@@ -451,6 +451,15 @@ impl State {
         self.phase == Phase::Taken(Progress::Deferred)
     }
 
+    /// Takes back an offer that the caller has not seen, so that the rule is run for it.
+    pub(crate) fn recall(&mut self) -> bool {
+        let is_woken = self.is_woken();
+        if is_woken {
+            (self.phase, self.caller) = (Phase::Waiting, Caller::Served);
+        }
+        is_woken
+    }
+
     /// Gives a call that is waiting to a reaction.
     pub(crate) fn take(&mut self, progress: Progress) {
         (self.phase, self.is_taken) = (Phase::Taken(progress), true);

@@ -6,7 +6,7 @@ use quote::{ToTokens, quote};
 use super::{Context, option};
 use crate::describe::conditions;
 use crate::layout::{Order, Probe, Seeding, Sorting, Way};
-use crate::model::{Kind, MoleculeId, Rule, Sender};
+use crate::model::{Kind, MoleculeId, Rule, Sender, Token};
 
 /// The fields of a struct that differ from its `PLAIN`, since most do not.
 #[derive(Default)]
@@ -248,6 +248,7 @@ impl Context<'_> {
         let is_brief = rule
             .leftovers()
             .is_some_and(|leftovers| leftovers.is_empty());
+        let lends = (rule.body.peak.keys()).any(|token| matches!(token, Token::View(_)));
         Fields::default()
             .set("text", true, &rule.text)
             .list("absent", rule.absent.iter().map(|element| element.molecule))
@@ -280,7 +281,11 @@ impl Context<'_> {
             .set("runs", rule.executor.is_some(), quote!(__join::Runs::#runs))
             .flag("detaches", rule.detaches())
             .flag("recovers", rule.recovery.is_some())
-            .set("is_brief", is_brief, quote!(!__join::IS_TRACED))
+            .set(
+                "is_handed_over",
+                is_brief && !lends,
+                quote!(!__join::IS_TRACED),
+            )
             .list("promises", &layout.effects[index].promised)
             .list("preferred", preferred)
             .flag(

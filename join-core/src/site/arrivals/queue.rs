@@ -102,7 +102,7 @@ pub(super) enum Way {
 pub(super) struct Queue {
     senders: CachePadded<Senders>,
     head: Mutex<Head>,
-    /// The tail as it was when the reader last passed all its places.
+    /// The tail as it was when the reader last passed all its places, or 0 once that block has gone.
     drained: AtomicU64,
     /// How many places the reader has passed. Only onlookers go by it.
     passed: AtomicUsize,
@@ -164,8 +164,8 @@ impl Queue {
             };
             // SAFETY: the place is ours (Q3).
             item.exchange(unsafe { cells.loose_shared(Slot::at(place)) }, ticket);
-            // Release: pairs with the Acquires in `Reader::front`.
-            if mark.swap(FILLED, Release) != SKIPPED {
+            // Release: pairs with the Acquire in `Reader::front`. Acquire: with `Reader::skip`.
+            if mark.swap(FILLED, AcqRel) != SKIPPED {
                 return true;
             }
             // SAFETY: the cell is still ours (Q3), and so is a count of the block (Q2).
@@ -228,11 +228,11 @@ impl Queue {
     }
 }
 
-/// The reader's end. The flags vouch for no data, and the next `read` finds every place that was
-/// reserved before one was changed.
+/// The reader's end. The next `read` finds every place that was reserved before a flag was changed.
 impl Queue {
     pub(super) fn open(&self) {
-        self.senders.tail.fetch_or(Tail::OPEN, Relaxed);
+        // Release: a sender that uses the lane no longer sees the word from before this matcher.
+        self.senders.tail.fetch_or(Tail::OPEN, Release);
     }
 
     pub(super) fn shut(&self) {
@@ -247,7 +247,8 @@ impl Queue {
     /// About how many items it has.
     pub(super) fn len(&self) -> usize {
         let reserved = Tail(self.senders.tail.load(Relaxed)).reserved();
-        (self.senders.earlier.load(Relaxed) + reserved).saturating_sub(self.passed.load(Relaxed))
+        let pushed = self.senders.earlier.load(Relaxed).wrapping_add(reserved);
+        usize::try_from(pushed.wrapping_sub(self.passed.load(Relaxed)).cast_signed()).unwrap_or(0)
     }
 
     /// The places that are reserved by now, unless there are none to pass.
@@ -270,8 +271,10 @@ impl Queue {
             // SAFETY: it is younger than any that has been adopted, so its count is the queue's (Q1).
             let block = unsafe { Counted::from_raw(next.block()) };
             let reserved = mem::replace(&mut next, block.contents().before).reserved();
-            head.blocks.insert(known, Adopted { block, reserved });
+            head.blocks.push_back(Adopted { block, reserved });
         }
+        let all = head.blocks.len();
+        (0..(all - known) / 2).for_each(|nth| head.blocks.swap(known + nth, all - 1 - nth));
         if let Some(last_known) = known.checked_sub(1) {
             head.blocks[last_known].reserved = next.reserved();
         }
@@ -287,6 +290,8 @@ impl Queue {
 impl Drop for Queue {
     /// A block drops the items that it has.
     fn drop(&mut self) {
+        // Loom does not know that this thread is the last, and could give a load an old tail.
+        self.seal();
         self.read();
     }
 }
@@ -337,8 +342,9 @@ impl Reader<'_> {
     #[cold]
     fn skip(block: &Counted<Block>, place: usize) -> bool {
         let senders = block.clone();
+        // Release: the count is added before the sender gives it up.
         let is_skipped =
-            (block.marks[place].compare_exchange(RESERVED, SKIPPED, Relaxed, Relaxed)).is_ok();
+            (block.marks[place].compare_exchange(RESERVED, SKIPPED, Release, Relaxed)).is_ok();
         if is_skipped {
             _ = Counted::into_raw(senders);
         }
@@ -353,6 +359,8 @@ impl Reader<'_> {
             self.queue.drained.store(self.tail.0, Relaxed);
             return None;
         }
+        // A later block may get this one's address.
+        self.queue.drained.store(0, Relaxed);
         self.head.blocks.pop_front();
         self.head.next = 0;
         Some(())
@@ -362,6 +370,6 @@ impl Reader<'_> {
 impl Drop for Reader<'_> {
     fn drop(&mut self) {
         let passed = &self.queue.passed;
-        passed.store(passed.load(Relaxed) + self.passed, Relaxed);
+        passed.store(passed.load(Relaxed).wrapping_add(self.passed), Relaxed);
     }
 }

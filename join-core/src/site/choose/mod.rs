@@ -82,7 +82,7 @@ impl<'s> Matcher<'s> {
     /// otherwise whether the site is unsettled.
     pub(super) fn react_next(mut self) -> Result<Self, bool> {
         let (next, callers) = (&mut Match::none(), &mut Callers::default());
-        while self.next(Afterwards::Settles, next) {
+        while self.next(Afterwards::Reacts, next) {
             if self.seize_for(next, callers) {
                 return self.react(next, callers);
             }
@@ -157,7 +157,7 @@ impl<'s> Matcher<'s> {
     /// Finds the next reaction that the matcher must run, among those that rank before `limit`. The
     /// callers of solo calls that come before it are woken to run their own.
     pub(super) fn next_before(&mut self, pass: &mut Pass, limit: Age, next: &mut Match) -> bool {
-        let rules = self.soup().table.rules;
+        let (rules, code) = (self.soup().table.rules, self.rules);
         // A future that is woken in place of one that lapsed has the same latecomers behind it.
         let mut lapsed = None;
         if self.soup().has_offers() {
@@ -170,6 +170,15 @@ impl<'s> Matcher<'s> {
             }
             match soup.judge(choice, false) {
                 Precedence::Free => {}
+                Precedence::Held
+                    if !rule.may_be_overtaken
+                        && pass.afterwards == Afterwards::Reacts
+                        && soup.recall(code, choice) =>
+                {
+                    pass.held.clear();
+                    (pass.msg_is_held, pass.stalled) = (false, None);
+                    continue;
+                }
                 Precedence::Held => {
                     pass.held.insert(choice.rule);
                     pass.msg_is_held |= !rule.may_be_overtaken;

@@ -85,7 +85,9 @@ impl RuleSet {
 /// What a matcher does once it has given up the flag.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Afterwards {
-    /// It runs the reactions that it has left.
+    /// It runs the reaction that it finds, at once.
+    Reacts,
+    /// It runs the reactions that it has left, unless it is inside a body.
     #[default]
     Settles,
     /// It runs a body first, which may take any time.

@@ -9,6 +9,10 @@ use crate::sync::ThreadToken;
 use crate::sync::backoff::Backoff;
 use crate::wait::Verdict;
 
+/// A stored msg costs several times as much as one that reacts at once, so its sender spins first.
+/// But once this many have spun in vain, whoever has the flag is not about to give it up.
+const HELD_UP: usize = 32;
+
 #[cold]
 pub(crate) fn send(
     rules: &dyn Rules,
@@ -19,16 +23,18 @@ pub(crate) fn send(
     let site = Site::of(rules);
     let described = &site.table().channels[channel];
     let has_met_a_thread = outcome.has_met_a_thread();
-    // If others have stopped waiting for whoever is on the site, that thread is not about to leave.
-    let mut backoff = match described.has_lane || site.core.peek().any(ARRIVED | described.bit) {
+    let mut backoff = match described.has_lane {
         true => Backoff::brief(),
         false => Backoff::patient(),
     };
+    let is_held_up = || {
+        site.core.peek().any(ARRIVED)
+            && (described.has_lane || site.core.queued(channel) >= HELD_UP)
+    };
     let may_pass = |outcome| match outcome {
-        Outcome::Contended | Outcome::Busy => !described.has_lane,
-        Outcome::Undecided => {
-            site.core.peek().is_busy() && !(frames::is_nested() || described.has_lane)
-        }
+        _ if described.has_lane || is_held_up() => false,
+        Outcome::Contended | Outcome::Busy => true,
+        Outcome::Undecided | Outcome::Lacking => site.core.peek().is_busy() && !frames::is_nested(),
         _ => false,
     };
     while may_pass(outcome) && outcome.pause(&mut backoff) {
@@ -52,7 +58,7 @@ pub(crate) fn send(
             return Ok(());
         } else if let Some(matcher) = Matcher::try_new(site) {
             break matcher;
-        } else if (described.has_lane && site.core.peek().any(ARRIVED)) || !backoff.pause() {
+        } else if is_held_up() || !backoff.pause() {
             let (sent, unsettled) = enqueue(site, channel, |arrivals| {
                 arrivals.push_molecule(channel, msg)
             });

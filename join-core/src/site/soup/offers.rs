@@ -12,13 +12,17 @@
 //! - A future that has lost its turn once gets a *firm* offer, which is not overtaken and does not
 //!   lapse. A thread that keeps losing has its rule run for it, as has one whose rule is brief,
 //!   unless the matcher is about to run a body.
+//! - A thread's offer is *recalled* if a msg is held behind it, and its rule is run for it. Otherwise
+//!   each sender would wait for the next to be scheduled.
 //! - A call whose rule only reads gets no offer. It leaves the soup, and comes back as a new one.
 //! - A ranked call does not barge, a thread's is always run for it, and a latecomer makes only one
 //!   of their offers lapse.
 
 use std::ptr;
+use std::sync::Arc;
 
 use super::Soup;
+use crate::site::Rules;
 use crate::site::choose::{Afterwards, Choice};
 use crate::site::table::{Rule, Take};
 use crate::site::word::{GATED, OFFERED, STALLED};
@@ -48,8 +52,7 @@ pub(super) struct Offers {
 struct Offer {
     channel: usize,
     rule: &'static Rule,
-    /// The call's age.
-    call: Age,
+    call: Pick,
     choice: Choice,
     /// It lapses for a request that is younger than this, and so has come after the wake-up.
     lapses_after: Age,
@@ -77,7 +80,7 @@ impl Ahead {
 
 impl Offers {
     pub(super) fn retract(&mut self, call: Age) {
-        if let Some(place) = self.open.iter().position(|offer| offer.call == call) {
+        if let Some(place) = self.open.iter().position(|offer| offer.call.age == call) {
             self.open.swap_remove(place);
         }
     }
@@ -109,7 +112,7 @@ impl Soup {
 
     /// The place in the order that a woken call was offered.
     pub(crate) fn offered_rank(&self, call: Age) -> Age {
-        let offer = self.offers.open.iter().find(|offer| offer.call == call);
+        let offer = self.offers.open.iter().find(|offer| offer.call.age == call);
         offer.map_or(call, |offer| offer.choice.rank)
     }
 
@@ -212,6 +215,23 @@ impl Soup {
         lapsed.map_or(Precedence::Held, Precedence::Lapsed)
     }
 
+    /// Puts back a call that is in the way of `choice`, if its thread has yet to wake up.
+    pub(crate) fn recall(&mut self, rules: &dyn Rules, choice: Choice) -> bool {
+        let ahead = self.ahead(choice, false);
+        let to_threads = (self.offers.open.iter()).filter(|offer| offer.task.is_none());
+        let recalled = to_threads
+            .filter(|offer| ahead.has(offer))
+            .map(|offer| {
+                self.waiter(
+                    offer.channel,
+                    self.store(offer.channel).relocate(offer.call),
+                )
+            })
+            .find(|waiter| waiter.lock().recall())
+            .map(Arc::clone);
+        recalled.is_some_and(|waiter| self.add_call(rules, &waiter, 0).is_some())
+    }
+
     /// `None` if a rule can be served as well as all the offers ahead of it: if there are any, only
     /// a solo call's can. Otherwise the earliest age after which one of them lapses.
     fn shortage(&self, ahead: Ahead) -> Option<Age> {
@@ -259,7 +279,7 @@ impl Soup {
             &self.table.rules[choice.rule],
             self.table.channels[channel].is_ranked,
         );
-        let is_handed_over = is_ranked || (next == Afterwards::Settles && rule.is_brief);
+        let is_handed_over = is_ranked || (next != Afterwards::RunsBody && rule.is_handed_over);
         let waiter = self.waiter(channel, pick.slot);
         let mut state = waiter.lock();
         let task = match state.caller {
@@ -290,7 +310,7 @@ impl Soup {
             self.offers.open.push(Offer {
                 channel,
                 rule,
-                call: pick.age,
+                call: pick,
                 choice,
                 lapses_after: match task {
                     Some(_) if !firm => made.filter(|_| !is_ranked).unwrap_or(Age(self.next_age)),
