@@ -12,7 +12,9 @@
 pub use join_core::Rayon;
 #[cfg(feature = "tokio")]
 pub use join_core::Tokio;
-pub use join_core::{Call, Error, ErrorKind, Executor, Job, Reply, Site, Snapshot, Threads, Weak};
+pub use join_core::{
+    Alarm, Call, Clock, Error, ErrorKind, Executor, Job, Reply, Site, Snapshot, Threads, Weak,
+};
 
 #[doc = include_str!("../docs/language.md")]
 #[macro_export]

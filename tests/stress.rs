@@ -46,6 +46,8 @@ struct Books {
     leased: AtomicU64,
     queued: AtomicU64,
     hired: AtomicU64,
+    written: AtomicU64,
+    flushed: AtomicU64,
     /// How many bodies are reading `Total`, and each `Page`.
     total_readers: AtomicU64,
     page_readers: [AtomicU64; PAGES],
@@ -67,6 +69,7 @@ join! {
         bag Idle(Counted);
         bag Waiting(Reply<Counted>);
         bag Page(usize, Counted);
+        bag Room(u64);
 
         call insert(value: Counted);
         call remove() -> Counted;
@@ -86,6 +89,9 @@ join! {
         call rewrite(page: usize, value: Counted);
         msg job(value: Counted);
         call hire(urgency: u8) -> Counted;
+        call connect(value: Counted) -> Option<Counted>;
+        call check(value: Counted) -> Option<Counted>;
+        msg row(value: Counted);
         msg ruin();
         call never();
 
@@ -96,6 +102,7 @@ join! {
             call left(&self) -> Counted;
             call spares(&self) -> usize;
             call backlog(&self) -> u64;
+            call rooms(&self) -> u64;
         }
 
         init new(books: Arc<Books>, census: &Census) -> (Mixer, Auditor) => {
@@ -105,7 +112,7 @@ join! {
             for page in 0..PAGES {
                 emit!(Page(page, census.value(0)));
             }
-            Empty & Total(0) & reply((self.clone(), Auditor))
+            Empty & Total(0) & Room(1) & Room(2) & reply((self.clone(), Auditor))
         };
 
         Empty & insert(value) => Full(value);
@@ -159,8 +166,25 @@ join! {
             if value.number % 5 == 0 { fail() } else { reply(value) }
         };
 
+        #[spawn(Tokio)]
+        #[on_error(Room(room))] #[on_cancel(Room(room))] #[on_panic(Room(room))]
+        Room(room) & connect(value) => async {
+            tokio::task::yield_now().await;
+            match value.number % 4 {
+                0 => fail(),
+                1 => std::future::pending().await,
+                left => _ = left.checked_sub(3)?,
+            }
+            Room(room) & reply(Some(value))
+        };
+        #[on_error(Room(room))]
+        Room(room) & check(value) => { (value.number % 2).checked_sub(1)?; Room(room) & reply(Some(value)) };
+        row(rows) * (1..) & self.closed() => {
+            self.books.flushed.fetch_add(rows.iter().map(|row| row.number).sum(), SeqCst);
+        };
+
         r @ ask() => Waiting(r);
-        Waiting(r) & answer(value) => r.reply(value);
+        Waiting(r) & answer(value) => if r.is_closed() { answer(value) } else { r.reply(value) };
         ruin() => fail();
         never() & never() if false => ();
 
@@ -168,6 +192,7 @@ join! {
         Full(value) & Auditor.left() => Empty & reply(value);
         keep Idle(spares) * (0..) & Auditor.spares() => reply(spares.len());
         job(values) * (0..) & Auditor.backlog() => reply(values.iter().map(|value| value.number).sum());
+        keep Room(rooms) * (0..) & Auditor.rooms() => reply(rooms.into_iter().map(|room| *room).sum());
         _.drop() => ();
     }
 }
@@ -192,10 +217,11 @@ type Ended<R, A> = Option<Result<R, Error<A>>>;
 
 impl Client {
     /// Makes a call in one of the ways that give up.
-    async fn make<A, R>(&self, way: u8, call: Call<'_, A, R>) -> Ended<R, A> {
+    async fn make<A: 'static, R: 'static>(&self, way: u8, call: Call<'_, A, R>) -> Ended<R, A> {
         let patience = Duration::from_micros(u64::from(way) * 2);
         match (way % 3, self.is_task) {
             (0, _) => Some(call.try_now()),
+            (1, _) if way % 2 == 0 => Some(self.insist(call.timeout(patience).into_owned()).await),
             (1, false) => Some(call.wait_timeout(patience)),
             (1, true) => tokio::time::timeout(patience, call).await.ok(),
             _ => {
@@ -225,7 +251,7 @@ impl Client {
 
     async fn step(&mut self) {
         let (way, number) = (self.random.u8(..), self.random.u64(1..1 << 20));
-        let (choice, key) = (self.random.u8(0..19), self.random.u64(0..3));
+        let (choice, key) = (self.random.u8(0..22), self.random.u64(0..3));
         let flaw = [Flaw::Hash, Flaw::Eq, Flaw::None, Flaw::None][self.random.usize(0..4)];
         let (site, books, value) = (&self.site, &self.site.books, self.census.value(number));
         let is_mine = |error: Error<Counted>| assert_eq!(error.into_args().unwrap().number, number);
@@ -318,6 +344,19 @@ impl Client {
                     book(&books.hired, value.number);
                 }
             }
+            18 | 19 => {
+                let (call, modulus) = match choice {
+                    18 => (site.connect(value), 4),
+                    _ => (site.check(value), 2),
+                };
+                if let Some(Ok(reply)) = self.make(way, call).await {
+                    let succeeds = number % modulus == modulus - 1;
+                    assert_eq!(reply.map(|value| value.number), succeeds.then_some(number));
+                }
+            }
+            20 => site
+                .row(value)
+                .map_or_else(is_mine, |()| book(&books.written, number)),
             _ => _ = self.make(way, Site::idle(site)).await,
         }
     }
@@ -388,6 +427,8 @@ fn audit(books: &Books, auditor: &Auditor) {
     assert_eq!(read(&books.added), auditor.total().wait().unwrap());
     assert_eq!(read(&books.posted), read(&books.collected));
     assert_eq!(read(&books.swapped_in), read(&books.swapped_out));
+    assert_eq!(read(&books.written), read(&books.flushed));
+    assert_eq!(auditor.rooms().wait().unwrap(), 3);
     let backlog = auditor.backlog().wait().unwrap();
     assert_eq!(read(&books.queued), read(&books.hired) + backlog);
     assert_eq!(auditor.spares().wait().unwrap() as u64, LEASES);

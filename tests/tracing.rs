@@ -43,6 +43,16 @@ join! {
         #[on_panic]
         doubt(id) if 1 / *id > 0 => ();
     }
+
+    def Relay {
+        jobs: Jobs;
+        msg again(is_a_product: bool);
+        init new(jobs: Jobs) => ();
+        #[spawn(self.jobs)]
+        again(is_a_product) => async {
+            if is_a_product { again(false) } else { self.again(true).unwrap() }
+        };
+    }
 }
 
 /// Writes a line for each span and event.
@@ -67,6 +77,22 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Recorder {
             write!(line, "; {field}={value:?}").unwrap()
         });
         self.0.lock().unwrap().push(line);
+    }
+}
+
+/// Writes how deep each span is, and which follow from another.
+#[derive(Clone, Default)]
+struct Family(Arc<Mutex<Vec<String>>>);
+
+impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Family {
+    fn on_new_span(&self, _: &Attributes<'_>, id: &Id, context: Context<'_, S>) {
+        let depth = context.span(id).unwrap().scope().count();
+        self.0.lock().unwrap().push(format!("depth {depth}"));
+    }
+
+    fn on_follows_from(&self, _: &Id, cause: &Id, context: Context<'_, S>) {
+        let cause = context.span(cause).unwrap().name();
+        self.0.lock().unwrap().push(format!("follows {cause}"));
     }
 }
 
@@ -199,4 +225,20 @@ fn a_subscriber_that_panics_harms_no_site() {
     );
     till.doubt(1).try_now().unwrap();
     assert_eq!(till.same().try_now().unwrap(), 0);
+}
+
+#[test]
+fn a_spawned_body_that_sends_its_own_msg_nests_no_spans() {
+    let (family, relay) = (Family::default(), Relay::new(Jobs::default()));
+    let _default =
+        tracing::subscriber::set_default(tracing_subscriber::registry().with(family.clone()));
+    tracing::info_span!("caller").in_scope(|| relay.again(false).unwrap());
+    (0..100).for_each(|_| relay.jobs.run_one());
+    let lines = std::mem::take(&mut *family.0.lock().unwrap());
+    assert_eq!(lines[..2], ["depth 1", "depth 2"]);
+    assert_eq!(
+        lines[2..],
+        ["depth 1", "follows again(is_a_product)"].repeat(100)
+    );
+    drop(relay.jobs.next());
 }

@@ -4,6 +4,7 @@ use std::hint::black_box;
 use std::sync::Arc;
 use std::time::Duration;
 
+use join_calculus::{Tokio, join};
 use kameo::actor::Spawn;
 use tokio::sync::{mpsc, oneshot};
 
@@ -18,7 +19,26 @@ pub fn workloads() -> Vec<Workload> {
         .peer("mpsc + oneshot", actor)
         .peer("kameo", kameo)
         .peer("ractor", ractor);
-    [lock.target(0.5).on(&[1, 8]), actors.target(0.1).on(&[1, 8])].concat()
+    let by_hand =
+        Workload::new("actor, against one by hand", spawned).peer("mpsc + oneshot", actor);
+    let framework = Workload::new("actor, against a framework", spawned).peer("kameo", kameo);
+    let rows = [
+        lock.target(0.5),
+        actors.target(0.1),
+        by_hand.target(1.5),
+        framework.target(1.0),
+    ];
+    rows.map(|workload| workload.on(&[1, 8])).concat()
+}
+
+join! {
+    def Actor {
+        state Count(u64);
+        call add(amount: u64) -> u64;
+        init new() => Count(0);
+        #[spawn(Tokio)]
+        keep Count(count) & add(amount) => async { reply(bump(count, amount)) };
+    }
 }
 
 trait AsyncCounter: Clone + Send + Sync + 'static {
@@ -50,6 +70,16 @@ impl AsyncCounter for Counter {
 
 fn ours(load: Load) -> Duration {
     count(load, async || Counter::new())
+}
+
+impl AsyncCounter for Actor {
+    async fn bump(&self, amount: u64) -> u64 {
+        self.add(amount).await.unwrap()
+    }
+}
+
+fn spawned(load: Load) -> Duration {
+    count(load, async || Actor::new())
 }
 
 impl AsyncCounter for Arc<tokio::sync::Mutex<u64>> {

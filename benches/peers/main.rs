@@ -19,6 +19,7 @@ mod harness;
 mod keyed;
 mod pair;
 mod philosophers;
+mod pool;
 mod scaling;
 mod semaphore;
 mod workers;
@@ -36,6 +37,7 @@ fn main() {
         bookshop::workloads(),
         everyday::workloads(),
         choosing::workloads(),
+        pool::workloads(),
         scaling::workloads(),
     ];
     harness::run(workloads.concat());

@@ -31,7 +31,7 @@ pub fn runtime(load: Load) -> tokio::runtime::Runtime {
         1 => tokio::runtime::Builder::new_current_thread(),
         _ => tokio::runtime::Builder::new_multi_thread(),
     };
-    builder.build().unwrap()
+    builder.enable_time().build().unwrap()
 }
 
 /// Runs `work` for each worker as a task of its own, and times them all.

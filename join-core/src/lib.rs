@@ -29,11 +29,12 @@ mod wait;
 pub use api::call::Call;
 pub use api::handle::{Site, Weak};
 pub use api::reply::Reply;
-#[cfg(feature = "rayon")]
-pub use host::executor::Rayon;
-#[cfg(feature = "tokio")]
-pub use host::executor::Tokio;
+pub use host::clock::{Alarm, Clock};
 pub use host::executor::{Executor, Job, Threads};
+#[cfg(feature = "rayon")]
+pub use host::pool::Rayon;
+#[cfg(feature = "tokio")]
+pub use host::runtime::Tokio;
 pub use site::snapshot::Snapshot;
 pub use wait::{Error, ErrorKind};
 
@@ -54,6 +55,7 @@ pub mod __private {
     pub use crate::api::reply::{Delivery, delivery, later};
     pub use crate::api::request::{call, send, send_borrowing};
     pub use crate::api::served::{backlog, failed, is_msg};
+    pub use crate::host::clock::Clock;
     pub use crate::host::executor::{Executor, Job, Threads};
     pub use crate::host::trace::IS_TRACED;
     pub use crate::site::reaction::{Plan, Started};
@@ -75,6 +77,10 @@ pub mod __private {
     };
     pub use crate::typed::channel::{Batch, ChannelOf, Kept};
     pub use crate::typed::definition::{Definition, Request, field_is_shared};
+    pub use crate::typed::exit::{
+        Exits, MayLeave, OnlyEndings, an_ending_since_the_rule_has_no_on_error, tried,
+    };
+    pub use crate::typed::handles::{HandleCount, NoHandleCount};
     pub use crate::typed::order::{
         AnySides, IntegerSides, Side, Sides, TotalEquality, TotalOrder, Walk,
     };

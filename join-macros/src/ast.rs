@@ -107,6 +107,7 @@ pub(crate) struct Rule {
     /// Its pattern and guard.
     pub(crate) text: String,
     pub(crate) pattern: Vec<Element>,
+    pub(crate) closed: Vec<Closed>,
     pub(crate) guard: Option<Expr>,
     pub(crate) body: Body,
 }
@@ -116,6 +117,12 @@ pub(crate) struct Body {
     pub(crate) arrow: Span,
     /// `None` if it did not parse.
     pub(crate) expr: Option<Expr>,
+}
+
+/// `self.closed()`, or `!self.closed()`.
+pub(crate) struct Closed {
+    pub(crate) is_closed: bool,
+    pub(crate) span: Span,
 }
 
 /// One molecule of a pattern: `label @ keep Name(values)` or `View(carried).name(values)`.

@@ -111,7 +111,13 @@ pub(crate) fn check_items(definition: &Definition) -> syn::Result<()> {
     admit(VIEWS, |kind| matches!(kind, ItemKind::View(_)))?;
     admit(INTERFACES, |kind| matches!(kind, ItemKind::Interface(_)))?;
     items.iter().try_for_each(|item| match &item.kind {
-        ItemKind::Rule(rule) => ELEMENTS.admit(rule.pattern.len(), rule.pattern[0].name.span()),
+        ItemKind::Rule(rule) => {
+            let first = rule.pattern.first();
+            ELEMENTS.admit(
+                rule.pattern.len(),
+                first.map_or(rule.body.arrow, |e| e.name.span()),
+            )
+        }
         _ => Ok(()),
     })
 }

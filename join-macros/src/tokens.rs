@@ -70,3 +70,14 @@ pub(crate) fn ungrouped(expr: &Expr) -> &Expr {
         other => other,
     }
 }
+
+/// Whether a literal in `tokens` may name that variable, as a format string does.
+pub(crate) fn may_format(tokens: TokenStream, name: &Ident) -> bool {
+    tokens.into_iter().any(|token| match token {
+        TokenTree::Literal(literal) => {
+            (["}", ":"].iter()).any(|end| literal.to_string().contains(&format!("{{{name}{end}")))
+        }
+        TokenTree::Group(group) => may_format(group.stream(), name),
+        _ => false,
+    })
+}

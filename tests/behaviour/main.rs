@@ -2,6 +2,8 @@
 
 #[path = "../support/census.rs"]
 mod census;
+#[path = "../support/clock.rs"]
+mod clock;
 #[path = "../support/deadline.rs"]
 mod deadline;
 #[path = "../support/jobs.rs"]
@@ -23,9 +25,12 @@ macro_rules! tests {
 mod shops;
 
 mod absence;
+mod at_close;
 mod bodies;
 mod bookshop;
 mod calls;
+mod cancelling;
+mod clocks;
 mod closing;
 mod common;
 mod comparisons;
@@ -33,6 +38,7 @@ mod contention;
 mod counts;
 mod declarations;
 mod diagrams;
+mod errors;
 mod faults;
 mod forgery;
 mod futures;
@@ -51,6 +57,7 @@ mod ranks;
 mod readers;
 mod reading;
 mod recovery;
+mod runtimes;
 mod sending;
 mod snapshots;
 mod spawning;

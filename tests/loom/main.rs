@@ -8,6 +8,10 @@
 #[allow(dead_code, reason = "the models use one of the shops")]
 mod shops;
 
+#[path = "../support/clock.rs"]
+#[allow(dead_code, reason = "shared with other tests")]
+mod clock;
+
 mod absence;
 mod claims;
 mod closing;
@@ -21,8 +25,10 @@ mod promises;
 mod queues;
 mod ranks;
 mod reading;
+mod recovery;
 mod relays;
 mod stored;
 mod support;
+mod timers;
 mod views;
 mod waking;

@@ -2,10 +2,12 @@
 
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
+use join_calculus::{Error, ErrorKind};
 
-use crate::rules::{Books, Checkout, OrderId, Payment};
+use crate::rules::{Books, Checkout, OrderId, Refusal};
 
 pub fn routes(checkout: Checkout) -> Router {
     Router::new()
@@ -15,27 +17,45 @@ pub fn routes(checkout: Checkout) -> Router {
         .with_state(checkout)
 }
 
-fn broken<A>(_: join_calculus::Error<A>) -> StatusCode {
-    StatusCode::INTERNAL_SERVER_ERROR
+/// What a handler fails with.
+struct Failure(StatusCode);
+
+impl From<Refusal> for Failure {
+    fn from(refusal: Refusal) -> Self {
+        Self(match refusal {
+            Refusal::SoldOut => StatusCode::CONFLICT,
+            Refusal::Declined => StatusCode::PAYMENT_REQUIRED,
+            Refusal::NoSuchOrder => StatusCode::NOT_FOUND,
+        })
+    }
 }
 
-async fn order(State(checkout): State<Checkout>) -> Result<Json<OrderId>, StatusCode> {
-    let id = checkout.order().await.map_err(broken)?;
-    id.map(Json).ok_or(StatusCode::CONFLICT)
+impl<A> From<Error<A>> for Failure {
+    fn from(error: Error<A>) -> Self {
+        Self(match error.kind() {
+            ErrorKind::Closed => StatusCode::SERVICE_UNAVAILABLE,
+            _ => StatusCode::INTERNAL_SERVER_ERROR,
+        })
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        self.0.into_response()
+    }
+}
+
+async fn order(State(checkout): State<Checkout>) -> Result<Json<OrderId>, Failure> {
+    Ok(Json(checkout.order().await??))
 }
 
 async fn pay(
     State(checkout): State<Checkout>,
     Path((id, card)): Path<(OrderId, u64)>,
-) -> StatusCode {
-    match checkout.pay(id, card).await {
-        Ok(Payment::Accepted) => StatusCode::OK,
-        Ok(Payment::Declined) => StatusCode::PAYMENT_REQUIRED,
-        Ok(Payment::NoSuchOrder) => StatusCode::NOT_FOUND,
-        Err(error) => broken(error),
-    }
+) -> Result<(), Failure> {
+    Ok(checkout.pay(id, card).await??)
 }
 
-async fn books(State(checkout): State<Checkout>) -> Result<Json<Books>, StatusCode> {
-    checkout.books().await.map(Json).map_err(broken)
+async fn books(State(checkout): State<Checkout>) -> Result<Json<Books>, Failure> {
+    Ok(Json(checkout.books().await?))
 }

@@ -7,10 +7,11 @@
 //! | `GET /books` | where every order and item is |
 //!
 //! An order that is not paid in time expires, and its item goes back on the shelf. A client may
-//! hang up at any moment: its call then either never happened, or is seen through.
+//! hang up at any moment: its call then either never happened, or is seen through. At shutdown,
+//! all that has been paid for is shipped.
 
 mod http;
 mod rules;
 
 pub use http::routes;
-pub use rules::{Books, Checkout, Settings};
+pub use rules::{Books, Checkout, Refusal, Settings};

@@ -1,4 +1,5 @@
-//! `cargo run -p checkout [PORT]` serves a checkout on loopback. See the library for its routes.
+//! `cargo run -p checkout [PORT]` serves a checkout on loopback until Ctrl-C. See
+//! the library for its routes.
 
 use std::error::Error;
 use std::net::Ipv4Addr;
@@ -27,5 +28,10 @@ async fn main() -> Result<(), Box<dyn Error>> {
     println!("  curl -X POST {address}/orders");
     println!("  curl -X POST {address}/orders/1/pay/4242");
     println!("  curl {address}/books");
-    Ok(axum::serve(listener, checkout::routes(checkout)).await?)
+    let server = axum::serve(listener, checkout::routes(checkout.clone()));
+    server
+        .with_graceful_shutdown(async { _ = tokio::signal::ctrl_c().await })
+        .await?;
+    println!("closing with {:?}", checkout.shut_down().await?);
+    Ok(())
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use join_calculus::{Tokio, join};
+use join_calculus::{ErrorKind, Site, Tokio, join};
 use serde::{Deserialize, Serialize};
 
 pub type OrderId = u64;
@@ -33,19 +33,23 @@ pub struct Books {
     pub shipped: Vec<OrderId>,
 }
 
-pub enum Payment {
-    Accepted,
+#[derive(Debug, PartialEq, Eq)]
+pub enum Refusal {
+    SoldOut,
     Declined,
     NoSuchOrder,
 }
 
 /// Stands in for a card company, which declines odd numbers.
-async fn charge(card: u64) -> bool {
+async fn charge(card: u64) -> Result<(), Refusal> {
     tokio::time::sleep(Duration::from_millis(2)).await;
     card.is_multiple_of(2)
+        .then_some(())
+        .ok_or(Refusal::Declined)
 }
 
 join! {
+    #[clock(Tokio)]
     pub def Checkout {
         settings: Settings;
         state Ledger(Books);
@@ -55,9 +59,12 @@ join! {
         bag Declined;
         bag ToShip(OrderId);
 
-        pub(crate) call order() -> Option<OrderId>;
-        pub(crate) call pay(id: OrderId, card: u64) -> Payment;
-        pub(crate) call books() -> Books;
+        pub call order() -> Result<OrderId, Refusal>;
+        pub call pay(id: OrderId, card: u64) -> Result<(), Refusal>;
+        pub call books() -> Books;
+        call auditor() -> Auditor;
+        /// It outlasts `close`.
+        view Auditor { call books(self) -> Books; }
 
         pub init open(settings: Settings) => {
             (0..self.settings.connections).for_each(|_| emit!(Connection));
@@ -65,13 +72,10 @@ join! {
         };
 
         keep Ledger(books) & order() => {
-            if books.in_stock == 0 {
-                return reply(None);
-            }
-            books.in_stock -= 1;
+            books.in_stock = books.in_stock.checked_sub(1).ok_or(Refusal::SoldOut)?;
             books.placed += 1;
             books.open += 1;
-            Reserved(books.placed) & reply(Some(books.placed))
+            Reserved(books.placed) & reply(Ok(books.placed))
         };
         keep Ledger(books) & Reserved(_).after(self.settings.patience) => {
             books.open -= 1;
@@ -80,14 +84,12 @@ join! {
         };
 
         // Taking `Reserved` is what stops an order from being paid twice, or expiring meanwhile.
-        #[spawn(Tokio)]
+        #[spawn(Tokio)] #[on_error(Declined)]
         Reserved(id) & pay(id, card) & keep Connection => async {
-            match charge(card).await {
-                true => Paid(id) & reply(Payment::Accepted),
-                false => Declined & reply(Payment::Declined),
-            }
+            charge(card).await?;
+            Paid(id) & reply(Ok(()))
         };
-        pay(id, _) & !Reserved(id) => reply(Payment::NoSuchOrder);
+        pay(id, _) & !Reserved(id) => reply(Err(Refusal::NoSuchOrder));
 
         keep Ledger(books) & Paid(id) => {
             books.open -= 1;
@@ -106,7 +108,23 @@ join! {
             books.ship(ids);
         };
 
+        // Nobody is left waiting for the van at the end.
+        keep Ledger(books) & ToShip(ids) * (1..) & self.closed() => books.ship(ids);
+
         keep Ledger(books) & books() => reply(books.clone());
+        keep Ledger(books) & Auditor.books() => reply(books.clone());
+        auditor() => reply(Auditor);
+        Auditor.drop() => ();
+    }
+}
+
+impl Checkout {
+    /// Takes no more requests, sees the payments under way through, and ships all that is paid for.
+    pub async fn shut_down(&self) -> Result<Books, ErrorKind> {
+        let auditor = self.auditor().await?;
+        Site::close(self);
+        Site::idle(self).await?;
+        Ok(auditor.books().await?)
     }
 }
 

@@ -3,16 +3,15 @@
 use std::any::Any;
 use std::mem::ManuallyDrop;
 use std::pin::Pin;
-use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 use std::{fmt, mem};
 
 use super::budget;
 use crate::site::Outcome;
-use crate::site::request::{Manner, Patience, Step};
+use crate::site::request::{By, Manner, Patience, Step, Waiting};
 use crate::sync::mismatch;
-use crate::wait::{Error, ErrorKind, Verdict, Waiter};
+use crate::wait::{Error, ErrorKind, Verdict};
 
 pin_project_lite::pin_project! {
     /// A call that has not been made yet.
@@ -38,23 +37,39 @@ pin_project_lite::pin_project! {
         link: Link<'a, (V, A), R>,
         // `None` once a reaction or the soup has them.
         args: Option<(V, A)>,
+        patience: Patience,
     }
 }
 
 /// A call's way to its site. Dropping it takes the call out of the soup.
 struct Link<'a, A, R> {
-    target: &'a dyn Target<A, R>,
+    target: Way<'a, A, R>,
     // It is empty without a waiter, so little is inlined wherever a call is dropped.
     pending: ManuallyDrop<Pending>,
     /// Whether it has given way to other tasks once.
     yielded: bool,
 }
 
+enum Way<'a, A, R> {
+    Borrowed(&'a dyn Target<A, R>),
+    Owned(Box<dyn Target<A, R> + Send>),
+}
+
+impl<A, R> Way<'_, A, R> {
+    #[inline(always)]
+    fn get(&self) -> &dyn Target<A, R> {
+        match self {
+            Self::Borrowed(target) => *target,
+            Self::Owned(target) => &**target,
+        }
+    }
+}
+
 impl<A, R> Drop for Link<'_, A, R> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn drop(&mut self) {
-        if self.pending.waiter.is_some() {
-            abandon(self.target, mem::take(&mut self.pending));
+        if self.pending.waiting.waiter.is_some() {
+            abandon(self.target.get(), mem::take(&mut self.pending));
         } else if self.yielded {
             budget::note_drop();
         }
@@ -74,6 +89,9 @@ pub(super) trait Target<A, R>: Sync {
         step: Step<'_>,
         pending: &mut Pending,
     ) -> Poll<Verdict>;
+
+    /// The same, with a handle of its own.
+    fn owned(&self) -> Box<dyn Target<A, R> + Send>;
 }
 
 /// Where a call's arguments are, and where its reply goes.
@@ -85,7 +103,7 @@ pub(super) struct Places<'p, A, R> {
 /// What a future has while it waits, and at no other time.
 #[derive(Default)]
 pub(super) struct Pending {
-    pub(super) waiter: Option<Arc<Waiter>>,
+    pub(super) waiting: Waiting,
     pub(super) rest: Rest,
 }
 
@@ -114,11 +132,44 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
     pub(super) fn new(target: &'a dyn Target<(V, A), R>, args: (V, A)) -> Self {
         Self {
             link: Link {
-                target,
+                target: Way::Borrowed(target),
                 pending: ManuallyDrop::default(),
                 yielded: false,
             },
             args: Some(args),
+            patience: Patience::Endless,
+        }
+    }
+
+    /// Has the call give up as [`wait_timeout`](Self::wait_timeout) does, arguments and all, whether
+    /// it is awaited or waited for. It replaces any earlier timeout or deadline.
+    ///
+    /// The time starts when the call first has to wait. It needs no runtime: it goes by the
+    /// definition's `#[clock]`, or else by the library's timer thread.
+    #[inline]
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.patience = Patience::For(timeout);
+        self
+    }
+
+    /// Like [`timeout`](Self::timeout), but gives up at `deadline`.
+    #[inline]
+    pub fn deadline(mut self, deadline: Instant) -> Self {
+        self.patience = Patience::Until(deadline);
+        self
+    }
+
+    /// The same call with a handle of its own, for `tokio::spawn`, a struct's field or a
+    /// `tower::Service`. It costs one allocation.
+    pub fn into_owned(mut self) -> Call<'static, A, R, V> {
+        Call {
+            link: Link {
+                target: Way::Owned(self.link.target.get().owned()),
+                pending: ManuallyDrop::default(),
+                yielded: false,
+            },
+            args: self.args.take(),
+            patience: self.patience,
         }
     }
 
@@ -128,13 +179,15 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
     ///
     /// [`Panicked`](crate::ErrorKind::Panicked), [`Poisoned`](crate::ErrorKind::Poisoned),
     /// [`Closed`](crate::ErrorKind::Closed), [`Deadlock`](crate::ErrorKind::Deadlock) or
-    /// [`Unanswered`](crate::ErrorKind::Unanswered).
+    /// [`Unanswered`](crate::ErrorKind::Unanswered). With a [`timeout`](Self::timeout), also
+    /// [`TimedOut`](crate::ErrorKind::TimedOut).
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn wait(mut self) -> Result<R, Error<A>> {
-        self.block(Manner::Wait(Patience::Endless))
+        self.block(Manner::Wait(self.patience, By::Definition))
     }
 
-    /// Like [`wait`](Self::wait), but gives up if no reaction has taken the call after `timeout`.
+    /// Like [`wait`](Self::wait), but gives up if no reaction has taken the call after `timeout`,
+    /// by the system's clock.
     ///
     /// A reaction that has taken the call is waited for, so that its reply is not lost. But if
     /// the rule is spawned or answers later, the timeout covers the wait for the reply too, and the
@@ -145,7 +198,7 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
     /// [`TimedOut`](crate::ErrorKind::TimedOut), with the arguments, or an error of `wait`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn wait_timeout(mut self, timeout: Duration) -> Result<R, Error<A>> {
-        self.block(Manner::Wait(Patience::For(timeout)))
+        self.block(Manner::Wait(Patience::For(timeout), By::System))
     }
 
     /// Like [`wait_timeout`](Self::wait_timeout), but gives up at `deadline`.
@@ -155,7 +208,7 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
     /// [`TimedOut`](crate::ErrorKind::TimedOut), with the arguments, or an error of `wait`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn wait_deadline(mut self, deadline: Instant) -> Result<R, Error<A>> {
-        self.block(Manner::Wait(Patience::Until(deadline)))
+        self.block(Manner::Wait(Patience::Until(deadline), By::System))
     }
 
     /// Reacts now or gives up, as `try_lock` does. It does not wait for the reply of a rule that is
@@ -176,10 +229,10 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
         // A call that has been polled is pinned and cannot get here, so this is empty.
         self.link.pending = ManuallyDrop::default();
         let mut reply = None;
-        let outcome = self.link.target.attempt(&mut self.args, &mut reply);
+        let outcome = self.link.target.get().attempt(&mut self.args, &mut reply);
         match reply {
             Some(reply) => Ok(reply),
-            None => resume_blocking(self.link.target, self.args.take(), outcome, manner),
+            None => resume_blocking(self.link.target.get(), self.args.take(), outcome, manner),
         }
     }
 }
@@ -253,9 +306,9 @@ pub fn poll_in_turn<A, R, V>(
 /// Ends a waiting call as a timeout does, unless its reply has come or is sure to.
 pub fn withdraw<A, R, V>(call: Pin<&mut Call<'_, A, R, V>>) -> Option<Error<A>> {
     let this = call.project();
-    this.link.pending.waiter.as_ref()?;
+    this.link.pending.waiting.waiter.as_ref()?;
     match resume(
-        this.link.target,
+        this.link.target.get(),
         None,
         Step::TimeOut,
         &mut this.link.pending,
@@ -274,20 +327,20 @@ fn poll<A, R, V>(
     let this = call.project();
     if this.args.is_none() {
         assert!(
-            this.link.pending.waiter.is_some(),
+            this.link.pending.waiting.waiter.is_some(),
             "a `Call` was polled after it had finished"
         );
         if gives_way && !budget::resume(context.waker()) {
             return Poll::Pending;
         }
         let step = Step::Poll(context.waker());
-        return resume(this.link.target, None, step, &mut this.link.pending);
+        return resume(this.link.target.get(), None, step, &mut this.link.pending);
     }
     if gives_way && !budget::spend(&mut this.link.yielded, context.waker()) {
         return Poll::Pending;
     }
     let mut reply = None;
-    let outcome = this.link.target.attempt(this.args, &mut reply);
+    let outcome = this.link.target.get().attempt(this.args, &mut reply);
     if let Some(reply) = reply {
         return Poll::Ready(Ok(reply));
     }
@@ -297,9 +350,9 @@ fn poll<A, R, V>(
         context.waker().wake_by_ref();
         return Poll::Pending;
     }
-    let step = Step::First(outcome, Manner::Poll(context.waker()));
+    let step = Step::First(outcome, Manner::Poll(context.waker(), *this.patience));
     let polled = resume(
-        this.link.target,
+        this.link.target.get(),
         this.args.take(),
         step,
         &mut this.link.pending,

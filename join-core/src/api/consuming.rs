@@ -89,7 +89,7 @@ impl<D: Consuming<C>, const C: usize> Target<Whole<D, C>, D::Reply> for ViewPort
             reply: whole.reply,
         };
         let port = RequestPort::<D, C>::of(handle.as_ref().unwrap_or_else(|| pending.rest.get()));
-        let polled = port.go_on(places, step, &mut pending.waiter);
+        let polled = port.go_on(places, step, &mut pending.waiting);
         match (polled, handle.take()) {
             (Poll::Ready(_), handle) => {
                 restore::<D, C>(
@@ -102,5 +102,9 @@ impl<D: Consuming<C>, const C: usize> Target<Whole<D, C>, D::Reply> for ViewPort
             (Poll::Pending, None) => {}
         }
         polled
+    }
+
+    fn owned(&self) -> Box<dyn Target<Whole<D, C>, D::Reply> + Send> {
+        Box::new(Self(PhantomData))
     }
 }

@@ -23,6 +23,9 @@ pub trait Site: Handle {
     /// so that a protocol under way can finish. Whenever the site is then [idle](Self::idle), the
     /// calls that wait get `Closed`, also those that wait for a [`Reply`](crate::Reply).
     ///
+    /// From now on `self.closed()` holds in patterns, and the rules that it enables react before any
+    /// call gets `Closed`.
+    ///
     /// It does not wait, though like any send it may run bodies. Closing twice does no more than
     /// closing once.
     fn close(this: &Self) {

@@ -21,3 +21,12 @@ impl<H, Which> Port<H, Which> {
         unsafe { &*(ptr::from_ref(handle) as *const Self) }
     }
 }
+
+impl<H: Clone, Which> Clone for Port<H, Which> {
+    fn clone(&self) -> Self {
+        Self {
+            which: PhantomData,
+            handle: self.handle.clone(),
+        }
+    }
+}

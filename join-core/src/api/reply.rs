@@ -1,14 +1,16 @@
 //! The right to answer a call after its reaction has ended.
 
 use std::fmt;
+use std::future::poll_fn;
 use std::sync::Arc;
+use std::task::{Poll, Waker};
 
 use crate::site::Callers;
 use crate::sync::{Mutex, shielded};
 use crate::typed::channel::ChannelOf;
 use crate::typed::reaction::Reaction;
 use crate::typed::slots::Slots;
-use crate::wait::{Listing, WaitList, Waiter};
+use crate::wait::{Gone, Listing, WaitList, Waiter};
 
 /// A call that is still to be answered.
 ///
@@ -58,9 +60,33 @@ impl<R> Reply<R> {
             (self.answer)(&waiter, &mut Some(value));
         }
     }
+
+    /// Whether the caller has gone: it has timed out, dropped its future, or been told that the site
+    /// is closed or poisoned.
+    #[must_use]
+    pub fn is_closed(&self) -> bool {
+        self.call.has_gone(None)
+    }
+
+    /// Waits until the caller [has gone](Self::is_closed).
+    ///
+    /// # Cancel safety
+    ///
+    /// It changes nothing, so it may be dropped at any time.
+    pub async fn closed(&self) {
+        poll_fn(|context| match self.call.has_gone(Some(context.waker())) {
+            true => Poll::Ready(()),
+            false => Poll::Pending,
+        })
+        .await;
+    }
 }
 
 impl Unanswered {
+    fn has_gone(&self, waker: Option<&Waker>) -> bool {
+        (self.waiter.as_ref()).is_none_or(|waiter| waiter.has_gone(Gone::ForAnyReason, waker))
+    }
+
     fn unlist(&mut self) -> Option<Arc<Waiter>> {
         let waiter = self.waiter.take()?;
         self.list.lock().remove(self.listing);

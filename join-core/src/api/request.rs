@@ -6,7 +6,7 @@ use std::task::Poll;
 
 use super::call::{Call, Pending, Places, Target};
 use super::port::Port;
-use crate::site::request::{self, Step, Unsent, sending};
+use crate::site::request::{self, Step, Unsent, Waiting, sending};
 use crate::site::{Matcher, Outcome, frames};
 use crate::store::{Age, Item, Loose, ValueType};
 use crate::sync::sent::Sendable;
@@ -44,7 +44,11 @@ impl<D: Request<C>, const C: usize> Target<D::Args, D::Reply> for RequestPort<D,
         step: Step<'_>,
         pending: &mut Pending,
     ) -> Poll<Verdict> {
-        self.go_on(places, step, &mut pending.waiter)
+        self.go_on(places, step, &mut pending.waiting)
+    }
+
+    fn owned(&self) -> Box<dyn Target<D::Args, D::Reply> + Send> {
+        Box::new(self.clone())
     }
 }
 
@@ -54,7 +58,7 @@ impl<D: Request<C>, const C: usize> RequestPort<D, C> {
         &self,
         places: Places<'_, D::Args, D::Reply>,
         step: Step<'_>,
-        waiter: &mut Option<Arc<Waiter>>,
+        waiting: &mut Waiting,
     ) -> Poll<Verdict> {
         let mut sender = Sender {
             target: self,
@@ -62,7 +66,7 @@ impl<D: Request<C>, const C: usize> RequestPort<D, C> {
             places,
         };
         let channel = D::CHANNEL.address.channel;
-        request::resume(&self.handle, channel, step, waiter, &mut sender)
+        request::resume(&self.handle, channel, step, waiting, &mut sender)
     }
 }
 

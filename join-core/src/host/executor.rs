@@ -3,11 +3,14 @@
 use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, Wake, Waker};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::task::{Context, Poll, Wake, Waker, ready};
 use std::thread;
 
 use crossbeam_utils::sync::{Parker, Unparker};
 
+use super::runtime::Surroundings;
+use super::trace::Cause;
 use crate::sync::Shielded;
 
 /// Runs the bodies of rules marked `#[spawn(..)]`.
@@ -33,30 +36,27 @@ pub trait Executor {
 /// The body of one spawned reaction. [`run`](Self::run) it on a thread, or await it as a future.
 ///
 /// It never panics. If it is dropped before its end, its calls get
-/// [`Unanswered`](crate::ErrorKind::Unanswered) and its site is poisoned, since its products will
-/// never come.
+/// [`Unanswered`](crate::ErrorKind::Unanswered). The products of its rule's `#[on_cancel]` then
+/// appear, which may run bodies. Without that attribute, its site is poisoned.
 #[must_use = "dropping a job fails its calls"]
 pub struct Job {
-    pub(crate) work: Shielded<Pin<Box<dyn Future<Output = ()> + Send>>>,
+    /// `None` once it has ended.
+    pub(crate) work: Option<Shielded<Pin<Box<dyn Future<Output = ()> + Send>>>>,
     pub(crate) is_async: bool,
     #[cfg_attr(not(feature = "tokio"), expect(dead_code))]
     pub(crate) surroundings: Surroundings,
+    pub(crate) cause: Cause,
+    /// For a rule with `#[on_cancel]`. Once it is set, one poll ends the work.
+    pub(crate) is_dropped: Option<Arc<AtomicBool>>,
+    /// Its site, if that may own the executor.
+    pub(crate) site: Option<Arc<dyn Owner>>,
+    pub(crate) drops_site_elsewhere: bool,
 }
 
-/// What was current when a site was made.
-#[derive(Clone, Default)]
-pub struct Surroundings {
-    #[cfg(feature = "tokio")]
-    runtime: Option<tokio::runtime::Handle>,
-}
-
-impl Surroundings {
-    pub(crate) fn current() -> Self {
-        Self {
-            #[cfg(feature = "tokio")]
-            runtime: tokio::runtime::Handle::try_current().ok(),
-        }
-    }
+/// A site, as something that may have to be dropped on another thread.
+pub trait Owner: Send + Sync {
+    /// The site itself, if this was the last reference.
+    fn into_last(self: Arc<Self>) -> Option<Box<dyn Send>>;
 }
 
 impl Job {
@@ -75,18 +75,33 @@ impl Job {
             }
         }
         if !self.is_async {
-            let polled = self
-                .work
-                .as_mut()
-                .poll(&mut Context::from_waker(Waker::noop()));
+            let polled = self.step(Waker::noop());
             return debug_assert!(polled.is_ready());
         }
         // The thread's own token will not do, since the body may park too, and use it up.
         let parker = Parker::new();
         let waker = Waker::from(Arc::new(Unpark(parker.unparker().clone())));
-        let mut context = Context::from_waker(&waker);
-        while self.work.as_mut().poll(&mut context).is_pending() {
+        while self.step(&waker).is_pending() {
             parker.park();
+        }
+    }
+
+    fn step(&mut self, waker: &Waker) -> Poll<()> {
+        if let Some(work) = &mut self.work {
+            let context = &mut Context::from_waker(waker);
+            ready!(self.cause.within(|| work.as_mut().poll(context)));
+            self.end();
+        }
+        Poll::Ready(())
+    }
+
+    fn end(&mut self) {
+        (self.work, self.cause) = (None, Cause::default());
+        if let Some(site) = self.site.take().filter(|_| self.drops_site_elsewhere)
+            && let Some(site) = site.into_last()
+        {
+            // If no thread can be had, it is dropped here after all.
+            _ = thread::Builder::new().spawn(|| drop(site));
         }
     }
 }
@@ -95,7 +110,17 @@ impl Future for Job {
     type Output = ();
 
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<()> {
-        self.work.as_mut().poll(context)
+        self.step(context.waker())
+    }
+}
+
+impl Drop for Job {
+    fn drop(&mut self) {
+        if let Some(is_dropped) = self.is_dropped.take() {
+            is_dropped.store(true, Relaxed);
+            _ = self.step(Waker::noop());
+        }
+        self.end();
     }
 }
 
@@ -131,66 +156,5 @@ impl Executor for Threads {
     fn spawn(&self, job: Job) {
         // A failure drops the job, which tells its callers.
         _ = thread::Builder::new().spawn(|| job.run());
-    }
-}
-
-/// Runs reactions on rayon's current pool. A `rayon::ThreadPool` is an [`Executor`] too.
-#[cfg(feature = "rayon")]
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Rayon;
-
-#[cfg(feature = "rayon")]
-impl Executor for Rayon {
-    fn spawn(&self, job: Job) {
-        rayon_core::spawn(|| job.run());
-    }
-}
-
-#[cfg(feature = "rayon")]
-impl Executor for rayon_core::ThreadPool {
-    fn spawn(&self, job: Job) {
-        Self::spawn(self, || job.run());
-    }
-}
-
-/// Runs reactions on the tokio runtime that was current at the site's `init` or, if there was
-/// none, on the one that is current at the reaction. With neither, the [`Job`] is dropped,
-/// and a panic that no caller sees says why.
-///
-/// An `async` body becomes a task, and any other goes to the blocking pool. Tokio's `Runtime` and
-/// `Handle` are [`Executor`]s too.
-#[cfg(feature = "tokio")]
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Tokio;
-
-#[cfg(feature = "tokio")]
-impl Executor for Tokio {
-    fn spawn(&self, mut job: Job) {
-        let runtime = job.surroundings.runtime.take();
-        let Some(runtime) = runtime.or_else(|| Surroundings::current().runtime) else {
-            drop(job);
-            panic!(
-                "`#[spawn(Tokio)]` found no runtime: call the `init` inside one, or spawn on a field that holds its `Handle`"
-            );
-        };
-        Executor::spawn(&runtime, job);
-    }
-}
-
-#[cfg(feature = "tokio")]
-impl Executor for tokio::runtime::Handle {
-    fn spawn(&self, job: Job) {
-        if job.is_async() {
-            drop(Self::spawn(self, job));
-        } else {
-            drop(self.spawn_blocking(|| job.run()));
-        }
-    }
-}
-
-#[cfg(feature = "tokio")]
-impl Executor for tokio::runtime::Runtime {
-    fn spawn(&self, job: Job) {
-        Executor::spawn(self.handle(), job);
     }
 }

@@ -2,4 +2,6 @@
 
 pub(crate) mod clock;
 pub(crate) mod executor;
+pub(crate) mod pool;
+pub(crate) mod runtime;
 pub(crate) mod trace;

@@ -1,13 +1,14 @@
 //! The waiting calls that one reaction has taken.
 
 use std::sync::Arc;
+use std::task::Waker;
 
 use smallvec::SmallVec;
 
 use super::{Found, Matcher, Soup};
 use crate::store::{Age, Pick, Slot};
 use crate::sync::{Mutex, mismatch};
-use crate::wait::{ErrorKind, Place, Progress, WaitList, Waiter};
+use crate::wait::{ErrorKind, Gone, Place, Progress, WaitList, Waiter};
 
 /// In the order of the rule's `takes`. A new request is not among them.
 #[derive(Default)]
@@ -125,6 +126,12 @@ impl Callers {
 
     pub(crate) fn deferred(&self) -> &Arc<Mutex<WaitList>> {
         self.deferred.as_ref().unwrap_or_else(|| mismatch())
+    }
+
+    /// Whether there were some, and all have given up. If not, `waker` is woken when that may be so.
+    pub(crate) fn have_given_up(&self, waker: &Waker) -> bool {
+        let mut waiters = self.waiters.iter().flatten();
+        self.has_any() && waiters.all(|waiter| waiter.has_gone(Gone::GivenUp, Some(waker)))
     }
 
     pub(super) fn has_any(&self) -> bool {

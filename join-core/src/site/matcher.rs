@@ -220,7 +220,7 @@ impl<'s> Matcher<'s> {
         if self.flag.word().any(ATTENDED) {
             self.attend(is_poisoned);
         }
-        if self.soup_mut().set_alarm(site, is_poisoned).is_err() {
+        if !self.soup_mut().set_alarm(site, is_poisoned) {
             self.flag.poison();
         }
         if let Some(channel) = self.soup_mut().wanted_lane.take() {

@@ -20,6 +20,7 @@ mod shared;
 pub(crate) mod snapshot;
 mod soup;
 pub(crate) mod table;
+mod time;
 pub(crate) mod word;
 
 use std::any::Any;
@@ -39,8 +40,9 @@ pub(crate) use self::soup::Address;
 pub use self::soup::{Compared, Held, Ordered, Soup};
 use self::table::Table;
 pub use self::word::Word;
-use crate::host::clock::Sleeper;
-use crate::host::trace::Span;
+use crate::host::clock::{Clock, system::System};
+use crate::host::executor::Owner;
+use crate::host::trace::{Cause, Span};
 use crate::store::{Entry, Pick, Slot};
 use crate::sync::mismatch;
 use crate::wait::Identity;
@@ -123,6 +125,17 @@ pub trait Rules: Sync {
         mismatch()
     }
 
+    /// Does `work` with the definition's clock.
+    fn with_clock(&self, work: &mut dyn FnMut(&dyn Clock)) {
+        work(&System);
+    }
+
+    /// A span with no parent, for a reaction of a spawned rule.
+    #[cfg(feature = "tracing")]
+    fn root_span(&self, _rule: usize) -> tracing::Span {
+        tracing::Span::none()
+    }
+
     /// A span for a reaction of a rule. Its name must be a literal.
     #[cfg(feature = "tracing")]
     fn span(&self, _rule: usize) -> tracing::Span {
@@ -131,7 +144,7 @@ pub trait Rules: Sync {
 }
 
 /// A site's one allocation, with its types hidden.
-pub trait AnySite: Sleeper + Any {
+pub trait AnySite: Owner + Any {
     /// The part that has none.
     fn core(&self) -> &Core;
 
@@ -196,4 +209,16 @@ pub(crate) fn span(rules: &dyn Rules, rule: usize) -> Span {
     return Span::new(|| rules.span(rule));
     #[cfg(not(feature = "tracing"))]
     Span
+}
+
+/// The same for a spawned one, and what its job tells the reactions that follow from it.
+#[cfg_attr(not(feature = "tracing"), expect(unused_variables))]
+pub(crate) fn job_span(site: Site<'_>, rule: usize) -> (Span, Cause) {
+    #[cfg(feature = "tracing")]
+    return Span::of_job(site.table().name, |is_root| match is_root {
+        true => site.rules.root_span(rule),
+        false => site.rules.span(rule),
+    });
+    #[cfg(not(feature = "tracing"))]
+    (Span, Cause::default())
 }

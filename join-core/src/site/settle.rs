@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::table::Runs;
+use super::word::CLOSED;
 use super::{AnySite, Matcher, Rules, Site, agenda, frames};
 use crate::sync::ThreadToken;
 use crate::sync::backoff::Backoff;
@@ -46,7 +47,17 @@ pub(crate) fn go_on(matcher: Matcher<'_>) {
 
 /// Matches a site again, because one of its timers is due.
 pub(crate) fn ring(site: Arc<dyn AnySite>) {
-    Site::visit(site, &mut |site| settle(site, site.core.announce()));
+    let surroundings = site.core().surroundings().clone();
+    surroundings.within(|| Site::visit(site, &mut |site| settle(site, site.core.announce())));
+}
+
+/// Closes a site whose last handle has gone, unless it is closed already.
+#[cold]
+pub(crate) fn close_forsaken(site: Arc<dyn AnySite>) {
+    if !site.core().peek().any(CLOSED) {
+        let is_unsettled = site.core().summon(CLOSED);
+        Site::visit(site, &mut |site| settle(site, is_unsettled));
+    }
 }
 
 /// Whether the engine is not on this thread's stack, but for a spawned body. That one may run for

@@ -27,6 +27,7 @@ use super::word::{
     STALLED, Word,
 };
 use super::{AnySite, Rules};
+use crate::host::runtime::Surroundings;
 use crate::host::trace;
 use crate::sync::once::OnceBox;
 use crate::sync::{AtomicU64, Mutex, UnsafeCell};
@@ -67,6 +68,7 @@ pub(super) struct Slow {
     /// What the soup shares with those who do not hold the flag.
     deferred: Arc<Mutex<WaitList>>,
     gauges: Arc<Gauges>,
+    surroundings: Surroundings,
 }
 
 // SAFETY: by W2 one thread at a time reaches the soup, so it need only be `Send`. The check below
@@ -77,7 +79,7 @@ unsafe impl Send for Core {}
 
 const _: () = {
     const fn check<Moved: Send, Both: Send + Sync>() {}
-    check::<Soup, (Arrivals, Mutex<WaitList>, Gauges, Shape)>();
+    check::<Soup, (Arrivals, Mutex<WaitList>, Gauges, Shape, Surroundings)>();
 };
 
 impl Core {
@@ -87,13 +89,8 @@ impl Core {
             slow: OnceBox::new(),
             word: AtomicU64::new(0),
         };
-        if shape
-            .table
-            .rules
-            .iter()
-            .any(|rule| rule.runs != super::table::Runs::Inline)
-        {
-            // The soup notes which runtime is current.
+        if shape.table.has_surroundings {
+            // This notes which runtime is current.
             core.slow();
         }
         core
@@ -138,6 +135,8 @@ impl Core {
                 idlers: Mutex::new(WaitList::default()),
                 deferred,
                 gauges,
+                surroundings: (table.has_surroundings.then(Surroundings::current))
+                    .unwrap_or_default(),
             }
         })
     }
@@ -166,6 +165,10 @@ impl Core {
     /// The calls that wait for a `Reply`, unless nothing has ever been stored.
     pub(crate) fn deferred(&self) -> Option<&Mutex<WaitList>> {
         Some(&self.slow.get()?.deferred)
+    }
+
+    pub(crate) fn surroundings(&self) -> &Surroundings {
+        &self.slow().surroundings
     }
 
     pub(super) fn idlers(&self) -> &Mutex<WaitList> {

@@ -25,6 +25,10 @@ pub struct Table {
     pub stored_bits: u64,
     /// The bit that stored channels share when the word has none left for each, or 0.
     pub shared_bit: u64,
+    /// Whether it has `#[clock]`.
+    pub has_clock: bool,
+    /// Whether it has that, a timer or a spawned rule, which go by what was current at `init`.
+    pub has_surroundings: bool,
 }
 
 /// The kinds of molecule.
@@ -200,7 +204,7 @@ pub struct Rule {
     pub forbids: &'static [usize],
     /// In words, what it may wait for although it has enough molecules.
     pub conditions: &'static [&'static str],
-    /// The rule cannot react unless all these bits are set.
+    /// The rule cannot react unless all these bits are set. `CLOSED` may be among them.
     pub needs: u64,
     /// The states in the word that it takes or keeps.
     pub claims: u64,
@@ -237,6 +241,8 @@ pub struct Rule {
     pub detaches: bool,
     /// Whether it has `#[on_panic]`.
     pub recovers: bool,
+    /// Whether it has `#[on_cancel]`.
+    pub is_cancellable: bool,
     /// Whether it is best run for a waiting thread: its body runs none of the user's code, and makes
     /// no view, which a thread that has yet to wake up would keep from those that are running.
     pub is_handed_over: bool,
@@ -377,6 +383,7 @@ impl Rule {
         runs: Runs::Inline,
         detaches: false,
         recovers: false,
+        is_cancellable: false,
         is_handed_over: false,
         promises: &[],
         preferred: &[],

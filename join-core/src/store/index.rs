@@ -113,7 +113,8 @@ impl Index {
         if entry.fit != Fit::Yes {
             return Entered::Nowhere;
         }
-        let due = pick.age.after(entry.delay);
+        // Ages run ahead of a clock that stands still.
+        let due = pick.age.min(now).after(entry.delay);
         if entry.delay == 0 || due <= now {
             Entered::Member(self.admit(pick.slot, entry.hash, slab))
         } else if due == Tick::NEVER {

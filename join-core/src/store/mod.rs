@@ -209,6 +209,11 @@ impl Store {
         self.indexes[index].remove(slot, &self.slab)
     }
 
+    pub(crate) fn has_members(&self, index: usize) -> bool {
+        self.indexes[index].list(&self.slab).most() > 0
+    }
+
+    #[inline]
     pub(crate) fn is_member(&self, index: usize, slot: Slot) -> bool {
         self.indexes[index].contains(slot)
     }

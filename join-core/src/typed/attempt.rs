@@ -90,10 +90,11 @@ impl Matcher<'_> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn is_late(&mut self, is_timed: bool) -> bool {
         self.has_read_clock = is_timed;
+        let rules = self.rules;
         if is_timed {
-            self.soup_mut().read_clock()
+            self.soup_mut().read_clock(rules)
         } else {
-            self.soup().is_late()
+            self.soup_mut().is_late(rules)
         }
     }
 

@@ -75,7 +75,7 @@ impl<'s> Runner<'s> {
         true
     }
 
-    /// Runs the products of `#[on_panic]`. Returns whether they have panicked too.
+    /// Runs the products for a body that has come to no ending. Returns whether they have panicked.
     #[cold]
     pub fn recover(self, products: &mut dyn FnMut()) -> bool {
         self.run_init(products).map(discard_panic).is_some()
@@ -113,8 +113,8 @@ pub fn end_init(started: &mut Started<'_>, panic: Option<Panic>) {
 
 /// Runs a body. It is a closure so that `return` can only leave it by way of an ending.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub fn run_body(body: impl FnOnce() -> Ended) {
-    body();
+pub fn run_body<R>(body: impl FnOnce() -> R) -> R {
+    body()
 }
 
 /// Moves a reaction's input out of its place. Values are passed in place, since an unoptimised

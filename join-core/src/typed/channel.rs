@@ -179,14 +179,17 @@ impl<T: 'static> ChannelOf<T> {
     /// Stores a molecule, and indexes it.
     pub fn add_with(self, matcher: &mut Matcher<'_>, value: &mut Option<T>) {
         let rules = matcher.rules;
-        let pick = self.store(matcher.soup_mut(), value, false);
+        let pick = self.store(matcher.soup_mut(), value, Some(rules));
         matcher.soup_mut().admit(rules, self.address, pick);
     }
 
+    /// With the rules whose clock is `unread`, if it is.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn store(self, soup: &mut Soup, value: &mut Option<T>, has_read_clock: bool) -> Pick {
-        if self.address.is_timed && !has_read_clock {
-            soup.read_clock();
+    fn store(self, soup: &mut Soup, value: &mut Option<T>, unread: Option<&dyn Rules>) -> Pick {
+        if self.address.is_timed
+            && let Some(rules) = unread
+        {
+            soup.read_clock(rules);
         }
         soup.push(self.address, take(value), self.proof)
     }
@@ -210,11 +213,13 @@ impl<T: 'static> ChannelOf<T> {
         let (rules, has_read_clock) = (started.rules, started.has_read_clock);
         match started.target() {
             Ok(soup) => {
-                let pick = self.store(soup, value, has_read_clock);
+                let pick = self.store(soup, value, (!has_read_clock).then_some(rules));
                 match is_outlined {
                     true => soup.admit(rules, self.address, pick),
                     false => soup.admit_here(rules, self.address, pick),
                 }
+                let alerts = soup.timed_alerts(self.address);
+                started.alerts |= alerts;
             }
             Err(products) => queue(
                 products,
@@ -265,6 +270,8 @@ impl<T: 'static> ChannelOf<T> {
                 } else {
                     soup.note_arrival(self.address, pick, 0);
                 }
+                let alerts = soup.timed_alerts(self.address);
+                started.alerts |= alerts;
             }
             Err(products) => queue(
                 products,

@@ -1,6 +1,7 @@
 //! The types of one definition, as the macro provides them.
 
 use super::channel::ChannelOf;
+use super::handles::Handles;
 use super::site_ref::SiteRef;
 use super::slots::{Activity, Slots};
 use crate::site::table::Table;
@@ -9,13 +10,15 @@ use crate::site::{Lanes, Outcome, Rules, Word};
 /// The types and the table of one definition.
 pub trait Definition: Sized + 'static {
     /// The type that users hold, and `self` in a body.
-    type Handle: Rules + Send + 'static;
+    type Handle: Rules + Clone + Send + 'static;
     /// The values of the states that live in the word.
     type Slots: Slots;
     /// Which rules are running.
     type Activity: Activity;
     /// `Lane` if one of its msgs has one, and otherwise `NoLane`.
     type Lane: Lanes;
+    /// `HandleCount` if it names `self.closed()`, and otherwise `NoHandleCount`.
+    type Handles: Handles;
     /// The read-only fields.
     type Fields: Send + Sync + 'static;
 

@@ -5,6 +5,8 @@ pub(crate) mod attempt;
 pub(crate) mod body;
 pub(crate) mod channel;
 pub(crate) mod definition;
+pub(crate) mod exit;
+pub(crate) mod handles;
 pub(crate) mod order;
 pub(crate) mod reaction;
 pub(crate) mod readable;

@@ -6,6 +6,7 @@ use super::channel::ChannelOf;
 use super::slots::{Activity, At, Claimed, Guarded, Slots, States, wanted};
 use crate::site::reaction::{Plan, Started};
 use crate::site::{Doom, Matcher, Outcome, Rules, Running, Site, Word};
+use crate::wait::ErrorKind;
 
 /// A reaction on a site with slots `S`.
 pub struct Reaction<'r, 's, S> {
@@ -157,7 +158,12 @@ impl<'s, S: Slots> Reaction<'_, 's, S> {
     /// Notes that the body has panicked, so that its callers are told.
     #[inline]
     pub fn note_panic(&mut self) {
-        self.claimed.started.has_panicked = true;
+        self.claimed.started.fault = Some(ErrorKind::Panicked);
+    }
+
+    /// The same for a body that has been cancelled.
+    pub fn note_cancel(&mut self) {
+        self.claimed.started.fault = Some(ErrorKind::Unanswered);
     }
 
     /// Has the end poison the site.

@@ -7,25 +7,27 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use super::definition::Definition;
+use super::handles::Handles;
 use super::slots::{Activity, Guarded, Slots};
 use super::teardown;
-use crate::host::clock::Sleeper;
+use crate::host::executor::Owner;
 use crate::site::{AnySite, Core, Lane, Lanes, Rules, Running, Shape, Shared, settle};
 use crate::sync::{Shielded, mismatch};
 
 /// What a handle holds.
-pub struct SiteRef<D: Definition>(Counted<D::Slots, D::Activity, D::Lane, D::Fields>);
+pub struct SiteRef<D: Definition>(Counted<D::Slots, D::Activity, D::Lane, D::Handles, D::Fields>);
 
-struct Counted<S: Slots, A: Activity, L: Lanes, F: Send + Sync + 'static>(
-    Arc<Allocation<S, A, L, F>>,
+struct Counted<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static>(
+    Arc<Allocation<S, A, L, H, F>>,
 );
 
 /// A site. Its parts are dropped in this order.
 #[repr(C)]
-struct Allocation<S, A, L, F> {
+struct Allocation<S, A, L, H, F> {
     _begin: teardown::Begin,
     guarded: Guarded<S, A>,
     lane: L,
+    handles: H,
     fields: Shielded<F>,
     _end: teardown::End,
 }
@@ -53,6 +55,12 @@ impl<D: Definition> SiteRef<D> {
         work(&D::handle(Self(Counted::revive(site))));
     }
 
+    /// A handle for a job.
+    #[inline]
+    pub fn uncounted(&self) -> Uncounted<D> {
+        Uncounted(D::handle(Self(Counted(Arc::clone(&self.0.0)))))
+    }
+
     /// The definition's read-only fields.
     #[inline]
     pub fn fields(&self) -> &D::Fields {
@@ -71,12 +79,13 @@ impl<D: Definition> SiteRef<D> {
     }
 }
 
-impl<S: Slots, A: Activity, L: Lanes, F: Send + Sync + 'static> Counted<S, A, L, F> {
+impl<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static> Counted<S, A, L, H, F> {
     fn new(shape: &'static Shape, fields: F) -> Self {
         Self(Arc::new(Allocation {
             _begin: teardown::Begin,
             guarded: Guarded::new(shape),
             lane: L::new(),
+            handles: H::new(),
             fields: Shielded::new(fields),
             _end: teardown::End,
         }))
@@ -84,23 +93,31 @@ impl<S: Slots, A: Activity, L: Lanes, F: Send + Sync + 'static> Counted<S, A, L,
 
     fn revive(site: Arc<dyn AnySite>) -> Self {
         let site: Arc<dyn Any + Send + Sync> = site;
-        let Ok(site) = site.downcast() else {
+        let Ok(site) = site.downcast::<Allocation<S, A, L, H, F>>() else {
             mismatch()
         };
+        site.handles.count_handle();
         Self(site)
     }
 }
 
-impl<S: Slots, A: Activity, L: Lanes, F: Send + Sync + 'static> Drop for Counted<S, A, L, F> {
+impl<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static> Drop
+    for Counted<S, A, L, H, F>
+{
     #[inline]
     fn drop(&mut self) {
+        if self.0.handles.uncount_handle() {
+            settle::close_forsaken(self.0.share());
+        }
         if teardown::is_deep() {
             teardown::put_off(&self.0);
         }
     }
 }
 
-impl<S: Slots, A: Activity, L: Lanes, F: Send + Sync + 'static> AnySite for Allocation<S, A, L, F> {
+impl<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static> AnySite
+    for Allocation<S, A, L, H, F>
+{
     fn core(&self) -> &Core {
         self.guarded.core()
     }
@@ -114,9 +131,11 @@ impl<S: Slots, A: Activity, L: Lanes, F: Send + Sync + 'static> AnySite for Allo
     }
 }
 
-impl<S: Slots, A: Activity, L: Lanes, F: Send + Sync + 'static> Sleeper for Allocation<S, A, L, F> {
-    fn ring(self: Arc<Self>) {
-        settle::ring(self);
+impl<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static> Owner
+    for Allocation<S, A, L, H, F>
+{
+    fn into_last(self: Arc<Self>) -> Option<Box<dyn Send>> {
+        Some(Box::new(Arc::into_inner(self)?))
     }
 }
 
@@ -132,7 +151,28 @@ impl<D: Definition> Deref for SiteRef<D> {
 impl<D: Definition> Clone for SiteRef<D> {
     #[inline]
     fn clone(&self) -> Self {
+        self.0.0.handles.count_handle();
         Self(Counted(Arc::clone(&self.0.0)))
+    }
+}
+
+/// A job's handle, which keeps its site alive but not open.
+pub struct Uncounted<D: Definition>(D::Handle);
+
+impl<D: Definition> Deref for Uncounted<D> {
+    type Target = D::Handle;
+
+    #[inline]
+    fn deref(&self) -> &D::Handle {
+        &self.0
+    }
+}
+
+impl<D: Definition> Drop for Uncounted<D> {
+    /// This makes up for the drop of the handle.
+    #[inline]
+    fn drop(&mut self) {
+        D::site(&self.0).0.0.handles.count_handle();
     }
 }
 

@@ -10,7 +10,7 @@ use crate::site::frames;
 use crate::sync::{mismatch, per_thread};
 
 per_thread! { static NEXT_RUN: Cell<u64> = Cell::new(0); }
-per_thread! { static CURRENT: Cell<Mark> = Cell::new(Mark { maker: None, frame: 0 }); }
+per_thread! { static CURRENT: Cell<Mark> = Cell::new(Mark::NONE); }
 
 /// One run of a body that makes views.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,10 +37,23 @@ impl Maker {
 struct Mark {
     maker: Option<Maker>,
     frame: usize,
+    /// Whether it is leaving with an error, or has been cancelled.
+    is_abandoned: bool,
+    /// A body that starts while its thread unwinds cannot tell its own panic from that one.
+    was_unwinding: bool,
 }
 
-/// Marks the views made while it lives as this body's. If the body panics its products never come,
-/// so the views that it still has must not emit their drops either.
+impl Mark {
+    const NONE: Self = Self {
+        maker: None,
+        frame: 0,
+        is_abandoned: false,
+        was_unwinding: false,
+    };
+}
+
+/// Marks the views made while it lives as this body's. If the body panics, leaves with an error or
+/// is cancelled, its products never come, so the views that it still has must emit no drops either.
 pub struct Making {
     outer: Mark,
 }
@@ -55,9 +68,10 @@ impl Making {
     #[inline]
     pub(crate) fn resume(maker: Maker) -> Self {
         let mark = Mark {
-            // A body that starts while its thread unwinds cannot tell its own panic from that one.
-            maker: (!thread::panicking()).then_some(maker),
+            maker: Some(maker),
             frame: frames::innermost(),
+            is_abandoned: false,
+            was_unwinding: thread::panicking(),
         };
         let outer = CURRENT.with(|current| current.replace(mark));
         Self { outer }
@@ -68,6 +82,20 @@ impl Making {
     fn current() -> Option<Maker> {
         let mark = CURRENT.with(Cell::get);
         mark.maker.filter(|_| mark.frame == frames::innermost())
+    }
+
+    /// Notes that the body that is running will come to no ending.
+    pub(super) fn abandon() {
+        let mut mark = CURRENT.with(Cell::get);
+        mark.is_abandoned |= Self::current().is_some();
+        CURRENT.with(|current| current.set(mark));
+    }
+
+    /// Whether that is so of the body of `maker`.
+    fn has_abandoned(maker: Maker) -> bool {
+        let mark = CURRENT.with(Cell::get);
+        Self::current() == Some(maker)
+            && (mark.is_abandoned || (thread::panicking() && !mark.was_unwinding))
     }
 }
 
@@ -142,7 +170,7 @@ impl<D: HasView<V>, const V: usize> Drop for View<D, V> {
     #[inline]
     fn drop(&mut self) {
         if let Some(Parts { handle, values }) = self.parts.take()
-            && !(thread::panicking() && self.maker.is_some() && self.maker == Making::current())
+            && !self.maker.is_some_and(Making::has_abandoned)
         {
             D::dropped(&handle, values);
         }

@@ -8,5 +8,5 @@ pub use self::error::{Error, ErrorKind};
 pub(crate) use self::list::{Listing, WaitList};
 pub use self::waiter::Identity;
 pub(crate) use self::waiter::{
-    Arriving, Caller, News, Place, Progress, State, Verdict, Waiter, Waiters, Wakeup, Within,
+    Arriving, Caller, Gone, News, Place, Progress, State, Verdict, Waiter, Waiters, Wakeup, Within,
 };

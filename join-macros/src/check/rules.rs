@@ -40,7 +40,8 @@ pub(super) fn shadowed(definition: &Definition, errors: &mut Errors) -> Vec<bool
         let goes_first = |&(other_index, other): &(usize, &Rule)| {
             // A count that is not a literal may be anything.
             let is_known = |e: &Element| e.count.is_none() || e.least() > 0;
-            !other.is_conditional()
+            !other.is_choosy()
+                && other.closed.is_none_or(|_| other.closed == rule.closed)
                 && rule.pattern.iter().all(is_known)
                 && other.is_part_of(rule)
                 && match requests(other) {
@@ -88,7 +89,7 @@ pub(super) fn livelocks(definition: &Definition, errors: &mut Errors) {
         };
         let endings = &rule.body.endings;
         let is_known = !rule.body.damaged && !endings.is_empty();
-        let is_sure = rule.executor.is_none() && !rule.is_conditional();
+        let is_sure = rule.executor.is_none() && !rule.is_choosy();
         if definition.is_internal(rule) && is_sure && is_known && endings.iter().all(gives_all_back)
         {
             let message = format!(

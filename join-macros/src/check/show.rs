@@ -47,11 +47,9 @@ impl<'d> Lowered<'d> {
         } else {
             ", handing out "
         };
-        let arrow = if ending?.is_recovery {
-            "panics, and leaves"
-        } else {
-            "=>"
-        };
+        let arrow = (ending?.fault).map_or("=>".to_owned(), |fault| {
+            format!("{}, and leaves", fault.event())
+        });
         Some(format!(
             "{cause} {arrow} {products}{handed}{}",
             views.join(" and ")

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::lower::{Lowered, Origin, Source};
 use crate::errors::Errors;
-use crate::model::{Definition, Kind, MoleculeId, Rule, Sender, ViewId};
+use crate::model::{Definition, Fault, Kind, MoleculeId, Rule, Sender, ViewId};
 use crate::net::stuck::{self, Move, Moves, Urgency};
 use crate::net::{Budget, Demand, Marking, Searcher, Transition};
 
@@ -116,8 +116,8 @@ fn moves<'d>(definition: &Definition, lowered: &Lowered<'d>) -> (Vec<Move>, Vec<
     sources.dedup();
     let mut by_source = BTreeMap::<_, Vec<_>>::new();
     for (transition, origin) in lowered.net.transitions.iter().zip(&lowered.origins) {
-        // A run in which no body panics is still sure to be possible.
-        if !origin.ending.is_some_and(|ending| ending.is_recovery) {
+        // A run in which every body comes to an ending is still sure to be possible.
+        if !origin.ending.is_some_and(|ending| ending.fault.is_some()) {
             by_source
                 .entry(origin.source)
                 .or_default()
@@ -149,6 +149,7 @@ fn moves<'d>(definition: &Definition, lowered: &Lowered<'d>) -> (Vec<Move>, Vec<
 fn describe_rule(made: &mut Move, definition: &Definition, lowered: &Lowered<'_>, index: usize) {
     let rule = &definition.rules[index];
     made.is_open = rule.body.may_panic
+        || rule.recovery(Fault::Error).is_some()
         || rule.has_form()
         || rule.executor.is_some()
         || made.outcomes.is_empty();

@@ -37,11 +37,14 @@ pub(crate) fn listing(definition: &Definition) -> Vec<String> {
                 .iter()
                 .map(|on| format!("#[spawn({})]", text(on.to_token_stream()))),
         );
-        lines.extend(
-            rule.recovery
-                .iter()
-                .map(|products| format!("#[on_panic({})]", products.text)),
-        );
+        for recovery in rule
+            .recoveries
+            .iter()
+            .filter(|recovery| recovery.is_written)
+        {
+            let (name, products) = (recovery.fault.attribute(), &recovery.products.text);
+            lines.push(format!("#[{name}({products})]"));
+        }
         let asynchronous = if rule.is_async { "async " } else { "" };
         lines.push(format!(
             "{} => {asynchronous}{}",

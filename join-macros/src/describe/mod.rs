@@ -42,6 +42,12 @@ pub(crate) fn conditions(rule: &Rule) -> Vec<String> {
         .zip(&rule.absent)
         .filter(|&(place, _)| !rule.fits_all(place));
     conditions.extend(absent.map(|(_, element)| format!("`{}` to hold", element.text)));
+    conditions.extend(rule.closed.map(|is_closed| {
+        format!(
+            "the site to be {}",
+            if is_closed { "closed" } else { "open" }
+        )
+    }));
     conditions.extend(rule.guard.as_ref().map(|_| "its guard to pass".to_owned()));
     conditions
 }

@@ -24,7 +24,7 @@ pub(crate) fn diagram(lowered: &Lowered<'_>) -> Option<String> {
     let mut arrows = BTreeSet::new();
     let mut unexplained = Vec::new();
     for &Origin { source, ending } in &lowered.origins {
-        let Some(ending) = ending.filter(|ending| !ending.is_recovery) else {
+        let Some(ending) = ending.filter(|ending| ending.fault.is_none()) else {
             continue;
         };
         let handed_out = |method: String| {

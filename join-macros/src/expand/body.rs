@@ -6,9 +6,9 @@ use quote::{ToTokens, quote, quote_spanned};
 use super::ending::{Callers, Ender};
 use super::inputs::bind;
 use super::names::{numbered, slot_index, value_names};
-use super::{Context, inline_always, is_lint_level};
+use super::{Context, inline_always};
 use crate::layout::Home;
-use crate::model::{Body, Element, Init, Kind, Rule, Token};
+use crate::model::{Body, Element, Init, Kind, Returns, Rule, Token};
 use crate::tokens::unify_self;
 
 /// The lints that the code round a body would set off.
@@ -31,7 +31,14 @@ impl Context<'_> {
         let ender = Ender::new(self, Callers::Rule(index));
         let (endings, end) = (ender.result_type(&rule.body), ender.end(&rule.body));
         let code = self.rule_code(index, rule, &ender);
-        let (attrs, allow, slots) = (&rule.attrs, allowances(&rule.body), self.slots_type());
+        let damaged = rule
+            .bodies()
+            .find(|body| body.damaged || body.code.is_none());
+        let (attrs, allow) = (&rule.attrs, allowances(damaged.unwrap_or(&rule.body)));
+        let (slots, places) = (self.slots_type(), self.failure_places(rule));
+        let discard_error = matches!(rule.body.returns, Returns::EndedOrError(_))
+            .then(|| quote!(__join::discard(&mut __join_error);));
+        let discard = quote!(__join::discard(&mut __join_ending); #discard_error);
 
         let (qualifiers, context, run);
         if rule.executor.is_none() {
@@ -44,11 +51,11 @@ impl Context<'_> {
             run = quote! {
                 let (__join_runner, __join_guess) = (__join_reaction.runner(), __join_reaction.guess());
                 #states
-                if __join_runner.run(#inline || { #code }) { __join::discard(&mut __join_ending); }
+                if __join_runner.run(#inline || { #code }) { #discard }
             };
         } else {
             let has_panicked = if rule.is_async {
-                quote!(__join_job.run_async(#receiver, ::core::pin::pin!(async { #code })).await)
+                quote!(__join_job.run_async(#receiver, ::core::pin::pin!(::core::option::Option::Some(async { #code }))).await)
             } else {
                 quote!(__join_job.run(#receiver, &mut || { #code }))
             };
@@ -60,7 +67,8 @@ impl Context<'_> {
             context = quote!(__join_job: &mut __join::Spawned, #(#params)*);
             run = quote! {
                 let (__join_runner, __join_callers) = (__join_job.runner(#receiver), &__join_job.callers);
-                if #has_panicked { __join::discard(&mut __join_ending); }
+                let __join_has_panicked = #has_panicked;
+                if __join_has_panicked { #discard }
                 let mut __join_started = __join_job.resume(#receiver);
                 let mut __join_reaction = #receiver.0.reaction(&mut __join_started, true);
             };
@@ -78,18 +86,18 @@ impl Context<'_> {
             Some(_) => (quote!(-> __join::Started<'__join>), quote!(__join_started)),
             None => (quote!(), quote!()),
         };
-        let (spawn, recovery) = (self.spawn(index, rule), self.recovery(index, rule));
+        let spawn = self.spawn(index, rule);
         quote! {
             #allow #(#attrs)*
             #qualifiers #method<'__join>(&'__join #receiver, #context) #result {
                 let (__join_handle, mut __join_ending) = (#receiver, ::core::option::Option::<#endings>::None);
                 #(#counts)*
+                #places
                 #run
                 #end
                 #started
             }
             #spawn
-            #recovery
         }
     }
 
@@ -177,7 +185,7 @@ impl Context<'_> {
     fn rule_code(&self, index: usize, rule: &Rule, ender: &Ender<'_>) -> TokenStream {
         let places = || rule.pattern.iter().enumerate();
         let opened = places().map(|(place, _)| self.open(rule, place));
-        let doom = self.may_be_doomed(index).then(|| {
+        let doom = (self.may_be_doomed(index) && rule.saved.is_empty()).then(|| {
             quote!(if __join_runner.is_doomed() {
                 return;
             })
@@ -187,13 +195,19 @@ impl Context<'_> {
             .map(|(place, element)| self.later(place, element));
         let bindings = places()
             .map(|(place, _)| bind(self, rule, place))
+            .chain([self.before_body(index, rule)])
             .chain(later)
             .collect();
         let reading = self.reading(rule);
         let run = self.run(&rule.body, &bindings, Some(rule));
         let run = ender.share_replies(&rule.body, run);
         let ranks = places().filter_map(|(place, _)| self.check_rank(index, rule, place));
-        quote!(#(#opened)* #doom #(#ranks)* #reading #run)
+        let unsave = (!rule.saved.is_empty()).then(|| {
+            quote!(if __join_ending.is_some() {
+                __join_saved = ::core::option::Option::None;
+            })
+        });
+        quote!(#(#opened)* #doom #(#ranks)* #reading #run #unsave)
     }
 
     fn reads_stored(&self, rule: &Rule) -> bool {
@@ -235,29 +249,44 @@ impl Context<'_> {
     }
 
     /// Runs a body, which leaves the values of its products in `__join_ending`.
-    fn run(&self, body: &Body, bindings: &TokenStream, rule: Option<&Rule>) -> TokenStream {
+    pub(super) fn run(
+        &self,
+        body: &Body,
+        bindings: &TokenStream,
+        rule: Option<&Rule>,
+    ) -> TokenStream {
         let is_async = rule.is_some_and(|rule| rule.is_async);
         let is_brief = rule.map_or(quote!(false), |rule| self.is_brief(rule));
         let Some(code) = &body.code else {
             return quote!(__join::mismatch(););
         };
+        // The first `return` gives it its type, which may have no name.
+        let span = Span::call_site().located_at(body.receiver.span());
+        let ended = body.returns.ended(span);
+        let typed = quote!(if false { return #ended; } #code);
         let run = if is_async {
-            // An async block has no place for a return type, so its first `return` gives it one.
-            let body = quote!(async move {
-                if false { return __join::typed_mismatch::<__join::Ended>(); }
-                #code
-            });
+            let body = quote!(async move { #typed });
             match rule.is_some_and(|rule| self.reads_stored(rule)) {
                 true => quote!(__join_reading.around(#body).await),
                 false => quote!(#body.await),
             }
         } else {
-            let span = Span::call_site().located_at(body.receiver.span());
-            let closure = quote_spanned!(span=> #[inline] || -> __join::Ended { #code });
+            let closure = match body.returns {
+                Returns::EndedOrError(_) => quote_spanned!(span=> #[inline] || { #typed }),
+                _ => quote_spanned!(span=> #[inline] || -> #ended { #code }),
+            };
             quote!(__join::run_body(#closure))
         };
+        let run = match body.returns {
+            Returns::EndedOrError(_) => quote!({
+                #[allow(unused_imports)]
+                use __join::OnlyEndings as _;
+                __join_error = __join_exits.error_reply(#run);
+            }),
+            _ => run,
+        };
         // The engine marks each poll of an async body.
-        let mut made = body.endings.iter().flat_map(|ending| ending.emitted.keys());
+        let mut made = body.peak.keys();
         let may_make_views = body.may_panic || made.any(|token| matches!(token, Token::View(_)));
         let making = (may_make_views && !is_async && !self.definition.views.is_empty())
             .then(|| quote!(let __join_making = __join::Making::begin(#is_brief);));
@@ -275,25 +304,6 @@ impl Context<'_> {
         Some(quote! {
             fn #method(&#receiver, __join_job: __join::Job) {
                 __join::Executor::spawn(&#executor, __join_job);
-            }
-        })
-    }
-
-    /// The method that gives the values of `#[on_panic]`'s products, unless they panic too.
-    fn recovery(&self, index: usize, rule: &Rule) -> Option<TokenStream> {
-        let (body, method) = (rule.recovery.as_ref()?, numbered("recovery", index));
-        let (run, endings) = (
-            self.run(body, &quote!(), None),
-            Ender::new(self, Callers::Rule(index)).result_type(body),
-        );
-        let (receiver, allow) = (&body.receiver, allowances(body));
-        let levels = rule.attrs.iter().filter(|attr| is_lint_level(attr));
-        Some(quote! {
-            #[cold] #allow #(#levels)*
-            fn #method(&#receiver, __join_runner: __join::Runner<'_>) -> ::core::option::Option<#endings> {
-                let mut __join_ending = ::core::option::Option::<#endings>::None;
-                if __join_runner.recover(&mut || { #run }) { __join::discard(&mut __join_ending); }
-                __join_ending
             }
         })
     }

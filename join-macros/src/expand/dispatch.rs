@@ -1,7 +1,8 @@
 //! The trait through which the engine reaches a definition's code, by numbers.
 
-use proc_macro2::TokenStream;
-use quote::quote;
+use proc_macro2::{Span, TokenStream};
+use quote::{ToTokens, quote, quote_spanned};
+use syn::spanned::Spanned;
 
 use super::gates::matcher_state;
 use super::names::{index_method, numbered};
@@ -9,6 +10,7 @@ use super::search::Search;
 use super::{Context, number, option};
 use crate::layout::Index;
 use crate::model::{Kind, MoleculeId, Rule};
+use crate::tokens::unify_self;
 
 impl Context<'_> {
     pub(super) fn dispatch(&self) -> TokenStream {
@@ -36,9 +38,21 @@ impl Context<'_> {
             self.definition.name.to_string(),
             self.definition.rules.iter(),
         );
-        let spans = rules
+        let span = |(index, Rule { text, .. }): (usize, &Rule)| quote!(#index #text);
+        let spans = rules.clone().enumerate().map(span);
+        let jobs = (rules
             .enumerate()
-            .map(|(index, Rule { text, .. })| quote!(#index #text));
+            .filter(|(_, rule)| rule.executor.is_some()))
+        .map(span);
+        let clock = self.definition.clock.as_ref().map(|clock| {
+            let clock = unify_self(clock.to_token_stream(), Span::call_site());
+            let clock = quote_spanned!(Span::call_site().located_at(clock.span())=> &#clock);
+            quote! {
+                fn with_clock(&self, __join_work: &mut dyn ::core::ops::FnMut(&dyn __join::Clock)) {
+                    __join_work(#clock);
+                }
+            }
+        });
         let (rank, compare, being_read) = (
             self.rank_dispatch(),
             self.compare_dispatch(),
@@ -76,7 +90,8 @@ impl Context<'_> {
                 }
 
                 #search #search_by_rank #rank #compare #being_read #inspect #same_key
-                __join::spans! { #title #(#spans)* }
+                #clock
+                __join::spans! { #title [#(#spans)*] [#(#jobs)*] }
             }
         }
     }

@@ -21,7 +21,7 @@ pub(super) enum Callers<'d> {
 }
 
 pub(super) struct Ender<'c> {
-    context: &'c Context<'c>,
+    pub(super) context: &'c Context<'c>,
     callers: Callers<'c>,
 }
 
@@ -45,7 +45,7 @@ impl<'c> Ender<'c> {
     }
 
     /// The pattern's calls, in the order that numbers them, with their places.
-    fn calls(&self) -> Vec<(usize, &'c Element)> {
+    pub(super) fn calls(&self) -> Vec<(usize, &'c Element)> {
         let elements = self
             .rule()
             .into_iter()
@@ -141,11 +141,10 @@ impl<'c> Ender<'c> {
     /// Ends the reaction by `__join_ending`.
     pub(super) fn end(&self, body: &Body) -> TokenStream {
         let rule = self.rule();
-        let recovery = rule.and_then(|(index, rule)| {
-            let (method, arms) = (numbered("recovery", index), self.arms(rule.recovery.as_ref()?, true));
-            Some(quote!(match __join_handle.#method(__join_runner) { #arms _ => __join_reaction.poison() }))
-        });
-        let failure = recovery.unwrap_or(quote!(__join_reaction.poison()));
+        let failure = match rule {
+            Some((_, rule)) => self.failure(rule),
+            None => quote!(__join_reaction.poison()),
+        };
         let (kept, arms, finish) = (
             self.kept_states(),
             self.arms(body, false),
@@ -156,7 +155,7 @@ impl<'c> Ender<'c> {
             .map(|_| quote!(__join_reaction.hold();));
         quote!('__join_end: {
             #kept #hold
-            match __join_ending { #arms _ => { __join_reaction.note_panic(); #failure } }
+            match __join_ending { #arms _ => { #failure } }
             #finish
         })
     }
@@ -258,7 +257,7 @@ impl<'c> Ender<'c> {
         quote!(let __join_state = #value; #tests #alerts __join_reaction.put::<#slot>(#channel, __join_state); #touch)
     }
 
-    fn arms(&self, body: &Body, is_recovery: bool) -> TokenStream {
+    pub(super) fn arms(&self, body: &Body, is_recovery: bool) -> TokenStream {
         let shapes = body
             .shapes
             .iter()
@@ -275,7 +274,7 @@ impl<'c> Ender<'c> {
             .collect()
     }
 
-    fn replies(&self, shape: &[Product], names: &[syn::Ident]) -> TokenStream {
+    pub(super) fn replies(&self, shape: &[Product], names: &[syn::Ident]) -> TokenStream {
         let given = |call| {
             Some(
                 &names[shape

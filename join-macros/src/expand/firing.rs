@@ -2,12 +2,13 @@
 //! callers who wait.
 
 use proc_macro2::{Span, TokenStream};
-use quote::{quote, quote_spanned};
+use quote::{ToTokens, quote, quote_spanned};
 
 use super::names::{numbered, slot_index};
 use super::{Context, number};
 use crate::layout::{Effects, Home};
 use crate::model::{Kind, Rule};
+use crate::tokens::mentions;
 
 /// The code round a call of a rule's method.
 #[derive(Default)]
@@ -94,7 +95,7 @@ impl Context<'_> {
 
     pub(super) fn may_be_doomed(&self, index: usize) -> bool {
         let rule = &self.definition.rules[index];
-        rule.recovery.is_some() && (self.layout.matchings[index].is_searched || rule.has_ranks())
+        rule.recovers() && (self.layout.matchings[index].is_searched || rule.has_ranks())
     }
 
     fn glue(&self, index: usize, new: &[usize]) -> Glue {
@@ -210,6 +211,7 @@ impl Context<'_> {
             numbered("spawn", index),
             rule.is_async,
         );
+        let is_of_a_field = mentions(rule.executor.to_token_stream(), "self");
         let awaited = is_async.then(|| quote!(.await));
         // If the job is dropped, its molecules go before its callers are told.
         let work = quote! {
@@ -230,10 +232,9 @@ impl Context<'_> {
             let mut __join_reaction = __join_handle.0.begin(__join_started, #start, true);
             #doom #(#states)*
             __join_reaction.states().give_up(#claims, #claims);
-            let mut __join_job = __join_reaction.detach(#end, __join_callers);
-            let __join_surroundings = __join_job.take_surroundings();
-            let __join_owner = ::core::clone::Clone::clone(__join_handle);
-            __join::Spawned::launch(__join_surroundings, #is_async, #work, &|__join_job| __join_handle.#spawn(__join_job));
+            let (__join_job, __join_launch) = __join_reaction.detach(#end, __join_callers, #is_of_a_field);
+            let __join_owner = __join_handle.0.uncounted();
+            __join_launch.spawn(#work, &|__join_job| __join_handle.#spawn(__join_job));
         }
     }
 }

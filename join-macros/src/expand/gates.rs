@@ -5,7 +5,7 @@ use quote::{ToTokens, quote};
 
 use super::search::Search;
 use super::{Context, number};
-use crate::layout::Home;
+use crate::layout::{Home, closed_bit};
 use crate::model::{Element, Kind};
 
 impl Context<'_> {
@@ -20,7 +20,10 @@ impl Context<'_> {
         fail: &TokenStream,
     ) -> TokenStream {
         let (rule, matching) = (&self.definition.rules[index], &self.layout.matchings[index]);
-        let mut code = TokenStream::new();
+        let mut code = match closed_bit(rule, false) {
+            0 => quote!(),
+            bit => quote!(if __join_matcher.word().any(#bit) { #fail; }),
+        };
         for (take, &place) in matching.takes.iter().enumerate().skip(matching.parts) {
             let (take, channel) = (number(take), rule.pattern[place].molecule);
             let alike = rule.pattern.iter().filter(|e| e.molecule == channel);

@@ -15,6 +15,7 @@ mod handle;
 mod inputs;
 mod names;
 mod ranks;
+mod recovery;
 mod reference;
 mod remote;
 mod search;

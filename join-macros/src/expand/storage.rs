@@ -175,6 +175,10 @@ impl Context<'_> {
             true => quote!(Lane),
             false => quote!(NoLane),
         };
+        let handles = match (self.definition.rules.iter()).any(|rule| rule.closed.is_some()) {
+            true => quote!(HandleCount),
+            false => quote!(NoHandleCount),
+        };
         let rule_count = self.definition.rules.len();
         let (fields, fields_type) = match self.definition.fields[..] {
             [] => (quote!(), quote!(())),
@@ -195,6 +199,7 @@ impl Context<'_> {
                 type Slots = #slots;
                 type Activity = [__join::Running; #rule_count];
                 type Lane = __join::#lane;
+                type Handles = __join::#handles;
                 type Fields = #fields_type;
                 const TABLE: &'static __join::Table = &__JOIN_TABLE;
 

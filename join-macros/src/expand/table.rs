@@ -6,7 +6,7 @@ use quote::{ToTokens, quote};
 use super::{Context, option};
 use crate::describe::conditions;
 use crate::layout::{Order, Probe, Seeding, Sorting, Way};
-use crate::model::{Kind, MoleculeId, Rule, Sender, Token};
+use crate::model::{Fault, Kind, MoleculeId, Rule, Sender, Token};
 
 /// The fields of a struct that differ from its `PLAIN`, since most do not.
 #[derive(Default)]
@@ -74,6 +74,10 @@ impl Context<'_> {
         let (state_bits, stored_bits, shared_bit) =
             (layout.state_bits, layout.stored_bits, layout.shared_bit);
         let read = (0..definition.molecules.len()).filter(|&id| layout.channels[id].readers != 0);
+        let has_clock = definition.clock.is_some();
+        let has_surroundings = has_clock
+            || (definition.rules.iter()).any(|rule| rule.executor.is_some())
+            || (0..definition.molecules.len()).any(|id| layout.is_timed(id));
         let (name, read_bits) = (definition.name.to_string(), layout.bits(read));
         quote! {
             __join::Table {
@@ -85,6 +89,8 @@ impl Context<'_> {
                 read_bits: #read_bits,
                 stored_bits: #stored_bits,
                 shared_bit: #shared_bit,
+                has_clock: #has_clock,
+                has_surroundings: #has_surroundings,
             }
         }
     }
@@ -280,7 +286,8 @@ impl Context<'_> {
             .flag("has_form", rule.has_form())
             .set("runs", rule.executor.is_some(), quote!(__join::Runs::#runs))
             .flag("detaches", rule.detaches())
-            .flag("recovers", rule.recovery.is_some())
+            .flag("recovers", rule.recovers())
+            .flag("is_cancellable", rule.recovery(Fault::Cancel).is_some())
             .set(
                 "is_handed_over",
                 is_brief && !lends,

@@ -85,7 +85,7 @@ impl Layout<'_> {
                 patterns,
                 delay,
             }));
-            if rules[indexes[index].blamed].recovery.is_some() {
+            if rules[indexes[index].blamed].recovers() {
                 indexes[index].blamed = number;
             }
             index

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::Layout;
+use super::{Layout, closed_bit};
 use crate::model::{Body, Element, Kind, MoleculeId, Rule};
 
 /// In place of a mask, where the word cannot tell. The engine knows it too.
@@ -23,7 +23,8 @@ pub(crate) struct Effects {
     pub(crate) is_counted: bool,
     /// While none of these bits is set, what it takes enables nothing by going.
     pub(crate) frees: u64,
-    /// While none is set, what it gives enables nothing, but for the rules in `forecasts`.
+    /// While none is set, what it gives enables nothing, but for the rules in `forecasts`
+    /// and those that wait for it to age.
     pub(crate) alerts: u64,
     pub(crate) forecasts: Vec<Forecast>,
     /// Whether it keeps or may produce a stored molecule.
@@ -92,7 +93,13 @@ impl Layout<'_> {
         let bits = self.bits(given.iter().copied());
         for &id in &given {
             for &other in &self.channels[id].rules {
-                let alert = self.hint(&self.definition.rules[other], bits);
+                let other_rule = &self.definition.rules[other];
+                // The engine knows whether any of them has waited long enough.
+                let is_timed = |e: &Element| e.molecule == id && e.after.is_some() && e.least() > 0;
+                if other_rule.pattern.iter().any(is_timed) {
+                    continue;
+                }
+                let alert = self.hint(other_rule, bits);
                 let may_forecast =
                     rule.is_some() && !is_spawned && effects.forecasts.len() < FORECASTS;
                 match self.forecast(id, other, alert).filter(|_| may_forecast) {
@@ -127,6 +134,9 @@ impl Layout<'_> {
 
     /// A bit that `rule` needs and that is unlikely to be set, when those in `likely` are.
     pub(super) fn hint(&self, rule: &Rule, likely: u64) -> u64 {
+        if rule.closed == Some(true) {
+            return closed_bit(rule, true);
+        }
         let bit = |element: &Element| self.channels[element.molecule].bit;
         let needed = rule.pattern.iter().filter(|e| e.least() > 0 && bit(e) != 0);
         let unlikeliest = needed.max_by_key(|e| {

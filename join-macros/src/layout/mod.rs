@@ -30,6 +30,14 @@ const CHANNEL_BITS: usize = 8;
 /// How many a state's count of readers has. It is full at half of what they can hold.
 const READER_BITS: RangeInclusive<usize> = 10..=16;
 
+/// The engine's bit for a site that is closed.
+const CLOSED: u64 = 1 << 46;
+
+/// That bit, if the rule needs it to be set, or clear.
+pub(crate) fn closed_bit(rule: &Rule, is_set: bool) -> u64 {
+    CLOSED * u64::from(rule.closed == Some(is_set))
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Home {
     /// A state that is a bit of the word, with its values in the slot of that index.
@@ -251,7 +259,7 @@ impl<'d> Layout<'d> {
                 .iter()
                 .filter(|e| e.least() > 0)
                 .map(|e| e.molecule),
-        )
+        ) | closed_bit(rule, true)
     }
 
     /// The states in the word that a rule takes or keeps.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::Layout;
+use super::{Layout, closed_bit};
 use crate::model::{Element, Kind, MoleculeId, Product, Rule};
 use crate::net::{Invariants, marking};
 
@@ -57,11 +57,12 @@ impl Layout<'_> {
         }
         places.retain(|&place| !matching.has_younger_twin(place));
         let partners = others().filter(|e| e.least() > 0).map(|e| e.molecule);
-        let partners = self.bits(partners.chain((required > 1).then_some(molecule)));
+        let partners =
+            self.bits(partners.chain((required > 1).then_some(molecule))) | closed_bit(rule, true);
         let forbidden = self.bits(
             rule.forbidden()
                 .filter(|&id| id != molecule && self.is_told(id)),
-        );
+        ) | closed_bit(rule, false);
         let absent = rule.absent.iter().map(|element| element.molecule);
         let extra = self.preferred[number]
             .iter()

@@ -1,6 +1,7 @@
 //! A definition with its names resolved and its endings found.
 
 mod guard;
+mod recovery;
 mod rule;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -8,9 +9,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use proc_macro2::{Span, TokenStream};
 use quote::ToTokens;
 use syn::ext::IdentExt;
-use syn::{Attribute, Generics, Ident, PatType, Type, Visibility};
+use syn::{Attribute, Expr, Generics, Ident, PatType, Type, Visibility};
 
 pub(crate) use self::guard::{Clause, Comparison, Relation, is_plain};
+pub(crate) use self::recovery::{Exit, Fault, Recovery, Returns};
 pub(crate) use self::rule::{Count, Element, Key, Rule};
 pub(crate) use crate::ast::{Kind, Rank, Value};
 use crate::tokens::mentions_any;
@@ -32,6 +34,8 @@ pub(crate) struct Definition {
     pub(crate) views: Vec<View>,
     pub(crate) inits: Vec<Init>,
     pub(crate) rules: Vec<Rule>,
+    /// The argument of `#[clock]`.
+    pub(crate) clock: Option<Expr>,
     /// Whether it is marked `#[remote]`.
     pub(crate) is_remote: bool,
     /// Whether a pattern or a declaration is missing because of an error.
@@ -122,6 +126,8 @@ pub(crate) struct Body {
     pub(crate) emits: BTreeSet<MoleculeId>,
     /// The most that it has emitted at any point, on any branch.
     pub(crate) peak: Tally,
+    pub(crate) returns: Returns,
+    pub(crate) has_question_mark: bool,
     /// Whether a branch of it never ends.
     pub(crate) may_panic: bool,
     /// Whether some products are unknown because of an error.
@@ -143,8 +149,8 @@ pub(crate) struct Ending {
     pub(crate) products: Vec<Made>,
     /// What the body has emitted on the way, and the views that it has made.
     pub(crate) emitted: Tally,
-    /// Whether it is how a body that has panicked ends.
-    pub(crate) is_recovery: bool,
+    /// What has kept the body from its own endings, if this is not one of them.
+    pub(crate) fault: Option<Fault>,
 }
 
 /// A molecule among an ending's products.
@@ -296,6 +302,7 @@ impl Definition {
                 extra.dedup();
                 Preferred { rule: index, extra }
             })
+            .filter(|preferred| !preferred.extra.is_empty())
             .collect()
     }
 
@@ -337,7 +344,12 @@ impl Definition {
             .absent
             .iter()
             .map(|element| format!("!{}", show(element)));
-        let elements: Vec<_> = rule.pattern.iter().map(show).chain(absent).collect();
+        let closed = rule
+            .closed
+            .map(|is_closed| if is_closed { "" } else { "!" });
+        let closed = closed.map(|not| format!("{not}self.closed()"));
+        let elements: Vec<_> =
+            (rule.pattern.iter().map(show).chain(absent).chain(closed)).collect();
         elements.join(" & ")
     }
 }

@@ -4,7 +4,7 @@ use proc_macro2::Span;
 use quote::ToTokens;
 use syn::{Attribute, Expr, Ident, Pat};
 
-use super::{Body, Clause, MoleculeId, Rank, is_plain};
+use super::{Body, Clause, Fault, MoleculeId, Rank, Recovery, is_plain};
 use crate::tokens::mentions_variable;
 
 pub(crate) struct Rule {
@@ -15,6 +15,8 @@ pub(crate) struct Rule {
     pub(crate) pattern: Vec<Element>,
     /// The molecules under `!`. An element's *place* counts through `pattern` and on through these.
     pub(crate) absent: Vec<Element>,
+    /// Whether it needs `self.closed()`, or its absence.
+    pub(crate) closed: Option<bool>,
     pub(crate) keys: Vec<Key>,
     pub(crate) guard: Option<Expr>,
     pub(crate) clauses: Vec<Clause>,
@@ -23,8 +25,9 @@ pub(crate) struct Rule {
     /// The variables that the body hands on, if it does no more than that.
     pub(crate) moves: Option<Vec<Ident>>,
     pub(crate) body: Body,
-    /// The products of `#[on_panic]`. Its endings include what the body may have emitted first.
-    pub(crate) recovery: Option<Body>,
+    pub(crate) recoveries: Vec<Recovery>,
+    /// The variables that they name, which are cloned before the body runs.
+    pub(crate) saved: Vec<Ident>,
 }
 
 /// One molecule of a pattern.
@@ -115,7 +118,22 @@ impl Rule {
     }
 
     pub(crate) fn bodies(&self) -> impl Iterator<Item = &Body> + Clone {
-        std::iter::once(&self.body).chain(&self.recovery)
+        let recoveries = self.recoveries.iter().map(|recovery| &recovery.products);
+        std::iter::once(&self.body).chain(recoveries)
+    }
+
+    pub(crate) fn recovery(&self, fault: Fault) -> Option<&Body> {
+        let mut recoveries = self.recoveries.iter();
+        Some(
+            &recoveries
+                .find(|recovery| recovery.fault == fault)?
+                .products,
+        )
+    }
+
+    /// Whether it has `#[on_panic]`.
+    pub(crate) fn recovers(&self) -> bool {
+        self.recovery(Fault::Panic).is_some()
     }
 
     /// The molecules that a reaction may emit, on the way or at its end.
@@ -149,6 +167,7 @@ impl Rule {
     /// Whether `other` needs every molecule that this rule needs.
     pub(crate) fn is_part_of(&self, other: &Self) -> bool {
         (self.pattern.iter()).all(|e| self.demand(e.molecule) <= other.demand(e.molecule))
+            && (self.closed != Some(true) || other.closed == Some(true))
     }
 
     pub(crate) fn kept(&self) -> impl Iterator<Item = MoleculeId> {
@@ -194,6 +213,11 @@ impl Rule {
 
     /// Whether it may fail to react although it has as many of each molecule as its literals say.
     pub(crate) fn is_conditional(&self) -> bool {
+        self.closed.is_some() || self.is_choosy()
+    }
+
+    /// The same, even if the site is as open or closed as it needs.
+    pub(crate) fn is_choosy(&self) -> bool {
         self.guard.is_some()
             || !self.absent.is_empty()
             || (0..self.pattern.len()).any(|place| !self.fits_all(place))
@@ -259,7 +283,11 @@ impl Rule {
     /// code apart from that. It is *brief* if none of their types has a `Drop`.
     pub(crate) fn leftovers(&self) -> Option<Vec<(MoleculeId, usize)>> {
         let moved = self.moves.as_ref()?;
-        if self.detaches() || self.delivers() || (self.recovery.is_some() && self.has_form()) {
+        if self.detaches()
+            || self.delivers()
+            || (self.recovers() && self.has_form())
+            || !self.saved.is_empty()
+        {
             return None;
         }
         let mut leftovers = Vec::new();

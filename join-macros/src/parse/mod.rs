@@ -14,6 +14,7 @@ use crate::errors::Errors;
 
 mod keyword {
     syn::custom_keyword!(after);
+    syn::custom_keyword!(closed);
     syn::custom_keyword!(def);
     syn::custom_keyword!(highest);
     syn::custom_keyword!(keep);

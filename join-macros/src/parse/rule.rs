@@ -6,20 +6,26 @@ use syn::parse::{Parse, ParseStream};
 use syn::{Expr, Ident, Pat, Token, parenthesized, token};
 
 use super::keyword;
-use crate::ast::{Body, Element, ItemKind, Rank, Rule, ViewPattern};
+use crate::ast::{Body, Closed, Element, ItemKind, Rank, Rule, ViewPattern};
 use crate::describe::text;
 
 /// A rule up to its `=>`. The names of the `views` tell a method called `after` or `highest`
 /// from a timer or a rank.
 pub(super) fn rule(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<ItemKind> {
     let start = input.cursor();
-    let mut pattern = vec![element(input, views)?];
-    while input.peek(Token![&]) {
+    let (mut pattern, mut closed) = (Vec::new(), Vec::new());
+    loop {
+        match self::closed(input)? {
+            Some(found) => closed.push(found),
+            None => pattern.push(element(input, views)?),
+        }
+        if !input.peek(Token![&]) {
+            break;
+        }
         if input.peek(Token![&&]) {
             return Err(input.error("the molecules of a pattern are joined by one `&`"));
         }
         input.parse::<Token![&]>()?;
-        pattern.push(element(input, views)?);
     }
     let guard = input.parse::<Option<Token![if]>>()?.map(|_| input.parse());
     let guard = guard.transpose()?;
@@ -31,9 +37,34 @@ pub(super) fn rule(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<ItemK
     Ok(ItemKind::Rule(Box::new(Rule {
         text,
         pattern,
+        closed,
         guard,
         body,
     })))
+}
+
+fn closed(input: ParseStream<'_>) -> syn::Result<Option<Closed>> {
+    let is_prefixed = input.peek(keyword::keep) || input.peek(keyword::read);
+    if is_prefixed && input.peek2(Token![self]) {
+        return Err(
+            input.error("`self.closed()` is never used up, so it needs no `keep` or `read`")
+        );
+    }
+    if !(input.peek(Token![self]) || (input.peek(Token![!]) && input.peek2(Token![self]))) {
+        return Ok(None);
+    }
+    let is_closed = input.parse::<Option<Token![!]>>()?.is_none();
+    let span = input.parse::<Token![self]>()?.span;
+    let is_named = input.parse::<Option<Token![.]>>()?.is_some()
+        && input.parse::<Option<keyword::closed>>()?.is_some();
+    if !(is_named && values(input)?.is_some_and(|values| values.is_empty())) {
+        let message = "of `self`, a pattern can name only `self.closed()`: test a field in a guard";
+        return Err(syn::Error::new(span, message));
+    }
+    if input.peek(Token![.]) || input.peek(Token![*]) {
+        return Err(input.error("`self.closed()` cannot have a timer, a rank or a count"));
+    }
+    Ok(Some(Closed { is_closed, span }))
 }
 
 /// What has been parsed since `start`.

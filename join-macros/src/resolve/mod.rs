@@ -6,18 +6,19 @@ mod declare;
 mod form;
 mod pattern;
 mod products;
+mod recovery;
 mod scope;
 mod types;
 pub(crate) mod variables;
 
-use syn::{GenericParam, Generics, Ident, Pat, parse_quote};
+use syn::{Attribute, Expr, GenericParam, Generics, Ident, Pat, parse_quote};
 
 use self::declare::{Declarer, Names, refuse_visibility};
 use self::products::Callee;
 use self::scope::Scope;
 use crate::ast::{self, ItemKind};
 use crate::errors::Errors;
-use crate::model::{Definition, Field, Init};
+use crate::model::{Definition, Exit, Field, Init};
 
 pub(crate) fn definition(mut source: ast::Definition, errors: &mut Errors) -> Definition {
     let mut is_remote = false;
@@ -32,6 +33,7 @@ pub(crate) fn definition(mut source: ast::Definition, errors: &mut Errors) -> De
     }
     let mut definition = Definition {
         is_remote,
+        clock: clock(&mut source.attrs, errors),
         attrs: source.attrs,
         vis: source.vis,
         generics: bounded(source.generics, errors),
@@ -67,7 +69,13 @@ pub(crate) fn definition(mut source: ast::Definition, errors: &mut Errors) -> De
             }
             ItemKind::Init(init) => {
                 let callee = Callee::of_init(&init);
-                let mut body = body::body(init.body, &scope, &[callee], errors);
+                let mut body = body::body(
+                    init.body,
+                    &scope,
+                    &[callee],
+                    &Exit::HasNoCall("this is an `init`"),
+                    errors,
+                );
                 if body.delivers() {
                     let message = "an `init` cannot have `.reply(..)` among its products: call it in a statement";
                     errors.on(&init.name, message);
@@ -95,6 +103,19 @@ pub(crate) fn definition(mut source: ast::Definition, errors: &mut Errors) -> De
         }
     }
     definition
+}
+
+/// Takes `#[clock(..)]` out of a definition's attributes.
+fn clock(attrs: &mut Vec<Attribute>, errors: &mut Errors) -> Option<Expr> {
+    let mut clock = None;
+    for attr in attrs.extract_if(.., |attr| attr.path().is_ident("clock")) {
+        match attr.parse_args() {
+            Ok(parsed) if clock.is_none() => clock = Some(parsed),
+            Ok(_) => errors.on(attr, "a definition has one clock: remove one `#[clock]`"),
+            Err(_) => errors.on(attr, "say which clock it is, as in `#[clock(Tokio)]`"),
+        }
+    }
+    clock
 }
 
 /// Adds the bounds that every parameter gets.

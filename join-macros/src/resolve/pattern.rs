@@ -1,13 +1,11 @@
 //! A rule's pattern and attributes.
 
-use proc_macro2::{TokenStream, TokenTree};
-use syn::spanned::Spanned;
-use syn::{Attribute, Expr, Ident, Meta, Pat, parse_quote};
+use syn::{Attribute, Expr, Ident, Pat, parse_quote};
 
-use super::body::{body, recovery};
+use super::body::body;
 use super::products::Callee;
 use super::scope::{Scope, has_values};
-use super::{brief, form, variables};
+use super::{brief, form, recovery, variables};
 use crate::ast;
 use crate::errors::Errors;
 use crate::model::{Element, Kind, Rule};
@@ -49,6 +47,7 @@ pub(super) fn rule(
             source.body.clone(),
             scope,
             &callees(&pattern),
+            &recovery::exit(&pattern, &[], scope),
             &mut Errors::default(),
         );
         let code = trial.code.unwrap_or_default();
@@ -58,24 +57,28 @@ pub(super) fn rule(
         }
     }
     let moves = (source.body.expr.as_ref()).and_then(|body| brief::moved(body, &pattern, scope));
-    let body = body(source.body, scope, &callees(&pattern), errors);
-    let recovery =
-        on_panic(&mut attrs, errors).map(|source| recovery(source, &body, scope, errors));
-    let before = errors.count();
+    let sources = recovery::sources(&mut attrs, source.body.arrow, errors);
+    let exit = recovery::exit(&pattern, &sources, scope);
+    let body = body(source.body, scope, &callees(&pattern), &exit, errors);
     let elements: Vec<_> = pattern.iter().chain(&absent).collect();
+    let saved = recovery::saved(&sources, &pattern, &absent);
+    let recoveries = recovery::recoveries(sources, &body, &exit, executor.is_some(), scope, errors);
+    let before = errors.count();
     let mut rule = Rule {
         attrs,
         text: source.text,
         keys: form::keys(&elements, pattern.len(), errors),
         pattern,
         absent,
+        closed: closed(&source.closed, errors),
         guard: source.guard,
         clauses: Vec::new(),
         executor,
         is_async,
         moves,
         body,
-        recovery,
+        recoveries,
+        saved,
     };
     rule.clauses = rule.split_guard();
     form::check(&rule, scope, errors);
@@ -97,40 +100,15 @@ fn executor(attrs: &mut Vec<Attribute>, errors: &mut Errors) -> Option<Expr> {
     executor
 }
 
-/// Takes `#[on_panic(products)]` out of a rule's attributes.
-fn on_panic(attrs: &mut Vec<Attribute>, errors: &mut Errors) -> Option<ast::Body> {
-    let mut found = None;
-    for attr in attrs.extract_if(.., |attr| attr.path().is_ident("on_panic")) {
-        let expr = match &attr.meta {
-            Meta::Path(_) => Some(parse_quote!(())),
-            Meta::List(list) if list.tokens.is_empty() => Some(parse_quote!(())),
-            Meta::List(list) if mentions_reply(list.tokens.clone()) => {
-                let message = "the calls of a body that panics get `Panicked`, so `#[on_panic]` \
-                               cannot reply: remove the reply";
-                errors.on(&list.tokens, message);
-                None
-            }
-            _ => attr.parse_args().map_err(|_| {
-                let message = "write the products for when the body panics, joined by `&`, as in \
-                               `#[on_panic(Idle & Failures(1))]`";
-                errors.on(&attr, message);
-            }).ok(),
-        };
-        let arrow = attr.path().span();
-        if found.replace(ast::Body { arrow, expr }).is_some() {
-            errors.on(
-                attr,
-                "a rule has one `#[on_panic]`: join their products with `&`",
-            );
-        }
+/// Whether the rule needs the site to be closed, or open.
+fn closed(named: &[ast::Closed], errors: &mut Errors) -> Option<bool> {
+    if let Some(second) = named.get(1) {
+        errors.at(
+            second.span,
+            "`self.closed()` stands twice in this pattern: remove one",
+        );
     }
-    found
-}
-
-/// Whether `reply(..)` is among a chain of products.
-fn mentions_reply(products: TokenStream) -> bool {
-    let mut tokens = products.into_iter();
-    tokens.any(|token| matches!(token, TokenTree::Ident(name) if name == "reply"))
+    Some(named.first()?.is_closed)
 }
 
 /// If the body is an `async` block, leaves only the block.

@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use join_core::__private::failed;
 use join_core::Error;
@@ -161,6 +161,23 @@ impl<A, R> RemoteCall<'_, A, R> {
             *own = Some(timeout);
         }
         self
+    }
+
+    /// Like [`timeout`](Self::timeout), for the time that is left until `deadline` now.
+    pub fn deadline(self, deadline: Instant) -> Self {
+        self.timeout(deadline.saturating_duration_since(Instant::now()))
+    }
+
+    /// The same request, no longer borrowing its handle: for `tokio::spawn`, a struct's field or a
+    /// `tower::Service`. A view must still be kept until its request has ended.
+    pub fn into_owned(mut self) -> RemoteCall<'static, A, R> {
+        RemoteCall {
+            address: self.address.clone(),
+            stage: std::mem::replace(&mut self.stage, Stage::Done),
+            args: self.args.take(),
+            import: self.import,
+            receiver: PhantomData,
+        }
     }
 
     /// Blocks this thread until the request has ended. The runtime that made the connection must

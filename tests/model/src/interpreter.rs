@@ -11,6 +11,9 @@ pub struct Soup {
     pub running: Vec<Reaction>,
     /// The calls that have been woken for a rule that only reads. They are out of the soup.
     pub released: Vec<Molecule>,
+    /// Those that were there when the clock last moved.
+    ripe: Vec<Id>,
+    pub is_closed: bool,
 }
 
 /// Each molecule of a reaction, and how it is held.
@@ -46,6 +49,10 @@ impl Soup {
             .extract_if(.., |molecule| molecule.id == id)
             .count()
             == 1
+    }
+
+    pub fn ripen(&mut self) {
+        self.ripe = self.molecules.iter().map(|molecule| molecule.id).collect();
     }
 
     pub fn release(&mut self, call: Molecule) {
@@ -110,10 +117,20 @@ impl Soup {
         }
         let rule = &definition.rules[reaction.rule];
         for &channel in &rule.products {
-            if !(rule.panics && reaction.id().fails()) || definition.kinds[channel] == Kind::State {
+            if !(rule.failure.is_some() && reaction.id().fails())
+                || definition.kinds[channel] == Kind::State
+            {
                 self.add(reaction.id().child(channel));
             }
         }
+    }
+
+    /// Ends a reaction whose body has done nothing.
+    pub fn cancel(&mut self, definition: &Definition, reaction: &Reaction) {
+        self.running.retain(|running| running != reaction);
+        let products = definition.rules[reaction.rule].products.iter();
+        let states = products.filter(|&&channel| definition.kinds[channel] == Kind::State);
+        (self.molecules).extend(states.map(|&channel| reaction.id().child(channel)));
     }
 
     /// Every reaction that has its molecules, in the language's order. Readers may hold some up.
@@ -127,6 +144,8 @@ impl Soup {
             definition,
             molecules: &self.free(definition),
             withheld,
+            ripe: &self.ripe,
+            is_closed: self.is_closed,
         };
         pool.matches()
     }
@@ -254,6 +273,7 @@ impl Soup {
         };
         let is_preferred = |other: &Reaction| {
             other.rule < step.rule
+                && definition.rules[step.rule].is_as_open_as(&definition.rules[other.rule])
                 && has_no_counts(other.rule)
                 && step.taken.iter().flatten().all(|&id| other.has(id))
                 && withheld.iter().any(|&id| other.has(id))
@@ -286,9 +306,10 @@ impl Soup {
             free.iter().filter(|m| m.channel == channel).count() >= earlier.demand(channel)
         };
         let may_yet_react = |earlier: &Rule| {
-            rule.pattern
-                .iter()
-                .all(|e| e.count.is_none() && rule.demand(e.channel) <= earlier.demand(e.channel))
+            rule.is_as_open_as(earlier)
+                && rule.pattern.iter().all(|e| {
+                    e.count.is_none() && rule.demand(e.channel) <= earlier.demand(e.channel)
+                })
                 && earlier
                     .pattern
                     .iter()

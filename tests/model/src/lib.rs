@@ -9,6 +9,9 @@
 
 #![cfg(test)]
 
+#[path = "../../support/clock.rs"]
+#[allow(dead_code, reason = "shared with other tests")]
+mod clock;
 #[path = "../../support/deadline.rs"]
 mod deadline;
 #[path = "../../support/polling.rs"]

@@ -13,9 +13,9 @@ use crate::deadline::within_deadline;
 use crate::interpreter::Soup;
 use crate::random;
 use crate::scale::scaled;
-use crate::spec::{Definition, Kind, Style};
+use crate::spec::{Definition, Failure, Kind, Style};
 use crate::traffic::Traffic;
-use crate::world::{Event, Id, Molecule, Reaction, Records, Subject, World};
+use crate::world::{Event, Id, Molecule, Outcome, Reaction, Records, Subject, World};
 
 const THREADS: u32 = 3;
 const REQUESTS: u32 = 5;
@@ -37,8 +37,8 @@ pub fn check<S: Subject>() {
 /// How a request ended.
 struct Fate {
     id: Id,
-    /// A call's reply.
-    result: Result<Option<Id>, ErrorKind>,
+    /// `None` for a msg that was accepted.
+    outcome: Option<Outcome>,
     is_handed_back: bool,
 }
 
@@ -104,7 +104,7 @@ fn request<S: Subject>(
     random: &mut Rng,
 ) -> Fate {
     if random.u8(0..60) == 0 {
-        Site::close(site);
+        world.closing(|| Site::close(site));
     }
     let channel = random.choice(definition.requests()).unwrap();
     let molecule = Molecule::random(channel, id, random);
@@ -120,12 +120,12 @@ fn request<S: Subject>(
     match result {
         Ok(reply) => Fate {
             id,
-            result: Ok(reply),
+            outcome: reply.map(Ok),
             is_handed_back: false,
         },
         Err(error) => Fate {
             id,
-            result: Err(error.kind()),
+            outcome: Some(Err(error.kind())),
             is_handed_back: error.into_args().is_some(),
         },
     }
@@ -143,8 +143,10 @@ struct Action {
 enum Effect {
     Add(Molecule),
     Withdraw(Id),
+    Close,
     Begin(Reaction),
     End(Reaction),
+    Cancel(Reaction),
 }
 
 fn actions(
@@ -182,7 +184,7 @@ fn actions(
                 let (rule, id) = (&definition.rules[reaction.rule], reaction.id());
                 let ending = history
                     .iter()
-                    .position(|e| matches!(e, Event::Ending(e) if *e == id));
+                    .position(|e| matches!(e, Event::Ending(e) | Event::Cancelled(e) if *e == id));
                 // A reaction starts and ends between the neighbouring events of its own thread.
                 let (ending, is_own) = (ending.unwrap(), |&other: &usize| {
                     threads[other] == threads[time]
@@ -192,21 +194,44 @@ fn actions(
                     .find(is_own)
                     .unwrap_or(usize::MAX);
                 for fate in fates.iter().filter(|fate| reaction.has(fate.id)) {
-                    match fate.result {
-                        Ok(None) => continue,
-                        Ok(Some(reply)) => assert_eq!(reply, id),
-                        Err(ErrorKind::Panicked) => assert!(rule.panics && id.fails()),
-                        Err(_) if rule.style != Style::Inline && !fate.is_handed_back => continue,
-                        Err(kind) => panic!("{:?} reacted, and its caller got {kind:?}", fate.id),
+                    let failure = rule.failure.filter(|_| id.fails());
+                    match fate.outcome {
+                        None => continue,
+                        Some(got) if got == failure.map_or(Ok(Some(id)), Failure::outcome) => {}
+                        Some(Err(
+                            ErrorKind::TimedOut | ErrorKind::WouldBlock | ErrorKind::Closed,
+                        )) if rule.style != Style::Inline && !fate.is_handed_back => continue,
+                        Some(got) => panic!("{:?} reacted, and its caller got {got:?}", fate.id),
                     }
                     if rule.style != Style::Later {
                         answered = answered.min(sent(fate.id).unwrap());
                     }
                 }
                 add(started, time, Effect::Begin(reaction.clone()));
-                add(ending, answered, Effect::End(reaction.clone()));
+                match history[ending] {
+                    Event::Cancelled(_) => {
+                        let mut own = fates.iter().filter(|fate| reaction.has(fate.id));
+                        assert!(own.all(|fate| fate.outcome.is_none_or(|got| got.is_err())));
+                        add(ending, answered, Effect::Cancel(reaction.clone()));
+                    }
+                    _ => add(ending, answered, Effect::End(reaction.clone())),
+                }
             }
-            Event::Sent(_) | Event::Woken(_) | Event::Ending(_) => {}
+            Event::Closing => {
+                let is_end = |&end: &usize| {
+                    matches!(history[end], Event::Closed) && threads[end] == threads[time]
+                };
+                add(
+                    time,
+                    (time..history.len()).find(is_end).unwrap(),
+                    Effect::Close,
+                );
+            }
+            Event::Sent(_)
+            | Event::Woken(_)
+            | Event::Ending(_)
+            | Event::Cancelled(_)
+            | Event::Closed => {}
         }
     }
     // The search goes back least if it tries first what was over first.
@@ -288,6 +313,7 @@ impl Search<'_> {
         match effect {
             Effect::Add(molecule) => soup.add(*molecule),
             Effect::Withdraw(id) => soup.remove(*id).then_some(())?,
+            Effect::Close => soup.is_closed = true,
             Effect::Begin(reaction) => {
                 // The history does not say which callers had been woken, so any may have been. A
                 // thread whose call has a rank is not woken to run its rule.
@@ -299,6 +325,10 @@ impl Search<'_> {
                 soup.allows(self.definition, reaction, &woken)
                     .then_some(())?;
                 soup.begin(self.definition, reaction);
+            }
+            Effect::Cancel(reaction) => {
+                soup.running.contains(reaction).then_some(())?;
+                soup.cancel(self.definition, reaction);
             }
             Effect::End(reaction) => {
                 soup.running.contains(reaction).then_some(())?;

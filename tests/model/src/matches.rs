@@ -23,6 +23,9 @@ pub struct Pool<'p> {
     pub molecules: &'p [Molecule],
     /// Those that count only under `!`.
     pub withheld: &'p [Id],
+    /// Those that were there when the clock last moved.
+    pub ripe: &'p [Id],
+    pub is_closed: bool,
 }
 
 pub struct Match {
@@ -70,6 +73,12 @@ impl Pool<'_> {
     pub fn matches(&self) -> Vec<Match> {
         let mut all = Vec::new();
         for (index, rule) in self.definition.rules.iter().enumerate() {
+            if rule
+                .closed
+                .is_some_and(|is_closed| is_closed != self.is_closed)
+            {
+                continue;
+            }
             let mut ways = self.ways(rule, false);
             let oldest = ways.iter().filter_map(|way| self.request(way)).min();
             if rule.has_ranks() && !ways.is_empty() {
@@ -271,6 +280,7 @@ impl Trial<'_> {
     fn fits(self, element: &Element, molecule: &Molecule) -> bool {
         molecule.channel == element.channel
             && element.after != Some(Delay::Endless)
+            && (element.after != Some(Delay::Hour) || self.pool.ripe.contains(&molecule.id))
             && match element.value {
                 Value::Any => true,
                 Value::AtMost(most) => molecule.value <= most,

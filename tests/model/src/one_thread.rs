@@ -12,12 +12,12 @@ use crate::interpreter::Soup;
 use crate::polling::{Task, Wakes};
 use crate::random;
 use crate::scale::scaled;
-use crate::spec::{Channel, Definition, Kind, Style};
+use crate::spec::{Channel, Definition, Element, Failure, Kind, Style};
 use crate::traffic::Traffic;
 use crate::wakeups::Wakeups;
-use crate::world::{Args, Event, Id, Later, Molecule, Reaction, Subject, World};
-
-type Outcome = Result<Id, ErrorKind>;
+use crate::world::{
+    Args, Event, HOUR, Id, Later, Molecule, Outcome, Reaction, Subject, World, finish,
+};
 
 pub fn check<S: Subject>() {
     for batch in 0..scaled(1) {
@@ -34,7 +34,7 @@ pub fn check<S: Subject>() {
 
 struct Waiting<'s> {
     call: Molecule,
-    task: Task<'s, Result<Id, Error<Args>>>,
+    task: Task<'s, Result<Option<Id>, Error<Args>>>,
 }
 
 /// The waiting calls' wakers, for bodies to look at.
@@ -47,7 +47,6 @@ struct Run<'s, S> {
     random: Rng,
     traffic: Traffic,
     soup: Soup,
-    is_closed: bool,
     waiting: Vec<Waiting<'s>>,
     wakers: Wakers,
     /// The channels of the calls that something has got ahead of, since they were woken.
@@ -83,7 +82,6 @@ impl<S: Subject> Run<'_, S> {
             random: Rng::with_seed(seed),
             traffic: Traffic::new(definition, seed % 4 >= 2),
             soup: Soup::new(definition),
-            is_closed: false,
             waiting: Vec::new(),
             wakers,
             outrun: Vec::new(),
@@ -129,6 +127,7 @@ impl<S: Subject> Run<'_, S> {
             (10..14, _) => self.answer_later(),
             (14..20, Some(index)) => self.cancel(index),
             (20..30, Some(index)) => self.poll(index),
+            (30..34, _) => self.advance(),
             _ => self.send(id),
         }
     }
@@ -137,19 +136,23 @@ impl<S: Subject> Run<'_, S> {
         let molecule = self.traffic.request(id, &mut self.random);
         let token = self.world.token(molecule);
         self.log.push(format!("send {molecule:?}"));
-        if self.is_closed {
+        if self.soup.is_closed {
             self.outcomes.insert(id, Err(ErrorKind::Closed));
         } else {
             self.soup.add(molecule);
         }
         if self.definition.kinds[molecule.channel] == Kind::Msg {
             let sent = self.site.msg(token).map_err(|error| error.kind());
-            assert_eq!(sent.err(), self.is_closed.then_some(ErrorKind::Closed));
+            assert_eq!(sent.err(), self.soup.is_closed.then_some(ErrorKind::Closed));
             self.replay();
         } else if self.random.u8(0..4) == 0 {
             self.try_now(molecule, token);
         } else {
-            let task = Task::new(self.site.call(token));
+            let call = self.site.call(token);
+            let task = Task::new(match self.random.bool() {
+                true => call.timeout(HOUR * 1_000).into_owned(),
+                false => call,
+            });
             self.wakers.lock().unwrap().push((molecule, task.wakes()));
             self.waiting.push(Waiting {
                 call: molecule,
@@ -225,8 +228,15 @@ impl<S: Subject> Run<'_, S> {
 
     fn close(&mut self) {
         self.log.push("close".into());
-        self.is_closed = true;
+        self.soup.is_closed = true;
         Site::close(self.site);
+        self.replay();
+    }
+
+    fn advance(&mut self) {
+        self.log.push("advance".into());
+        self.soup.ripen();
+        self.world.clock.advance(HOUR * 2);
         self.replay();
     }
 
@@ -234,19 +244,19 @@ impl<S: Subject> Run<'_, S> {
         let chosen = self.random.choice(0..self.world.records().jobs.len());
         if let Some(index) = chosen {
             let job = self.world.records().jobs.remove(index);
-            job.run();
+            finish(job);
             self.replay();
         }
     }
 
     fn answer_later(&mut self) {
         // The engine may not have seen yet that a closed site is idle.
-        let later = self.world.records().later.pop_if(|_| !self.is_closed);
+        let later = self.world.records().later.pop_if(|_| !self.soup.is_closed);
         let Some(Later { caller, reaction }) = later else {
             return;
         };
         let outcome = if self.random.bool() {
-            Ok(reaction)
+            Ok(Some(reaction))
         } else {
             Err(ErrorKind::Unanswered)
         };
@@ -302,7 +312,7 @@ impl<S: Subject> Run<'_, S> {
             match event {
                 _ if self.wakeups.are_lost => {}
                 Event::Sending(molecule) => self.soup.add(molecule),
-                Event::Sent(_) => {}
+                Event::Sent(_) | Event::Closing | Event::Closed => {}
                 Event::Woken(calls) => {
                     if self.wakeups.follow(self.definition, &mut self.soup, &calls) {
                         self.close_if_idle();
@@ -321,15 +331,15 @@ impl<S: Subject> Run<'_, S> {
                     self.soup.begin(self.definition, &reaction);
                     self.reactions += 1;
                 }
-                Event::Ending(id) => {
-                    let ended = self
-                        .soup
-                        .running
-                        .iter()
-                        .find(|r| r.id() == id)
-                        .unwrap()
-                        .clone();
-                    self.end(&ended);
+                Event::Ending(id) | Event::Cancelled(id) => {
+                    let mut running = self.soup.running.iter();
+                    let ended = running.find(|r| r.id() == id).unwrap().clone();
+                    let is_cancelled = matches!(event, Event::Cancelled(_));
+                    assert_eq!(is_cancelled, self.is_forsaken(&ended));
+                    match is_cancelled {
+                        true => self.soup.cancel(self.definition, &ended),
+                        false => self.end(&ended),
+                    }
                     self.close_if_idle();
                 }
             }
@@ -337,24 +347,39 @@ impl<S: Subject> Run<'_, S> {
         }
     }
 
+    /// Whether its rule has `#[on_cancel]`, and it had callers who have all gone.
+    fn is_forsaken(&self, reaction: &Reaction) -> bool {
+        let rule = &self.definition.rules[reaction.rule];
+        let has_callers = |(element, ids): (&Element, &Vec<Id>)| {
+            self.definition.kinds[element.channel] == Kind::Call && !ids.is_empty()
+        };
+        rule.failure == Some(Failure::Cancel)
+            && rule.pattern.iter().zip(&reaction.taken).any(has_callers)
+            && !self
+                .waiting
+                .iter()
+                .any(|waiting| reaction.has(waiting.call.id))
+    }
+
     fn end(&mut self, reaction: &Reaction) {
         let (rule, id) = (&self.definition.rules[reaction.rule], reaction.id());
         self.soup.end(self.definition, reaction);
+        let failure = rule.failure.filter(|_| id.fails());
         let elements = rule.pattern.iter().zip(&reaction.taken);
         let calls = elements.filter(|(e, _)| self.definition.kinds[e.channel] == Kind::Call);
         for &call in calls.flat_map(|(_, ids)| ids) {
             match rule.style {
-                _ if rule.panics && id.fails() => {
-                    _ = self.outcomes.insert(call, Err(ErrorKind::Panicked))
+                _ if failure.is_some() => {
+                    self.outcomes.extend(failure.map(|f| (call, f.outcome())))
                 }
                 Style::Later => _ = self.deferred.insert(id, call),
-                _ => _ = self.outcomes.insert(call, Ok(id)),
+                _ => _ = self.outcomes.insert(call, Ok(Some(id))),
             }
         }
     }
 
     fn close_if_idle(&mut self) {
-        if self.is_closed
+        if self.soup.is_closed
             && self.soup.running.is_empty()
             && self.soup.reactions(self.definition).is_empty()
         {

@@ -3,8 +3,8 @@
 use fastrand::Rng;
 
 use crate::spec::{
-    Channel, Clause, Count, Definition, Delay, Element, Hold, Kind, Measure, Operator, Rank, Rule,
-    Side, Style, Value, WEIGHTS,
+    Channel, Clause, Count, Definition, Delay, Element, Failure, Hold, Kind, Measure, Operator,
+    Rank, Rule, Side, Style, Value, WEIGHTS,
 };
 
 use Kind::{Bag, Call, Msg, State};
@@ -42,10 +42,11 @@ const MIXES: [Mix; 8] = [
 pub fn definition(seed: u64) -> Definition {
     let (mut random, mix) = (Rng::with_seed(seed), MIXES[seed as usize % MIXES.len()]);
     loop {
-        let definition = candidate(&mut random, mix);
+        let mut definition = candidate(&mut random, mix);
         let rules = &definition.rules;
         // A rule that has lost its `!` may have come to shadow another.
         if (0..rules.len()).all(|index| may_follow(&rules[..index], &rules[index])) {
+            (definition.rules.iter_mut()).for_each(|rule| add_lifecycle(rule, &mut random, mix));
             return with_steps(definition);
         }
     }
@@ -77,6 +78,29 @@ fn candidate(random: &mut Rng, mix: Mix) -> Definition {
         drop_lone_keys(rule);
     }
     definition
+}
+
+/// Adds errors, cancellation, timers that take time, and `self.closed()`.
+fn add_lifecycle(rule: &mut Rule, random: &mut Rng, mix: Mix) {
+    let mut calls = rule.pattern.iter().filter(|e| KINDS[e.channel] == Call);
+    let has_one_call =
+        calls.next().is_some_and(|call| call.count.is_none()) && calls.next().is_none();
+    match rule.style {
+        _ if random.bool() => {}
+        Style::Spawned if !has_one_call || random.bool() => rule.failure = Some(Failure::Cancel),
+        Style::Spawned | Style::Inline if has_one_call => rule.failure = Some(Failure::Error),
+        _ => {}
+    }
+    for element in rule
+        .pattern
+        .iter_mut()
+        .filter(|e| !KINDS[e.channel].is_request())
+    {
+        if random.f64() < mix.forms / 2.0 {
+            element.after = Some(Delay::Hour);
+        }
+    }
+    rule.closed = (random.u8(0..6) == 0).then(|| random.u8(0..3) > 0);
 }
 
 /// Adds the rules that turn the pairs over and fill the bags.
@@ -174,7 +198,7 @@ fn rule(random: &mut Rng, mix: Mix) -> Rule {
             .filter(|_| random.u8(0..3) == 0),
     );
     rule.emits = random.choice(later).filter(|_| random.u8(0..6) == 0);
-    rule.panics = random.u8(0..5) == 0;
+    rule.failure = (random.u8(0..5) == 0).then_some(Failure::Panic);
     add_forms(&mut rule, random, mix.forms);
     add_ranks(&mut rule, random, mix.ranks);
     if random.f64() < mix.guards {

@@ -2,8 +2,8 @@
 
 use crate::random;
 use crate::spec::{
-    Channel, Clause, Count, Definition, Delay, Element, Hold, Kind, Measure, Operator, Rank, Rule,
-    Side, Style, Value,
+    Channel, Clause, Count, Definition, Delay, Element, Failure, Hold, Kind, Measure, Operator,
+    Rank, Rule, Side, Style, Value,
 };
 
 /// A module for each seed, with its definition and its tests.
@@ -20,7 +20,7 @@ fn module(seed: u64, definition: &Definition) -> String {
         (Kind::Bag, name) => format!("bag {name}(Token, u8);\n"),
         _ if !requests.contains(&channel) => String::new(),
         (Kind::Msg, name) => format!("msg {name}(token: Token, value: u8);\n"),
-        (Kind::Call, name) => format!("call {name}(token: Token, value: u8) -> Id;\n"),
+        (Kind::Call, name) => format!("call {name}(token: Token, value: u8) -> Option<Id>;\n"),
     };
     let declarations: String = (0..kinds.len()).map(declare).collect();
     let rules = definition.rules.iter().enumerate();
@@ -40,7 +40,7 @@ fn module(seed: u64, definition: &Definition) -> String {
         mod seed_{seed} {{
         use crate::world::*;
 
-        join_calculus::join! {{ def Random {{
+        join_calculus::join! {{ #[clock(self.world.clock)] def Random {{
         world: World;
         {declarations}
         init new(world: World) => {init};
@@ -53,7 +53,7 @@ fn module(seed: u64, definition: &Definition) -> String {
                 let value = token.value;
                 match token.channel {{ {msgs} _ => unreachable!() }}
             }}
-            fn call(&self, token: Token) -> join_calculus::Call<'_, Args, Id> {{
+            fn call(&self, token: Token) -> join_calculus::Call<'_, Args, Option<Id>> {{
                 let value = token.value;
                 match token.channel {{ {calls} _ => unreachable!() }}
             }}
@@ -100,6 +100,7 @@ fn element(kinds: &[Kind], element: &Element, token: &str) -> String {
     let after = match element.after {
         None => "",
         Some(Delay::Zero) => ".after(std::time::Duration::ZERO)",
+        Some(Delay::Hour) => ".after(HOUR)",
         Some(Delay::Endless) => ".after(std::time::Duration::MAX)",
     };
     let count = match &element.count {
@@ -160,7 +161,7 @@ fn rule(kinds: &[Kind], index: usize, rule: &Rule) -> String {
             text = format!("c{place} @ {text}");
             match rule.style {
                 Style::Later => before = format!("self.world.later(c{place}, id);"),
-                _ => ending.push(format!("c{place}.reply(id)")),
+                _ => ending.push(format!("c{place}.reply(Some(id))")),
             }
         }
         pattern.push(text);
@@ -174,33 +175,44 @@ fn rule(kinds: &[Kind], index: usize, rule: &Rule) -> String {
             .iter()
             .map(|absent| format!("!{}", element(kinds, absent, "_"))),
     );
+    pattern.extend(
+        rule.closed
+            .map(|is| format!("{}self.closed()", if is { "" } else { "!" })),
+    );
     let clauses: Vec<_> = rule.guard.iter().map(clause).collect();
     let guard = match clauses.is_empty() {
         true => String::new(),
         false => format!("if {}", clauses.join(" && ")),
     };
     let (mut attrs, block, pause) = match rule.style {
-        Style::Spawned => ("#[spawn(self.world)]".to_owned(), "async", "pause().await;"),
+        Style::Spawned => (
+            "#[spawn(self.world)]".to_owned(),
+            "async",
+            "self.world.pause(id).await;",
+        ),
         _ => (String::new(), "", ""),
     };
     let emit = rule.emits.map_or(String::new(), |channel| {
         let product = product(kinds, channel, "id.emitter()");
         format!("self.world.sending(id.emitter().child({channel}), || emit!({product}));")
     });
-    let mut panic = "";
-    if rule.panics {
+    let mut fail = "";
+    if let Some(failure) = rule.failure {
         let mut states = rule.products.clone();
         states.retain(|&channel| kinds[channel] == Kind::State);
-        attrs += &format!(
-            "#[on_panic({})]",
-            products(kinds, &states, "failed()").join(" & ")
-        );
-        panic = "id.maybe_fail();";
+        let name;
+        (name, fail) = match failure {
+            Failure::Panic => ("on_panic", "id.maybe_panic();"),
+            Failure::Error => ("on_error", "id.maybe_error()?;"),
+            Failure::Cancel => ("on_cancel", "id.maybe_hang().await;"),
+        };
+        let states = products(kinds, &states, "failed()").join(" & ");
+        attrs += &format!("#[{name}({{ assert!(!t0.ids().is_empty()); {states} }})]");
     }
     format!(
         "{attrs} {} {guard} => {block} {{
             let id = self.world.begin({index}, vec![{taken}]);
-            {pause} {changes} {emit} self.world.end(id); {panic} {before} {}
+            {pause} {changes} {emit} self.world.end(id); {fail} {before} {}
         }};\n",
         pattern.join(" & "),
         ending.join(" & "),

@@ -30,8 +30,19 @@ pub struct Rule {
     pub style: Style,
     pub emits: Option<Channel>,
     pub products: Vec<Channel>,
-    /// Whether some of its reactions panic. They give only the states among its products.
-    pub panics: bool,
+    /// How some of its reactions fail. They give only the states among its products.
+    pub failure: Option<Failure>,
+    /// Whether it needs the site to be closed, or open.
+    pub closed: Option<bool>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Failure {
+    Panic,
+    /// It leaves by `?`.
+    Error,
+    /// Its job is dropped.
+    Cancel,
 }
 
 #[derive(Default)]
@@ -88,6 +99,8 @@ pub enum Count {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Delay {
     Zero,
+    /// Until the clock next moves.
+    Hour,
     Endless,
 }
 
@@ -178,6 +191,11 @@ impl Rule {
 
     pub fn has_ranks(&self) -> bool {
         self.pattern.iter().any(|e| e.rank.is_some())
+    }
+
+    /// Whether `other` needs the site to be closed, if this does.
+    pub fn is_as_open_as(&self, other: &Self) -> bool {
+        self.closed != Some(true) || other.closed == Some(true)
     }
 
     /// Whether `other` names every channel that this does.

@@ -1,19 +1,36 @@
 //! What the random definitions' bodies use, and the history that they write.
 
 use std::cell::Cell;
-use std::future::poll_fn;
+use std::future::{pending, poll_fn};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Deref;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::task::{Context, Poll, Waker};
 use std::thread::{self, ThreadId};
+use std::time::Duration;
 
-use join_calculus::{Call, Error, Executor, Job, Reply, Site};
+use join_calculus::{Call, Error, ErrorKind, Executor, Job, Reply, Site};
 
-use crate::spec::{Channel, WEIGHTS};
+use crate::clock::Manual;
+use crate::spec::{Channel, Failure, WEIGHTS};
+
+pub const HOUR: Duration = Duration::from_secs(3_600);
 
 pub type Args = (Token, u8);
+
+/// How a call has ended. `None` is the error of a `?`.
+pub type Outcome = Result<Option<Id>, ErrorKind>;
+
+impl Failure {
+    pub fn outcome(self) -> Outcome {
+        match self {
+            Self::Panic => Err(ErrorKind::Panicked),
+            Self::Error => Ok(None),
+            Self::Cancel => Err(ErrorKind::Unanswered),
+        }
+    }
+}
 
 /// A definition that `render` has written.
 pub trait Subject: Site {
@@ -21,7 +38,7 @@ pub trait Subject: Site {
 
     fn make(world: World) -> Self;
     fn msg(&self, token: Token) -> Result<(), Error<Args>>;
-    fn call(&self, token: Token) -> Call<'_, Args, Id>;
+    fn call(&self, token: Token) -> Call<'_, Args, Option<Id>>;
 }
 
 /// Names a molecule or a reaction. A product's follows from its reaction's.
@@ -45,7 +62,7 @@ pub struct Reaction {
 
 thread_local!(static FAILED: Cell<Id> = const { Cell::new(Id::INIT) });
 
-/// The reaction that has just panicked on this thread.
+/// The reaction that has just failed on this thread.
 pub fn failed() -> Id {
     FAILED.get()
 }
@@ -78,10 +95,21 @@ impl Id {
         self.0.is_multiple_of(3)
     }
 
-    pub fn maybe_fail(self) {
-        if self.fails() {
-            FAILED.set(self);
+    pub fn maybe_error(self) -> Option<()> {
+        FAILED.set(self);
+        (!self.fails()).then_some(())
+    }
+
+    pub fn maybe_panic(self) {
+        if self.maybe_error().is_none() {
             std::panic::resume_unwind(Box::new(()));
+        }
+    }
+
+    /// Its job is then dropped.
+    pub async fn maybe_hang(self) {
+        if self.maybe_error().is_none() {
+            pending::<()>().await;
         }
     }
 }
@@ -108,6 +136,7 @@ impl Reaction {
 }
 
 /// A molecule's payload.
+#[derive(Clone)]
 pub struct Token {
     molecule: Molecule,
     _alive: Arc<()>,
@@ -175,14 +204,19 @@ pub enum Event {
     Sent(Id),
     /// The futures that have been woken and not polled, just before the next event.
     Woken(Vec<Molecule>),
+    /// A thread is about to close the site, or has done so.
+    Closing,
+    Closed,
     Begun(Reaction),
     /// A body is about to end.
     Ending(Id),
+    /// It has been dropped at its pause, since its callers have gone.
+    Cancelled(Id),
 }
 
 /// A call that a body has left to be answered.
 pub struct Later {
-    pub caller: Reply<Id>,
+    pub caller: Reply<Option<Id>>,
     pub reaction: Id,
 }
 
@@ -221,6 +255,7 @@ impl Records {
 
 #[derive(Clone, Default)]
 pub struct World {
+    pub clock: Manual,
     records: Arc<Mutex<Records>>,
     alive: Arc<()>,
 }
@@ -249,6 +284,12 @@ impl World {
         result
     }
 
+    pub fn closing(&self, close: impl FnOnce()) {
+        self.records().note(Event::Closing);
+        close();
+        self.records().note(Event::Closed);
+    }
+
     pub fn begin(&self, rule: usize, taken: Vec<Vec<Id>>) -> Id {
         let (mut records, reaction) = (self.records(), Reaction { rule, taken });
         let (id, is_racing) = (reaction.id(), records.woken.is_none());
@@ -261,43 +302,49 @@ impl World {
         id
     }
 
+    /// Is pending once.
+    pub async fn pause(&self, reaction: Id) {
+        let (cancellation, mut polls) = (Cancellation(self, reaction), [Poll::Pending].into_iter());
+        poll_fn(|_| polls.next().unwrap_or(Poll::Ready(()))).await;
+        std::mem::forget(cancellation);
+    }
+
     pub fn end(&self, reaction: Id) {
         self.records().note(Event::Ending(reaction));
     }
 
-    pub fn later(&self, caller: Reply<Id>, reaction: Id) {
+    pub fn later(&self, caller: Reply<Option<Id>>, reaction: Id) {
         let mut records = self.records();
         match records.woken {
             Some(_) => records.later.push(Later { caller, reaction }),
-            None => caller.reply(reaction),
+            None => caller.reply(Some(reaction)),
         }
     }
 }
 
-/// A job runs at once as far as its [`pause`], so that it reports its reaction in the right order.
+/// A job runs at once as far as its pause, so that it reports its reaction in the right order.
 impl Executor for World {
     fn spawn(&self, mut job: Job) {
-        assert!(
-            Pin::new(&mut job)
-                .poll(&mut Context::from_waker(Waker::noop()))
-                .is_pending()
-        );
+        _ = Pin::new(&mut job).poll(&mut Context::from_waker(Waker::noop()));
         if self.records().woken.is_some() {
             self.records().jobs.push(job);
         } else {
-            job.run();
+            finish(job);
         }
     }
 }
 
-pub async fn pause() {
-    let mut has_paused = false;
-    poll_fn(|_| {
-        if std::mem::replace(&mut has_paused, true) {
-            Poll::Ready(())
-        } else {
-            Poll::Pending
-        }
-    })
-    .await;
+/// Runs a job on from its pause, and drops it if it then hangs.
+pub fn finish(mut job: Job) {
+    _ = Pin::new(&mut job).poll(&mut Context::from_waker(Waker::noop()));
+}
+
+/// Reports a body that is dropped.
+struct Cancellation<'w>(&'w World, Id);
+
+impl Drop for Cancellation<'_> {
+    fn drop(&mut self) {
+        FAILED.set(self.1);
+        self.0.records().note(Event::Cancelled(self.1));
+    }
 }

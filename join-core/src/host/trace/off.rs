@@ -18,6 +18,18 @@ impl Span {
     pub(crate) fn note_panic(&self, _: Subject, _: &Panic) {}
 }
 
+#[derive(Default)]
+pub(crate) struct Cause(());
+
+impl Cause {
+    #[inline]
+    pub(crate) fn within<R>(&mut self, work: impl FnOnce() -> R) -> R {
+        work()
+    }
+}
+
+pub(crate) fn note_refused_thread(_: &std::io::Error) {}
+
 pub(crate) fn note_guard_panic(_: Subject, _: &Panic) {}
 
 pub(crate) fn note_dropped_job(_: Subject) {}

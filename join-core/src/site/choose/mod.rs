@@ -53,11 +53,11 @@ impl<'s> Matcher<'s> {
     }
 
     /// Whether nothing can react or is held up, but for what waits behind offers.
-    pub(super) fn is_calm(&self) -> bool {
-        let soup = self.soup();
+    pub(super) fn is_calm(&mut self) -> bool {
+        let rules = self.rules;
         self.was_settled
             && !self.word().any(POISONED | STALLED)
-            && !(soup.has_fault() || soup.is_late())
+            && !(self.soup_mut().is_late(rules) || self.soup().has_fault())
     }
 
     /// Finds the next reaction that somebody has to run.

@@ -9,7 +9,6 @@ use crate::site::word::{LANE, STALE, STALLED};
 use crate::site::{Callers, Core, Matcher, Rules, Site, Soup};
 use crate::store::{Cells, Pick, Slot};
 use crate::sync::backoff::Backoff;
-use crate::wait::ErrorKind;
 
 /// How many reactions may hand the flag on, one inside another. The matcher then takes over.
 const DEPTH: u8 = 4;
@@ -201,7 +200,7 @@ impl<'s> Started<'s> {
     pub fn conclude(&mut self, callers: &mut Callers) {
         if callers.has_any() {
             self.leave();
-            callers.conclude(self.has_panicked.then_some(ErrorKind::Panicked));
+            callers.conclude(self.fault);
         }
     }
 

@@ -13,6 +13,7 @@ use super::flag::Flag;
 use super::word::{GATED, LANE, MATCHING, OFFERED, POISONED, STALE, STALLED};
 use super::{Claim, Matcher, Rules, Running, Site, Soup, Wanted, Word};
 use crate::sync::mismatch;
+use crate::wait::ErrorKind;
 
 /// With any of these in the word, a product must be stored and wait its turn.
 const BARRIERS: u64 = STALE | POISONED | OFFERED | GATED | STALLED | LANE;
@@ -58,7 +59,8 @@ pub struct Started<'s> {
     shown: Option<&'s Running>,
     /// Whether it has a hold, which lasts until its callers have been told.
     is_held: bool,
-    pub(crate) has_panicked: bool,
+    /// What its callers are told, if it leaves them no reply.
+    pub(crate) fault: Option<ErrorKind>,
     /// Whether its end has left the site for this thread to settle.
     is_unsettled: bool,
 }
@@ -80,7 +82,7 @@ impl<'s> Started<'s> {
             completion: ManuallyDrop::new(None),
             shown: None,
             is_held: false,
-            has_panicked: false,
+            fault: None,
             is_unsettled: false,
         }
     }

@@ -2,10 +2,12 @@
 
 use std::mem;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::enter::{enter, leave, revisit, try_enter};
-use super::{Outcome, Patience, Unsent, nested, try_again, unpack};
+use super::{Countdown, Limit, Outcome, Unsent, nested, try_again, unpack};
+use crate::host::clock::system;
+use crate::host::pool;
 use crate::site::settle::settle_now;
 use crate::site::word::{OFFERED, STALE};
 use crate::site::{Site, agenda, frames};
@@ -18,9 +20,8 @@ pub(super) fn wait(
     channel: usize,
     mut outcome: Outcome,
     call: &mut dyn Unsent,
-    patience: Patience,
+    limit: Limit,
 ) -> Verdict {
-    let deadline = patience.deadline();
     if let Some(kind) = nested::refusal(site, channel) {
         return Err(kind);
     }
@@ -28,7 +29,7 @@ pub(super) fn wait(
     let spins = site.table().channels[channel].may_barge() && !agenda::is_pending();
     let mut backoff = Backoff::patient();
     let may_pass = |outcome: Outcome| outcome.has_met_a_thread() || outcome == Outcome::Lacking;
-    while spins && may_pass(outcome) && !has_passed(deadline) && outcome.pause(&mut backoff) {
+    while spins && may_pass(outcome) && !limit.has_passed() && outcome.pause(&mut backoff) {
         outcome = try_again(site, channel, call);
         if let Some(verdict) = outcome.verdict() {
             return verdict;
@@ -43,27 +44,59 @@ pub(super) fn wait(
         },
         None,
     );
-    let verdict = enter(site, &waiter).and_then(|_| sleep(site, &waiter, deadline, backoff));
+    let verdict = enter(site, &waiter).and_then(|_| sleep(site, &waiter, limit, backoff));
     unpack(&waiter, call, verdict)
 }
 
-fn sleep(
-    site: Site<'_>,
-    waiter: &Arc<Waiter>,
-    deadline: Option<Instant>,
-    mut backoff: Backoff,
-) -> Verdict {
-    if let Some(verdict) = nested::catch_up(waiter, deadline) {
+fn sleep(site: Site<'_>, waiter: &Arc<Waiter>, limit: Limit, mut backoff: Backoff) -> Verdict {
+    let _countdown = Countdown::start(site, limit.patience, waiter);
+    if let Some(verdict) = nested::catch_up(waiter, limit.deadline) {
         return verdict;
     }
     loop {
-        match waiter.sleep(deadline, mem::replace(&mut backoff, Backoff::patient())) {
+        match doze(
+            site,
+            waiter,
+            limit,
+            mem::replace(&mut backoff, Backoff::patient()),
+        ) {
             News::Done(verdict) => return verdict,
             News::Woken(place) => revisit(site, waiter, place),
-            News::Nothing => {}
+            News::Nothing => break,
         }
-        if has_passed(deadline) {
-            return give_up(site, waiter, ErrorKind::TimedOut).unwrap_or_else(|| waiter.collect());
+        if limit.has_passed() {
+            break;
+        }
+    }
+    give_up(site, waiter, ErrorKind::TimedOut).unwrap_or_else(|| waiter.collect())
+}
+
+/// How long a thread sleeps at first and at most, if it has to look round now and then.
+const NAPS: [Duration; 2] = [Duration::from_millis(1), Duration::from_millis(64)];
+
+/// Sleeps until there is news, or the time is up. Meanwhile a worker of a pool runs the jobs that no
+/// other worker gets to, and any thread starts the timer thread if that has been refused.
+pub(super) fn doze(site: Site<'_>, waiter: &Waiter, limit: Limit, mut backoff: Backoff) -> News {
+    let is_worker = site.table().has_surroundings && pool::is_worker();
+    if is_worker {
+        // A job that it runs might wait for this very call to react.
+        waiter.lock().serve();
+        if limit.is_endless() && waiter.lock().is_detached() && pool::run_own() {
+            nested::flush();
+        }
+    }
+    let mut nap = NAPS[0];
+    loop {
+        let end = (is_worker || system::is_stalled()).then(|| Instant::now() + nap);
+        let end = end.into_iter().chain(limit.deadline).min();
+        let news = waiter.sleep(end, mem::replace(&mut backoff, Backoff::brief()));
+        if !matches!(news, News::Nothing) || waiter.take_overdue() || limit.has_passed() {
+            return news;
+        }
+        nap = NAPS[1].min(nap * 2);
+        if is_worker && pool::run_any() {
+            nested::flush();
+            nap = NAPS[0];
         }
     }
 }
@@ -74,10 +107,6 @@ pub(super) fn give_up(site: Site<'_>, waiter: &Arc<Waiter>, kind: ErrorKind) -> 
         leave(site, waiter);
     }
     Some(Err(kind))
-}
-
-fn has_passed(deadline: Option<Instant>) -> bool {
-    deadline.is_some_and(|deadline| Instant::now() >= deadline)
 }
 
 pub(super) fn try_now(site: Site<'_>, outcome: Outcome, call: &mut dyn Unsent) -> Verdict {

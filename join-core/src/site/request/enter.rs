@@ -9,7 +9,7 @@ use crate::site::settle::{settle, settle_now};
 use crate::site::{Callers, Matcher, Own, Site, agenda, frames};
 use crate::store::Age;
 use crate::sync::{ThreadToken, mismatch};
-use crate::wait::{Caller, ErrorKind, Place, Waiter};
+use crate::wait::{ErrorKind, Place, Waiter};
 
 /// How a call has got into the soup.
 pub(super) enum Entered {
@@ -234,10 +234,8 @@ fn help(site: Site<'_>, waiter: &Waiter, unsettled: bool) {
         // It goes back to the matcher at once, and takes the work up there.
         return;
     }
-    if state.caller == Caller::Thread {
-        // A body that it runs might wait for this very call to react.
-        state.caller = Caller::Served;
-    }
+    // A body that it runs might wait for this very call to react.
+    state.serve();
     drop(state);
     settle_now(site, None);
 }

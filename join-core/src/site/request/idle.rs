@@ -1,17 +1,19 @@
 //! `Site::idle`: a call that no rule takes, and that the matcher answers.
 
 use std::sync::Arc;
-use std::task::{Poll, Waker};
+use std::task::Poll;
 
-use super::{Patience, nested};
+use super::blocking::doze;
+use super::{Countdown, Limit, Manner, Step, Waiting, nested};
 use crate::site::Site;
 use crate::site::settle::settle_now;
 use crate::site::word::AWAITED;
 use crate::sync::backoff::Backoff;
+use crate::sync::mismatch;
 use crate::wait::{ErrorKind, Listing, News, Verdict, Waiter};
 
 /// Takes a place on the site's list of idlers.
-pub(crate) fn enlist(site: Site<'_>) -> Result<(Arc<Waiter>, Listing), ErrorKind> {
+fn enlist(site: Site<'_>) -> Result<(Arc<Waiter>, Listing), ErrorKind> {
     if !nested::running(site).is_empty() {
         return Err(ErrorKind::Deadlock);
     }
@@ -28,14 +30,15 @@ pub(crate) fn enlist(site: Site<'_>) -> Result<(Arc<Waiter>, Listing), ErrorKind
 }
 
 /// Gives that place up.
-pub(crate) fn leave(site: Site<'_>, waiter: &Waiter, listing: Listing) {
+fn leave(site: Site<'_>, waiter: &Waiter, listing: Listing) {
     waiter.abandon();
     site.core.idlers().lock().remove(listing);
 }
 
-pub(crate) fn wait(site: Site<'_>, patience: Patience) -> Verdict {
-    let (deadline, (waiter, listing)) = (patience.deadline(), enlist(site)?);
-    let news = waiter.sleep(deadline, Backoff::patient());
+fn wait(site: Site<'_>, limit: Limit) -> Verdict {
+    let (waiter, listing) = enlist(site)?;
+    let _countdown = Countdown::start(site, limit.patience, &waiter);
+    let news = doze(site, &waiter, limit, Backoff::patient());
     leave(site, &waiter, listing);
     match news {
         News::Done(verdict) => verdict,
@@ -43,16 +46,41 @@ pub(crate) fn wait(site: Site<'_>, patience: Patience) -> Verdict {
     }
 }
 
-pub(crate) fn try_now(site: Site<'_>) -> Verdict {
+fn try_now(site: Site<'_>) -> Verdict {
     let (waiter, listing) = enlist(site).map_err(|_| ErrorKind::WouldBlock)?;
     let verdict = waiter.verdict();
     leave(site, &waiter, listing);
     verdict.unwrap_or(Err(ErrorKind::WouldBlock))
 }
 
-pub(crate) fn poll(waiter: &Waiter, waker: &Waker) -> Poll<Verdict> {
-    match waiter.poll(waker) {
-        Some((News::Done(verdict), _)) => Poll::Ready(verdict),
-        _ => Poll::Pending,
-    }
+/// Takes a step with the call. A future has a `listing` while it waits.
+pub(crate) fn resume(
+    site: Site<'_>,
+    step: Step<'_>,
+    waiting: &mut Waiting,
+    listing: &mut Option<Listing>,
+) -> Poll<Verdict> {
+    let waker = match step {
+        Step::First(_, Manner::Wait(patience, by)) => {
+            return Poll::Ready(wait(site, Limit::new(site, patience, by)));
+        }
+        Step::First(_, Manner::TryNow) => return Poll::Ready(try_now(site)),
+        Step::First(_, Manner::Poll(waker, _)) => {
+            (waiting.waiter, *listing) = Some(enlist(site)?).unzip();
+            Some(waker)
+        }
+        Step::Poll(waker) => Some(waker),
+        Step::TimeOut | Step::Abandon => None,
+    };
+    let (Some(waiter), Some(place)) = (waiting.waiter.clone(), *listing) else {
+        mismatch()
+    };
+    let verdict = match waker.and_then(|waker| Some(waiter.poll(waker)?.0)) {
+        Some(News::Done(verdict)) => verdict,
+        _ if waker.is_none() || waiting.is_overdue(site, step) => Err(ErrorKind::TimedOut),
+        _ => return Poll::Pending,
+    };
+    leave(site, &waiter, place);
+    (*waiting, *listing) = Default::default();
+    Poll::Ready(verdict)
 }

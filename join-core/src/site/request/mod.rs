@@ -1,6 +1,7 @@
 //! A request that its first attempt did not take.
 
 mod blocking;
+mod countdown;
 mod enter;
 pub(crate) mod idle;
 mod nested;
@@ -9,8 +10,9 @@ pub(crate) mod sending;
 
 use std::sync::Arc;
 use std::task::{Poll, Waker};
-use std::time::{Duration, Instant};
 
+pub(crate) use self::countdown::{By, Patience};
+use self::countdown::{Countdown, Limit};
 use super::settle::settle;
 use super::{Arrivals, Matcher, Rules, Site, frames, readers};
 use crate::store::Item;
@@ -72,9 +74,9 @@ fn waiter(
 /// How a call is made.
 #[derive(Clone, Copy)]
 pub(crate) enum Manner<'w> {
-    Wait(Patience),
+    Wait(Patience, By),
     TryNow,
-    Poll(&'w Waker),
+    Poll(&'w Waker, Patience),
 }
 
 /// What a caller does next. All but the first are for a future that waits.
@@ -89,25 +91,53 @@ pub(crate) enum Step<'w> {
     Abandon,
 }
 
-/// Takes a step with a call on `channel`. A future has a `waiter` for as long as this is pending;
-/// afterwards `call` has the reply, or the arguments if no reaction took them.
+/// What a future has while it waits, and at no other time.
+#[derive(Default)]
+pub(crate) struct Waiting {
+    pub(crate) waiter: Option<Arc<Waiter>>,
+    countdown: Option<Box<Countdown>>,
+}
+
+impl Waiting {
+    /// Whether the time is up for a future that is still pending after `step`.
+    fn is_overdue(&mut self, site: Site<'_>, step: Step<'_>) -> bool {
+        let (Some(waiter), Step::First(_, Manner::Poll(waker, _)) | Step::Poll(waker)) =
+            (&self.waiter, step)
+        else {
+            return false;
+        };
+        if let Step::First(_, Manner::Poll(_, patience)) = step {
+            self.countdown = Countdown::start(site, patience, waiter);
+        }
+        (self
+            .countdown
+            .take_if(|countdown| countdown.is_over(site, waiter, waker)))
+        .is_some()
+    }
+}
+
+/// Takes a step with a call on `channel`. Once it is ready, `call` has the reply, or the arguments
+/// if no reaction took them.
 #[inline(never)]
 pub(crate) fn resume(
     rules: &dyn Rules,
     channel: usize,
     step: Step<'_>,
-    waiter: &mut Option<Arc<Waiter>>,
+    waiting: &mut Waiting,
     call: &mut dyn Unsent,
 ) -> Poll<Verdict> {
     let site = Site::of(rules);
-    let polled = match (step, &*waiter) {
+    let polled = match (step, &waiting.waiter) {
         (Step::First(outcome, manner), _) => match (outcome.verdict(), manner) {
             (Some(verdict), _) => Poll::Ready(verdict),
-            (_, Manner::Wait(patience)) => {
-                Poll::Ready(blocking::wait(site, channel, outcome, call, patience))
+            (_, Manner::Wait(patience, by)) => {
+                let limit = Limit::new(site, patience, by);
+                Poll::Ready(blocking::wait(site, channel, outcome, call, limit))
             }
             (_, Manner::TryNow) => Poll::Ready(blocking::try_now(site, outcome, call)),
-            (_, Manner::Poll(waker)) => polling::start(site, channel, outcome, call, waker, waiter),
+            (_, Manner::Poll(waker, _)) => {
+                polling::start(site, channel, outcome, call, waker, &mut waiting.waiter)
+            }
         },
         (_, None) => mismatch(),
         (Step::Poll(waker), Some(waiter)) => polling::poll(site, waiter, waker, call),
@@ -115,7 +145,9 @@ pub(crate) fn resume(
         (Step::Abandon, Some(waiter)) => Poll::Ready(polling::abandon(site, waiter, call)),
     };
     if polled.is_ready() {
-        *waiter = None;
+        *waiting = Waiting::default();
+    } else if waiting.is_overdue(site, step) {
+        return resume(rules, channel, Step::TimeOut, waiting, call);
     }
     polled
 }
@@ -153,25 +185,6 @@ impl Outcome {
             Self::Taken => Some(Ok(())),
             Self::Panicked => Some(Err(ErrorKind::Panicked)),
             _ => None,
-        }
-    }
-}
-
-/// How long a thread will wait. A duration stays one until the call has to wait, since reading
-/// the clock costs more than a reaction.
-#[derive(Clone, Copy)]
-pub(crate) enum Patience {
-    Endless,
-    For(Duration),
-    Until(Instant),
-}
-
-impl Patience {
-    fn deadline(self) -> Option<Instant> {
-        match self {
-            Self::Endless => None,
-            Self::For(timeout) => Instant::now().checked_add(timeout),
-            Self::Until(deadline) => Some(deadline),
         }
     }
 }

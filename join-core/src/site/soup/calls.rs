@@ -32,7 +32,7 @@ impl Soup {
                 }
                 self.offers.threads += usize::from(waiter.is_of_a_thread);
                 if to.is_timed {
-                    self.read_clock();
+                    self.read_clock(rules);
                 }
                 (self.push(to, Arc::clone(waiter), sent()), true)
             }

@@ -38,7 +38,7 @@ impl Soup {
     pub(crate) fn readmit(&mut self, rules: &dyn Rules, channel: usize, pick: Pick) {
         let to = self.channels[channel].address;
         if to.is_timed {
-            self.read_clock();
+            self.read_clock(rules);
         }
         self.unindex(to, pick.slot);
         self.admit(rules, to, pick);

@@ -27,7 +27,6 @@ use super::choose::Seeds;
 use super::gauges::Gauges;
 use super::table::{Runs, Table};
 use super::word::{EXPECTING, LANE};
-use crate::host::executor::Surroundings;
 use crate::store::{Age, Cells, Secret, Store};
 use crate::sync::{Mutex, ThreadToken};
 use crate::wait::{WaitList, Waiter, Wakeup};
@@ -60,7 +59,6 @@ pub struct Soup {
     expected: usize,
     /// How many reactions have been chosen ahead of a rule that waits for them all to end.
     pub(super) overtakes: u32,
-    pub(crate) surroundings: Surroundings,
     /// The calls that wait inside a body. Some may have ended since.
     nested: Vec<Arc<Waiter>>,
     /// How many calls are woken, and how many spawned reactions have yet to end.
@@ -121,7 +119,6 @@ impl Soup {
                 expected: 0,
             }
         };
-        let spawns = table.rules.iter().any(|rule| rule.runs != Runs::Inline);
         Self {
             summary: 0,
             has_chores: false,
@@ -139,7 +136,6 @@ impl Soup {
             sharing: 0,
             expected: 0,
             overtakes: 0,
-            surroundings: spawns.then(Surroundings::current).unwrap_or_default(),
             nested: Vec::new(),
             woken: 0,
             spawned: 0,

@@ -111,7 +111,7 @@ impl Soup {
     pub(crate) fn add_loose(&mut self, rules: &dyn Rules, channel: usize, value: Loose<'_>) {
         let to = self.channels[channel].address;
         if to.is_timed {
-            self.read_clock();
+            self.read_clock(rules);
         }
         let age = self.new_age(to);
         let slot = self.channels[channel].store.push_loose(age, value);

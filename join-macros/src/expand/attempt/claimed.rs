@@ -190,9 +190,9 @@ impl Context<'_> {
             None,
             &quote!(&mut [__join::Pick::NONE], &mut __join_found),
         );
-        let doom = match self.definition.rules[route.rule].recovery {
-            Some(_) => quote!(__join_reaction.set_doom(__join_doom);),
-            None => {
+        let doom = match self.definition.rules[route.rule].recovers() {
+            true => quote!(__join_reaction.set_doom(__join_doom);),
+            false => {
                 quote!(if __join_doom != __join::Doom::No { return __join_reaction.cancel(__join_doom, #alerts); })
             }
         };

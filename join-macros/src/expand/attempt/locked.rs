@@ -61,7 +61,7 @@ impl Context<'_> {
         };
         let entries = self.layout.channels[id].indexes.iter().enumerate().map(|(number, index)| {
             let (entry, method) = (numbered("entry", number), index_method(id, number));
-            let recovers = self.definition.rules[index.blamed].recovery.is_some();
+            let recovers = self.definition.rules[index.blamed].recovers();
             let exit = self.exit(new, &quote!(fail(#recovers, &[])), &if recovers { quote!(defer()) } else { quote!(fail(false, &[])) });
             quote! {
                 let #entry = __join_handle.#method(__join_matcher.soup(), __join::given(__join_args));

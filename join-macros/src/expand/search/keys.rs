@@ -123,7 +123,7 @@ impl Search<'_> {
             let index = self.matching.index(self.rule, place, key)?;
             let method = index_method(self.rule.pattern[place].molecule, index);
             let (hash, value) = (numbered("hash", key), numbered("value", place));
-            let poison = self.rule.recovery.is_none().then(|| {
+            let poison = (!self.rule.recovers()).then(|| {
                 quote!(if __join_entry.has_panicked() {
                     return __join_found.fail(__join_picks);
                 })

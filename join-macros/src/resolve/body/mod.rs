@@ -1,5 +1,6 @@
 //! Finds a body's endings, and rewrites each to give the values of its products.
 
+mod exits;
 mod flow;
 mod named;
 mod walk;
@@ -20,7 +21,7 @@ use crate::ast;
 use crate::describe::text;
 use crate::errors::Errors;
 use crate::limits;
-use crate::model::{Body, Ending, Made, Product, Tally, Token};
+use crate::model::{Body, Ending, Exit, Fault, Made, Product, Tally, Token};
 use crate::tokens::ungrouped;
 use crate::tokens::unify_self;
 
@@ -28,10 +29,12 @@ pub(super) fn body(
     source: ast::Body,
     scope: &Scope<'_>,
     callees: &[Callee],
+    exit: &Exit,
     errors: &mut Errors,
 ) -> Body {
     let mut walker = Walker {
         reader: Reader { scope, callees },
+        exit,
         errors,
         body: Body {
             text: text(source.expr.to_token_stream()),
@@ -41,6 +44,8 @@ pub(super) fn body(
             endings: Vec::new(),
             emits: BTreeSet::new(),
             peak: Tally::new(),
+            returns: exits::returns(source.expr.to_token_stream(), exit),
+            has_question_mark: false,
             may_panic: false,
             damaged: source.expr.is_none(),
         },
@@ -61,22 +66,28 @@ pub(super) fn body(
     walker.body
 }
 
-/// The products of `#[on_panic]`, for when `panicked` does.
+/// The products for when that `fault` stops the body that has `failed`.
 pub(super) fn recovery(
     source: ast::Body,
-    panicked: &Body,
+    fault: Fault,
+    failed: &Body,
     scope: &Scope<'_>,
     errors: &mut Errors,
 ) -> Body {
-    let mut recovery = body(source, scope, &[], errors);
+    let mut recovery = body(
+        source,
+        scope,
+        &[],
+        &Exit::HasNoCall("these products have none"),
+        errors,
+    );
     // The views that the body made are left out: those that it still has emit no drop.
-    let emitted =
-        || (panicked.peak.iter()).filter(|(token, _)| matches!(token, Token::Molecule(_)));
+    let emitted = || (failed.peak.iter()).filter(|(token, _)| matches!(token, Token::Molecule(_)));
     for mut ending in mem::take(&mut recovery.endings) {
-        ending.is_recovery = true;
+        ending.fault = Some(fault);
         if emitted().next().is_some() {
             recovery.endings.push(ending.clone());
-            // It may have panicked before any one of its `emit!`s.
+            // It may have stopped before any one of its `emit!`s.
             emitted().for_each(|(&token, &amount)| {
                 flow::add(&mut ending.emitted, token, amount.or_fewer())
             });
@@ -88,6 +99,7 @@ pub(super) fn recovery(
 
 struct Walker<'a> {
     reader: Reader<'a>,
+    exit: &'a Exit,
     errors: &'a mut Errors,
     body: Body,
     flow: Flow,
@@ -231,7 +243,7 @@ impl Walker<'_> {
             self.body.endings.push(Ending {
                 products,
                 emitted,
-                is_recovery: false,
+                fault: None,
             });
         }
         let values = operands.iter().map(|operand| {
@@ -264,7 +276,8 @@ impl Walker<'_> {
         let this = quote!(__join::Ending::This(#values));
         let ending = (0..index).fold(this, |inner, _| quote!(__join::Ending::Later(#inner)));
         // Rust leaks a function's result if the drop of a local panics, so it is stored instead.
-        quote!({ *__join_out = ::core::option::Option::Some(#ending); __join::Ended })
+        let ended = self.body.returns.ended(Span::call_site());
+        quote!({ *__join_out = ::core::option::Option::Some(#ending); #ended })
     }
 
     fn diverge(&mut self) {
@@ -292,6 +305,9 @@ fn may_diverge(expr: &Expr) -> bool {
         }
         Expr::If(branch) => branch.else_branch.is_some(),
         Expr::Macro(call) => macro_may_diverge(&call.mac),
+        Expr::Try(attempt) => {
+            Term::of(&attempt.expr).is_some_and(|t| t.name == "Err" || t.name == "None")
+        }
         _ => false,
     }
 }

@@ -7,6 +7,7 @@ use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Block, Expr, Macro, Stmt};
 
+use super::exits::watched;
 use super::flow::{self, Flow};
 use super::{STRAY, Walker, is_among};
 use crate::model::{Amount, Token};
@@ -83,11 +84,9 @@ impl VisitMut for Walker<'_> {
                 self.flow = Flow::unreachable();
             }
             Expr::Try(attempt) if !self.in_closure => {
-                let message = "`?` would leave the body without its products\n\
-                               help: `match` on the value, and end each arm with products";
-                self.errors.on(attempt.question_token, message);
-                self.visit_expr_mut(&mut attempt.expr);
-                *expr = Expr::Verbatim(self.wrong());
+                if let Some(wrong) = self.question_mark(attempt) {
+                    *expr = Expr::Verbatim(wrong);
+                }
             }
             Expr::If(branch) => {
                 self.visit_expr_mut(&mut branch.cond);
@@ -134,6 +133,13 @@ impl VisitMut for Walker<'_> {
                 let emit = self.emit(mac.tokens.clone(), mac.path.span());
                 *expr = Expr::Verbatim(quote!(#(#attrs)* #emit));
             }
+            Expr::Macro(call) => {
+                self.visit_macro_mut(&mut call.mac);
+                if self.is_watched_expression(&call.mac) {
+                    let statements = watched(&quote!(let __join_value = #call;));
+                    *expr = Expr::Verbatim(quote!({ #statements __join_value }));
+                }
+            }
             _ => match self.view(expr) {
                 Some(view) => *expr = Expr::Verbatim(view),
                 None => visit_mut::visit_expr_mut(self, expr),
@@ -158,6 +164,12 @@ impl VisitMut for Walker<'_> {
                     self.errors.on(semicolon, STRAY);
                 }
                 *expr = Expr::Verbatim(self.wrong());
+            }
+            Stmt::Macro(call) if call.semi_token.is_some() => {
+                self.visit_macro_mut(&mut call.mac);
+                if self.is_watched(&call.mac) {
+                    *statement = Stmt::Expr(Expr::Verbatim(watched(&quote!(#call))), None);
+                }
             }
             Stmt::Item(_) => {}
             _ => visit_mut::visit_stmt_mut(self, statement),

@@ -19,6 +19,7 @@ pub(super) struct Site {
     /// How many of each view the clients hold.
     views: [u8; 2],
     running: Vec<Reaction>,
+    is_closed: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -93,7 +94,7 @@ fn keeps_or_may_emit(rule: &Rule, id: Id) -> bool {
         .iter()
         .any(|e| e.mode == Mode::Keep && e.id == id)
         || rule.branches.iter().any(gives)
-        || rule.on_panic.iter().any(|products| products.contains(&id))
+        || rule.recovery.iter().any(|products| products.contains(&id))
 }
 
 impl Site {
@@ -150,6 +151,7 @@ impl Site {
                     && self.has_molecules(earlier)
             };
             (rule.pattern.iter()).all(|e| e.count.least() <= needs(earlier, e.id))
+                && (rule.closed != Some(true) || earlier.closed == Some(true))
                 && (extra.any(|id| needs(earlier, id) > needs(rule, id) && is_coming(id))
                     || is_held_up())
         };
@@ -162,6 +164,7 @@ impl Site {
     fn has_molecules(&self, rule: &Rule) -> bool {
         (rule.pattern.iter()).all(|e| self.soup[e.id] >= e.count.least())
             && (rule.absent).is_none_or(|id| self.soup[id] == 0)
+            && (rule.closed).is_none_or(|is_closed| is_closed == self.is_closed)
     }
 
     /// The first rule in line, and those that get their turn if guards fail.
@@ -223,7 +226,7 @@ impl Site {
                     .filter(|element| element.mode == Mode::Keep);
                 kept.for_each(|element| site.put(sketch, element.id));
             });
-            if let Some(products) = &rule.on_panic {
+            if let Some(products) = &rule.recovery {
                 after.push(over.with(|site| products.iter().for_each(|&id| site.put(sketch, id))));
             }
             let Some(emit) = branch.emits.get(reaction.emitted) else {
@@ -250,6 +253,9 @@ impl Site {
     /// What clients can do. One of each request at a time keeps the sites few.
     fn clients(&self, sketch: &Sketch) -> Vec<Self> {
         let mut after = Vec::new();
+        if sketch.rules.iter().any(|rule| rule.closed.is_some()) {
+            after.push(self.with(|site| site.is_closed = true));
+        }
         for (id, molecule) in sketch.molecules.iter().enumerate() {
             let has_own_drop = |&view: &View| {
                 (sketch.molecules.iter()).any(|m| m.sender() == Some(Sender::Drop(view)))
@@ -260,8 +266,9 @@ impl Site {
                 Some(Sender::AnyDrop) => (0..sketch.views).filter(|v| !has_own_drop(v)).collect(),
                 Some(Sender::Keeping(view)) if self.views[view] == 0 => continue,
                 Some(Sender::Handle | Sender::Keeping(_)) => {
+                    let is_refused = self.is_closed && molecule.sender() == Some(Sender::Handle);
                     if self.soup[id] == 0 {
-                        after.push(sent());
+                        after.extend((!is_refused).then(sent));
                     } else if molecule.is_call() {
                         after.push(self.with(|timed_out| timed_out.take(id, 1)));
                     }

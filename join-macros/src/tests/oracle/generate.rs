@@ -143,11 +143,12 @@ impl Generator<'_> {
         if self.rarely() || self.rarely() {
             rule.absent = self.some(1, is_stock).pop().filter(|id| !ids.contains(id));
         }
+        rule.closed = (self.rarely() && self.random.bool()).then(|| self.random.bool());
         rule.has_guard = self.rarely();
         rule.is_spawned = self.rarely();
         let is_used_up = |e: &&Element| e.mode == Mode::Take && is_stock(self.molecules[e.id]);
         let used_up = rule.pattern.iter().filter(is_used_up).count();
-        rule.on_panic = self.rarely().then(|| self.branch(used_up, false).products);
+        rule.recovery = self.rarely().then(|| self.branch(used_up, false).products);
         let replies = ids.iter().any(|&id| self.molecules[id].is_call());
         for _ in 0..1 + usize::from(self.rarely()) {
             rule.branches.push(self.branch(used_up, replies));

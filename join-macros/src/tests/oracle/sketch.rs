@@ -37,9 +37,12 @@ pub(super) struct Sketch {
 pub(super) struct Rule {
     pub(super) pattern: Vec<Element>,
     pub(super) absent: Option<Id>,
+    /// Whether it needs the site to be closed, or open.
+    pub(super) closed: Option<bool>,
     pub(super) has_guard: bool,
     pub(super) is_spawned: bool,
-    pub(super) on_panic: Option<Vec<Id>>,
+    /// The products for when it comes to no ending.
+    pub(super) recovery: Option<Vec<Id>>,
     pub(super) branches: Vec<Branch>,
 }
 
@@ -163,8 +166,12 @@ impl Sketch {
             };
             format!("{mode}{}{count}", self.name(element.id))
         };
+        let closed = rule
+            .closed
+            .map(|is| format!("{}self.closed()", if is { "" } else { "!" }));
         let absent = rule.absent.map(|id| format!("!{}", self.name(id)));
-        let pattern: Vec<_> = rule.pattern.iter().map(element).chain(absent).collect();
+        let pattern: Vec<_> =
+            (rule.pattern.iter().map(element).chain(absent).chain(closed)).collect();
         let block = |index: usize| self.block(&rule.branches[index], self.has_call(rule));
         let body = match rule.branches.len() {
             1 => block(0),
@@ -172,12 +179,19 @@ impl Sketch {
             _ if rule.is_spawned => format!("{{ if f() {{ return {}; }} {} }}", block(0), block(1)),
             _ => format!("if f() {} else {}", block(0), block(1)),
         };
-        let on_panic = rule.on_panic.as_ref();
-        let on_panic = on_panic.map(|ids| format!("#[on_panic({})] ", self.chain(ids, None)));
+        // Each of the three may stop a body anywhere.
+        let mut calls = (rule.pattern.iter()).filter(|e| self.molecules[e.id].is_call());
+        let fault = match (rule.is_spawned, calls.next(), calls.next()) {
+            (true, ..) if rule.has_guard => "on_cancel",
+            (_, Some(_), None) if rule.pattern.len() > 1 => "on_error",
+            _ => "on_panic",
+        };
+        let recovery = rule.recovery.as_ref();
+        let recovery = recovery.map(|ids| format!("#[{fault}({})] ", self.chain(ids, None)));
         format!(
             "{}{}{}{} => {body};",
             if rule.is_spawned { "#[spawn(X)] " } else { "" },
-            on_panic.unwrap_or_default(),
+            recovery.unwrap_or_default(),
             pattern.join(" & "),
             if rule.has_guard { " if g()" } else { "" },
         )

@@ -12,6 +12,9 @@
 //! any      -> Gone      the caller has collected the result, or given up
 //! ```
 
+mod leaving;
+mod state;
+
 use std::any::Any;
 use std::mem;
 use std::sync::Arc;
@@ -21,12 +24,13 @@ use std::time::Instant;
 
 use smallvec::SmallVec;
 
+pub(crate) use self::leaving::Gone;
 use super::ErrorKind;
-use crate::host::clock;
+use crate::host::clock::system;
 use crate::store::Pick;
 use crate::sync::backoff::Backoff;
 use crate::sync::sent::{Parcel, Sendable};
-use crate::sync::{AtomicBool, Condvar, Mutex, MutexGuard, ThreadToken, mismatch, shielded};
+use crate::sync::{AtomicBool, Condvar, Mutex, MutexGuard, ThreadToken, shielded};
 
 /// How a call ended. Its reply or its arguments are in its parcel.
 pub(crate) type Verdict = Result<(), ErrorKind>;
@@ -53,6 +57,11 @@ pub(crate) struct State<P: ?Sized = dyn Any + Send> {
     pub(crate) within: Option<Box<Within>>,
     /// Whether the arguments are a reaction's, even if it has yet to move them out.
     is_taken: bool,
+    /// Whether its alarm has rung since the caller last looked.
+    pub(crate) is_overdue: bool,
+    /// Whether the caller has given up on a call that was taken, and those who wait for it to go.
+    has_given_up: bool,
+    onlookers: Vec<Waker>,
     parcel: P,
 }
 
@@ -205,6 +214,9 @@ impl<P> Waiter<P> {
                 losses: 0,
                 within: arrival.within,
                 is_taken: false,
+                is_overdue: false,
+                has_given_up: false,
+                onlookers: Vec::new(),
                 parcel,
             }),
         }
@@ -274,7 +286,7 @@ impl Waiter {
         }
     }
 
-    fn conclude(&self, mut state: MutexGuard<'_, State>, verdict: Verdict) {
+    fn conclude<'w>(&'w self, mut state: MutexGuard<'w, State>, verdict: Verdict) {
         if let Phase::Taken(_) = state.phase {
             state.phase = Phase::Done(verdict);
             self.rouse(state);
@@ -282,7 +294,13 @@ impl Waiter {
     }
 
     /// Tells the caller to look. Never called under the matching flag: it runs a waker.
-    fn rouse(&self, mut state: MutexGuard<'_, State>) {
+    fn rouse<'w>(&'w self, mut state: MutexGuard<'w, State>) {
+        if !(state.onlookers.is_empty() || matches!(state.phase, Phase::Taken(_))) {
+            let onlookers = mem::take(&mut state.onlookers);
+            drop(state);
+            leaving::wake_all(onlookers);
+            state = self.lock();
+        }
         if let Sleeper::Awake(_) = state.sleeper {
             return;
         }
@@ -296,7 +314,7 @@ impl Waiter {
         }
     }
 
-    /// Blocks until there is news, or `deadline` has passed.
+    /// Blocks until there is news, or its alarm has rung, or `deadline` has passed.
     pub(crate) fn sleep(&self, deadline: Option<Instant>, mut backoff: Backoff) -> News {
         let is_late = || deadline.is_some_and(|deadline| Instant::now() >= deadline);
         while !self.stirred.load(Relaxed) && !is_late() {
@@ -307,12 +325,12 @@ impl Waiter {
         let mut state = self.lock();
         loop {
             let news = state.news();
-            if !matches!(news, News::Nothing) || is_late() {
+            if !matches!(news, News::Nothing) || state.is_overdue || is_late() {
                 self.stirred.store(false, Relaxed);
                 state.sleeper = Sleeper::None;
                 return news;
             }
-            clock::hand_over();
+            system::hand_over();
             state.sleeper = Sleeper::Thread;
             match deadline {
                 None => self.alarm.wait(&mut state),
@@ -352,132 +370,13 @@ impl Waiter {
         }
     }
 
-    /// Gives up, unless the reply has come or is sure to. Returns whether the soup still has the
-    /// call.
-    pub(crate) fn withdraw(&self) -> Option<bool> {
-        let mut state = self.lock();
-        if matches!(state.phase, Phase::Taken(Progress::Inline) | Phase::Done(_)) {
-            return None;
-        }
-        state.phase = Phase::Gone;
-        Some(!state.is_taken)
-    }
-
     /// The verdict of a call that it is too late to withdraw.
     pub(crate) fn collect(&self) -> Verdict {
         loop {
             if let News::Done(verdict) = self.sleep(None, Backoff::patient()) {
                 return verdict;
             }
-        }
-    }
-
-    /// Gives up for good. Returns whether the soup still has the call.
-    pub(crate) fn abandon(&self) -> bool {
-        let mut state = self.lock();
-        let phase = mem::replace(&mut state.phase, Phase::Gone);
-        let sleeper = mem::replace(&mut state.sleeper, Sleeper::None);
-        drop(state);
-        shielded(|| drop(sleeper));
-        matches!(phase, Phase::Waiting | Phase::Woken)
-    }
-}
-
-impl State {
-    fn news(&mut self) -> News {
-        match self.phase {
-            Phase::Done(verdict) => {
-                self.phase = Phase::Gone;
-                News::Done(verdict)
-            }
-            Phase::Woken => {
-                self.phase = Phase::Waiting;
-                News::Woken(self.place)
-            }
-            _ => News::Nothing,
-        }
-    }
-
-    fn parcel<A: 'static, R: 'static>(&mut self) -> &mut Parcel<A, R> {
-        let Some(parcel) = self.parcel.downcast_mut() else {
-            mismatch()
-        };
-        parcel
-    }
-
-    /// Moves out what is the caller's, once the call has ended or is out of the soup.
-    pub(crate) fn unpack<A: 'static, R: 'static>(
-        &mut self,
-        args: &mut Option<A>,
-        reply: &mut Option<R>,
-    ) {
-        match (self.is_taken, self.parcel::<A, R>()) {
-            (true, parcel) => mem::swap(&mut parcel.reply, reply),
-            (false, parcel) => mem::swap(&mut parcel.args, args),
-        }
-    }
-
-    /// The arguments, for a pattern or a guard to look at.
-    pub(crate) fn args<A: 'static, R: 'static>(&self) -> &A {
-        match self.parcel.downcast_ref::<Parcel<A, R>>() {
-            Some(Parcel {
-                args: Some(args), ..
-            }) => args,
-            _ => mismatch(),
-        }
-    }
-
-    #[inline]
-    pub(crate) fn is_waiting(&self) -> bool {
-        self.phase == Phase::Waiting
-    }
-
-    #[inline]
-    pub(crate) fn is_woken(&self) -> bool {
-        self.phase == Phase::Woken
-    }
-
-    /// Whether the arguments are there, and neither a reaction's nor the caller's again.
-    #[inline]
-    pub(crate) fn is_pending(&self) -> bool {
-        self.is_waiting() || self.is_woken()
-    }
-
-    pub(crate) fn is_refused_as(&self, kind: ErrorKind) -> bool {
-        self.phase == Phase::Done(Err(kind))
-    }
-
-    pub(crate) fn is_deferred(&self) -> bool {
-        self.phase == Phase::Taken(Progress::Deferred)
-    }
-
-    /// Takes back an offer that the caller has not seen, so that the rule is run for it.
-    pub(crate) fn recall(&mut self) -> bool {
-        let is_woken = self.is_woken();
-        if is_woken {
-            (self.phase, self.caller) = (Phase::Waiting, Caller::Served);
-        }
-        is_woken
-    }
-
-    /// Gives a call that is waiting to a reaction.
-    pub(crate) fn take(&mut self, progress: Progress) {
-        (self.phase, self.is_taken) = (Phase::Taken(progress), true);
-    }
-
-    /// Ends a call that waits for a `Reply`. Returns whether it was one.
-    pub(super) fn conclude_deferred(&mut self, verdict: Verdict) -> bool {
-        let is_deferred = self.is_deferred();
-        if is_deferred {
-            self.phase = Phase::Done(verdict);
-        }
-        is_deferred
-    }
-
-    /// Hands the arguments back with an error, unless the caller has given up.
-    pub(crate) fn refuse(&mut self, kind: ErrorKind) {
-        if self.is_pending() {
-            self.phase = Phase::Done(Err(kind));
+            self.take_overdue();
         }
     }
 }

@@ -1,0 +1,103 @@
+//! Leaving a body with an error: by `?`, or by a macro that may `return` one.
+
+use proc_macro2::{Span, TokenStream, TokenTree};
+use quote::{quote, quote_spanned};
+use syn::visit_mut::VisitMut;
+use syn::{Expr, ExprTry, Macro};
+
+use super::{Walker, is_among};
+use crate::model::{Exit, Returns, Token};
+use crate::tokens::mentions;
+
+/// What the closure of a body with that `code` must return.
+pub(super) fn returns(code: TokenStream, exit: &Exit) -> Returns {
+    match exit {
+        Exit::Answers(call) if may_leave(code.clone()) => Returns::EndedOrError(*call),
+        Exit::Loses(_) if may_leave(code) => Returns::EndedWithHint,
+        _ => Returns::Ended,
+    }
+}
+
+/// Whether it has a `?`, or a macro of anybody else's.
+fn may_leave(code: TokenStream) -> bool {
+    let mut is_after_name = false;
+    code.into_iter().any(|token| {
+        let is_name = matches!(&token, TokenTree::Ident(name) if name != "emit");
+        match (token, std::mem::replace(&mut is_after_name, is_name)) {
+            (TokenTree::Punct(punct), is_after_name) => {
+                punct.as_char() == '?' || (punct.as_char() == '!' && is_after_name)
+            }
+            (TokenTree::Group(group), _) => may_leave(group.stream()),
+            _ => false,
+        }
+    })
+}
+
+impl Returns {
+    /// Its value at an ending.
+    pub(crate) fn ended(self, span: Span) -> TokenStream {
+        match self {
+            Self::Ended => quote_spanned!(span=> __join::Ended),
+            Self::EndedWithHint => {
+                quote_spanned!(span=> __join::an_ending_since_the_rule_has_no_on_error)
+            }
+            Self::EndedOrError(_) => quote!(__join_exits.at_ending()),
+        }
+    }
+}
+
+impl Walker<'_> {
+    /// Whether the views that the body has must be told that it is leaving.
+    fn tells_views(&self) -> bool {
+        matches!(self.body.returns, Returns::EndedOrError(_))
+            && (self.in_loop
+                || self
+                    .body
+                    .peak
+                    .keys()
+                    .any(|token| matches!(token, Token::View(_))))
+            && !self.reader.scope.views.is_empty()
+    }
+
+    /// Returns what is to stand in place of a `?` that is wrong.
+    pub(super) fn question_mark(&mut self, attempt: &mut ExprTry) -> Option<TokenStream> {
+        self.visit_expr_mut(&mut attempt.expr);
+        let message = match self.exit {
+            Exit::Answers(_) => {
+                self.body.has_question_mark = true;
+                if self.tells_views() {
+                    let (at, operand) = (attempt.question_token.span, &attempt.expr);
+                    let span = Span::call_site().located_at(at);
+                    *attempt.expr = Expr::Verbatim(quote_spanned!(span=> __join::tried(#operand)));
+                }
+                return None;
+            }
+            Exit::Loses(lost) => format!(
+                "`?` would lose {lost}, which this rule uses up\n\
+                 help: say what appears in that case with `#[on_error(..)]`, which may be empty"
+            ),
+            Exit::HasNoCall(why) => format!(
+                "`?` answers one call with the error, but {why}\n\
+                 help: `match` on the value, and end each arm with products"
+            ),
+        };
+        self.errors.on(attempt.question_token, message);
+        Some(self.wrong())
+    }
+
+    /// Whether a macro needs a `MayLeave` round it. That would take a jump for an error.
+    pub(super) fn is_watched(&self, call: &Macro) -> bool {
+        let jumps = ["break", "continue"].map(|jump| mentions(call.tokens.clone(), jump));
+        !self.in_closure && self.tells_views() && jumps == [false; 2]
+    }
+
+    /// The same for one in an expression, whose temporaries a block would cut short.
+    pub(super) fn is_watched_expression(&self, call: &Macro) -> bool {
+        self.is_watched(call) && is_among(call, &["bail", "ensure"])
+    }
+}
+
+/// Statements that tell the body's views if `statement` returns.
+pub(super) fn watched(statement: &TokenStream) -> TokenStream {
+    quote!(let __join_leaving = __join::MayLeave; #statement __join_leaving.stay();)
+}
