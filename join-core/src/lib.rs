@@ -72,8 +72,8 @@ pub mod __private {
     pub use crate::sync::{Shielded, mismatch};
     pub use crate::typed::attempt::Best;
     pub use crate::typed::body::{
-        Ended, Ending, Runner, cloned, discard, end_init, fill, given, given_mut, run_body, take,
-        typed_mismatch,
+        Ended, Ending, Runner, cloned, discard, end_init, fill, given, given_mut, resume_panic,
+        run_body, take, typed_mismatch,
     };
     pub use crate::typed::channel::{Batch, ChannelOf, Kept};
     pub use crate::typed::definition::{Definition, Request, field_is_shared};

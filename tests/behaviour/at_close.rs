@@ -43,6 +43,16 @@ join! {
         Loan.borrow() & Spare(number) & !self.closed() => reply(number);
         Loan.drop() => ();
     }
+
+    def Greeter {
+        state Up;
+        call which() -> u8;
+        call inside() -> u8;
+        init new() => Up;
+        which() & keep Up & self.closed() => reply(1);
+        which() => reply(2);
+        keep Up & inside() => reply(self.which().wait().unwrap());
+    }
 }
 
 fn writer() -> (Writer, Log, Jobs) {
@@ -93,6 +103,10 @@ tests! {
         jobs.run_one();
         assert_eq!(log.take(), ["rest [1]", "stop server"]);
         assert!(weak.upgrade().is_none());
+    }
+
+    fn while_the_site_is_open_such_a_rule_holds_up_no_fallback() {
+        assert_eq!(Greeter::new().inside().wait().unwrap(), 2);
     }
 
     fn a_job_keeps_it_alive_but_not_open() {

@@ -3,7 +3,7 @@
 use std::future::pending;
 use std::sync::Arc;
 
-use join_calculus::{ErrorKind, Reply, Site, join};
+use join_calculus::{ErrorKind, Executor, Job, Reply, Site, join};
 
 use crate::common::{Log, kind};
 use crate::jobs::Jobs;
@@ -15,6 +15,12 @@ impl Drop for Fragile {
     fn drop(&mut self) {
         panic!("on purpose");
     }
+}
+
+struct ShutDown;
+
+impl Executor for ShutDown {
+    fn spawn(&self, _: Job) {}
 }
 
 join! {
@@ -52,6 +58,20 @@ join! {
         chore() => async { pending::<()>().await };
         keep Tries(tries) & tries() => reply(*tries);
         Line.drop() => self.log.add("hung up");
+    }
+
+    def Stubborn {
+        bag Dropped;
+        state Held;
+        msg job();
+        msg again();
+        msg release();
+        init new() => Held;
+        #[spawn(ShutDown)] #[on_cancel(Dropped)]
+        job() & !Held => ();
+        #[spawn(ShutDown)] #[on_cancel(again())]
+        again() => ();
+        Held & release() => ();
     }
 
     def Desk {
@@ -144,6 +164,16 @@ tests! {
         drop(dialer.jobs.next());
         assert_eq!(kind(call.result()), ErrorKind::Unanswered);
         assert_whole(&dialer, &room);
+    }
+
+    fn an_executor_may_refuse_any_backlog_but_not_one_job_for_ever() {
+        let site = Stubborn::new();
+        (0..5_000).for_each(|_| site.job().unwrap());
+        site.release().unwrap();
+        (0..2_000).for_each(|_| site.job().unwrap());
+        assert_eq!(Site::soup(&site).count("Dropped"), Some(7_000));
+        site.again().unwrap();
+        assert_eq!(kind(site.job()), ErrorKind::Poisoned);
     }
 
     fn a_panic_in_the_drop_of_the_body_is_the_bodys() {

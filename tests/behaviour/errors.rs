@@ -20,6 +20,12 @@ impl Clone for Unclonable {
     }
 }
 
+struct Line;
+
+macro_rules! run {
+    ($($code:tt)*) => { $($code)* };
+}
+
 macro_rules! odd {
     ($number:expr) => {
         if $number % 2 == 0 {
@@ -85,6 +91,7 @@ join! {
         log: Log;
         bag Held(u8);
         call lock(key: u8, text: &'static str) -> anyhow::Result<Guard>;
+        call inside(text: &'static str) -> anyhow::Result<Guard>;
         call twice(key: u8) -> Option<Guard>;
         view Guard(u8) { call swap(self, text: &'static str) -> Parsed<Guard>; }
         init new(log: Log) => ();
@@ -106,7 +113,30 @@ join! {
             let key = text.parse()?;
             Held(key) & reply(Ok(Guard(key)))
         };
+        inside(text) => {
+            let guard = Guard(0);
+            const { assert!(size_of::<u8>() == 1) };
+            let parsed = vec![text.parse::<u8>()?];
+            run! { ensure!(parsed[0] > 0) }
+            reply(Ok(guard))
+        };
         Guard(key).drop() => self.log.add(key);
+    }
+
+    #[forbid(unused_imports)]
+    def Namesakes {
+        state Lines(Vec<Line>);
+        bag Job(u8);
+        bag Failed(u8);
+        call crash();
+        call best() -> String;
+        call failed() -> u8;
+        init new() => Lines(vec![Line]) & Job(0);
+        #[on_panic(Lines(vec![std::convert::identity(Line)]))]
+        Lines(vec) & crash() => { let std = vec; panic!("with {}", std.len()) };
+        #[on_panic(Failed(divisor))]
+        Job(divisor).highest(1 / *divisor) & best() => reply(format!("{divisor}"));
+        Failed(divisor) & failed() => reply(divisor);
     }
 }
 
@@ -169,6 +199,13 @@ tests! {
         assert_eq!((slots(&tenants), tenants.log.take().len()), (1, 0));
     }
 
+    fn or_a_rank_and_a_namesake_is_not_cloned() {
+        let site = Namesakes::new();
+        assert_eq!(kind(site.best().wait()), ErrorKind::Panicked);
+        assert_eq!(kind(site.crash().wait()), ErrorKind::Panicked);
+        assert_eq!(site.failed().try_now().unwrap(), 0);
+    }
+
     fn a_clone_that_panics_poisons_the_site() {
         let tenants = Tenants::new(Log::default(), vec![Unclonable]);
         assert_eq!(kind(tenants.run(1, "5").wait()), ErrorKind::Panicked);
@@ -179,6 +216,8 @@ tests! {
         let locks = Locks::new(Log::default());
         assert!(locks.lock(1, "no").wait().unwrap().is_err());
         assert!(locks.lock(1, "x").wait().unwrap().is_err());
+        assert!(locks.inside("x").wait().unwrap().is_err());
+        assert!(locks.inside("0").wait().unwrap().is_err());
         assert!(locks.twice(4).wait().unwrap().is_none());
         assert_eq!(locks.log.take(), ["4"]);
         drop(locks.twice(5).wait().unwrap());

@@ -1,12 +1,16 @@
 //! Sites among tokio's runtimes and rayon's pools.
 
+use std::cell::Cell;
 use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
-use join_calculus::{Rayon, Site, Threads, Tokio, join};
+use join_calculus::{ErrorKind, Rayon, Site, Threads, Tokio, join};
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::oneshot;
+
+use crate::common::kind;
+use crate::polling::Task;
 
 /// Says that it has been dropped, from a task.
 struct Connection(mpsc::Sender<()>);
@@ -55,12 +59,29 @@ join! {
         call double(number: u32) -> u32;
         call blocking() -> u32;
         call nap();
+        call never();
         init new() => ();
         #[spawn(Tokio)]
         double(number) => async { reply(number * 2) };
         #[spawn(Tokio)]
         blocking() => reply(1);
         nap().after(Duration::from_millis(1)) => ();
+        never() if false => ();
+    }
+
+    def Pinger {
+        call ping() -> u32;
+        init new() => ();
+        #[spawn(Tokio)]
+        ping().after(Duration::from_millis(1)) => async { reply(1) };
+    }
+
+    def Dedicated {
+        pool: rayon_core::ThreadPool;
+        call work();
+        init new(pool: rayon_core::ThreadPool) => ();
+        #[spawn(self.pool)]
+        work() => { assert!(self.pool.current_thread_index().is_some()); thread::sleep(Duration::from_millis(2)) };
     }
 
     def Workers {
@@ -85,7 +106,7 @@ join! {
         init new(runtime: Runtime, _witness: Witness) => ();
         #[spawn(self.runtime)]
         wait(go) => async { go.await.unwrap_err(); };
-        #[spawn(self.runtime)]
+        #[spawn(self.runtime.handle())]
         block(go) => { go.blocking_recv().unwrap_err(); };
     }
 }
@@ -123,6 +144,39 @@ tests! {
                 assert_eq!(site.as_ref().unwrap().blocking().await.unwrap(), 1);
             });
         }
+    }
+
+    fn so_does_one_whose_spawned_rule_is_timed() {
+        let mut site = None;
+        for _ in 0..3 {
+            Runtime::new().unwrap().block_on(async {
+                assert_eq!(site.get_or_insert_with(Pinger::new).ping().await.unwrap(), 1);
+            });
+        }
+    }
+
+    fn a_timeout_outlives_its_runtime_and_ends_on_a_thread_that_blocks_it() {
+        let runtime = Builder::new_current_thread().enable_time().build().unwrap();
+        let site = runtime.block_on(async { Shared::new() });
+        let never = || site.never().timeout(Duration::from_millis(2));
+        assert_eq!(kind(runtime.block_on(async { never().wait() })), ErrorKind::TimedOut);
+        let waiting = Task::waiting(never());
+        drop(runtime);
+        while !waiting.is_woken() {
+            thread::yield_now();
+        }
+        assert_eq!(kind(waiting.result()), ErrorKind::TimedOut);
+    }
+
+    fn a_worker_that_waits_for_another_pool_takes_up_nothing() {
+        thread_local!(static IS_WAITING: Cell<bool> = const { Cell::new(false) });
+        let pool = || rayon_core::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        let (site, callers) = (Dedicated::new(pool()), rayon_core::ThreadPoolBuilder::new().num_threads(3));
+        callers.build().unwrap().install(|| split(0..30, &|_| {
+            assert!(!IS_WAITING.replace(true));
+            site.work().wait().unwrap();
+            IS_WAITING.set(false);
+        }));
     }
 
     fn an_async_body_that_parks_its_thread_is_still_woken() {

@@ -42,42 +42,64 @@ pin_project_lite::pin_project! {
 }
 
 /// A call's way to its site. Dropping it takes the call out of the soup.
+///
+/// Only one test is inlined wherever a call is dropped. With more, the optimiser keeps the call in
+/// memory, and its first attempt is no longer inlined.
 struct Link<'a, A, R> {
-    target: Way<'a, A, R>,
-    // It is empty without a waiter, so little is inlined wherever a call is dropped.
-    pending: ManuallyDrop<Pending>,
+    parts: ManuallyDrop<Parts<'a, A, R>>,
+    /// Whether it is owned, or has been polled in vain.
+    needs_drop: bool,
+}
+
+struct Parts<'a, A, R> {
+    way: Way<'a, A, R>,
+    pending: Pending,
     /// Whether it has given way to other tasks once.
     yielded: bool,
 }
 
 enum Way<'a, A, R> {
     Borrowed(&'a dyn Target<A, R>),
-    Owned(Box<dyn Target<A, R> + Send>),
+    Owned(Box<dyn Target<A, R>>),
+    Gone,
 }
 
 impl<A, R> Way<'_, A, R> {
     #[inline(always)]
-    fn get(&self) -> &dyn Target<A, R> {
+    fn target(&self) -> &dyn Target<A, R> {
         match self {
             Self::Borrowed(target) => *target,
             Self::Owned(target) => &**target,
+            Self::Gone => mismatch(),
         }
+    }
+}
+
+impl<'a, A, R> Link<'a, A, R> {
+    #[inline(always)]
+    fn new(way: Way<'a, A, R>, needs_drop: bool) -> Self {
+        let parts = ManuallyDrop::new(Parts {
+            way,
+            pending: Pending::default(),
+            yielded: false,
+        });
+        Self { parts, needs_drop }
     }
 }
 
 impl<A, R> Drop for Link<'_, A, R> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn drop(&mut self) {
-        if self.pending.waiting.waiter.is_some() {
-            abandon(self.target.get(), mem::take(&mut self.pending));
-        } else if self.yielded {
-            budget::note_drop();
+        if self.needs_drop {
+            let parts = &mut *self.parts;
+            let way = mem::replace(&mut parts.way, Way::Gone);
+            abandon(way, mem::take(&mut parts.pending), parts.yielded);
         }
     }
 }
 
 /// Where a call goes.
-pub(super) trait Target<A, R>: Sync {
+pub(super) trait Target<A, R>: Send + Sync {
     /// The first attempt. It is all that is inlined into the caller.
     fn attempt(&self, args: &mut Option<A>, reply: &mut Option<R>) -> Outcome;
 
@@ -91,7 +113,7 @@ pub(super) trait Target<A, R>: Sync {
     ) -> Poll<Verdict>;
 
     /// The same, with a handle of its own.
-    fn owned(&self) -> Box<dyn Target<A, R> + Send>;
+    fn owned(&self) -> Box<dyn Target<A, R>>;
 }
 
 /// Where a call's arguments are, and where its reply goes.
@@ -131,11 +153,7 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
     #[inline(always)]
     pub(super) fn new(target: &'a dyn Target<(V, A), R>, args: (V, A)) -> Self {
         Self {
-            link: Link {
-                target: Way::Borrowed(target),
-                pending: ManuallyDrop::default(),
-                yielded: false,
-            },
+            link: Link::new(Way::Borrowed(target), false),
             args: Some(args),
             patience: Patience::Endless,
         }
@@ -163,11 +181,7 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
     /// `tower::Service`. It costs one allocation.
     pub fn into_owned(mut self) -> Call<'static, A, R, V> {
         Call {
-            link: Link {
-                target: Way::Owned(self.link.target.get().owned()),
-                pending: ManuallyDrop::default(),
-                yielded: false,
-            },
+            link: Link::new(Way::Owned(self.link.parts.way.target().owned()), true),
             args: self.args.take(),
             patience: self.patience,
         }
@@ -226,13 +240,22 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn block(&mut self, manner: Manner<'_>) -> Result<R, Error<A>> {
-        // A call that has been polled is pinned and cannot get here, so this is empty.
-        self.link.pending = ManuallyDrop::default();
+        // A call that has been polled is pinned and cannot get here, so only its way needs a drop.
+        self.link.needs_drop = false;
+        let way = ManuallyDrop::new(mem::replace(&mut self.link.parts.way, Way::Gone));
         let mut reply = None;
-        let outcome = self.link.target.get().attempt(&mut self.args, &mut reply);
+        let outcome = match *way {
+            Way::Borrowed(target) => target.attempt(&mut self.args, &mut reply),
+            Way::Owned(_) | Way::Gone => Outcome::Busy,
+        };
         match reply {
             Some(reply) => Ok(reply),
-            None => resume_blocking(self.link.target.get(), self.args.take(), outcome, manner),
+            None => resume_blocking(
+                ManuallyDrop::into_inner(way),
+                self.args.take(),
+                outcome,
+                manner,
+            ),
         }
     }
 }
@@ -240,13 +263,13 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
 #[cold]
 #[inline(never)]
 fn resume_blocking<A, R, V>(
-    target: &dyn Target<(V, A), R>,
+    way: Way<'_, (V, A), R>,
     args: Option<(V, A)>,
     outcome: Outcome,
     manner: Manner<'_>,
 ) -> Result<R, Error<A>> {
     match resume(
-        target,
+        way.target(),
         args,
         Step::First(outcome, manner),
         &mut Pending::default(),
@@ -281,9 +304,13 @@ fn resume<A, R, V>(
 
 #[cold]
 #[inline(never)]
-fn abandon<A, R>(target: &dyn Target<A, R>, mut pending: Pending) {
-    let (args, reply) = (&mut None, &mut None);
-    _ = target.resume(Places { args, reply }, Step::Abandon, &mut pending);
+fn abandon<A, R>(way: Way<'_, A, R>, mut pending: Pending, has_yielded: bool) {
+    if pending.waiting.waiter.is_some() {
+        let (args, reply) = (&mut None, &mut None);
+        _ = (way.target()).resume(Places { args, reply }, Step::Abandon, &mut pending);
+    } else if has_yielded {
+        budget::note_drop();
+    }
 }
 
 impl<A, R, V> Future for Call<'_, A, R, V> {
@@ -305,14 +332,9 @@ pub fn poll_in_turn<A, R, V>(
 
 /// Ends a waiting call as a timeout does, unless its reply has come or is sure to.
 pub fn withdraw<A, R, V>(call: Pin<&mut Call<'_, A, R, V>>) -> Option<Error<A>> {
-    let this = call.project();
-    this.link.pending.waiting.waiter.as_ref()?;
-    match resume(
-        this.link.target.get(),
-        None,
-        Step::TimeOut,
-        &mut this.link.pending,
-    ) {
+    let Parts { way, pending, .. } = &mut *call.project().link.parts;
+    pending.waiting.waiter.as_ref()?;
+    match resume(way.target(), None, Step::TimeOut, pending) {
         Poll::Ready(result) => result.err(),
         Poll::Pending => None,
     }
@@ -325,38 +347,40 @@ fn poll<A, R, V>(
     gives_way: bool,
 ) -> Poll<Result<R, Error<A>>> {
     let this = call.project();
+    let (
+        Parts {
+            way,
+            pending,
+            yielded,
+        },
+        waker,
+    ) = (&mut *this.link.parts, context.waker());
     if this.args.is_none() {
-        assert!(
-            this.link.pending.waiting.waiter.is_some(),
-            "a `Call` was polled after it had finished"
-        );
-        if gives_way && !budget::resume(context.waker()) {
+        let is_waiting = pending.waiting.waiter.is_some();
+        assert!(is_waiting, "a `Call` was polled after it had finished");
+        if gives_way && !budget::resume(waker) {
             return Poll::Pending;
         }
-        let step = Step::Poll(context.waker());
-        return resume(this.link.target.get(), None, step, &mut this.link.pending);
+        return resume(way.target(), None, Step::Poll(waker), pending);
     }
-    if gives_way && !budget::spend(&mut this.link.yielded, context.waker()) {
+    if gives_way && !budget::spend(yielded, waker) {
+        this.link.needs_drop = true;
         return Poll::Pending;
     }
     let mut reply = None;
-    let outcome = this.link.target.get().attempt(this.args, &mut reply);
+    let outcome = way.target().attempt(this.args, &mut reply);
     if let Some(reply) = reply {
         return Poll::Ready(Ok(reply));
     }
+    this.link.needs_drop = true;
     // A woken future cannot be told from one that nobody polls, and would be overtaken. So it gets
     // a moment in which to come.
-    if outcome == Outcome::Outranked && gives_way && !mem::replace(&mut this.link.yielded, true) {
-        context.waker().wake_by_ref();
+    if outcome == Outcome::Outranked && gives_way && !mem::replace(yielded, true) {
+        waker.wake_by_ref();
         return Poll::Pending;
     }
-    let step = Step::First(outcome, Manner::Poll(context.waker(), *this.patience));
-    let polled = resume(
-        this.link.target.get(),
-        this.args.take(),
-        step,
-        &mut this.link.pending,
-    );
+    let step = Step::First(outcome, Manner::Poll(waker, *this.patience));
+    let polled = resume(way.target(), this.args.take(), step, pending);
     if polled.is_pending() {
         budget::refund();
     }

@@ -104,7 +104,7 @@ impl<D: Consuming<C>, const C: usize> Target<Whole<D, C>, D::Reply> for ViewPort
         polled
     }
 
-    fn owned(&self) -> Box<dyn Target<Whole<D, C>, D::Reply> + Send> {
+    fn owned(&self) -> Box<dyn Target<Whole<D, C>, D::Reply>> {
         Box::new(Self(PhantomData))
     }
 }

@@ -40,7 +40,7 @@ impl<H: Handle> Target<NoArgs, ()> for Port<H, Idle> {
         Poll::Ready(verdict)
     }
 
-    fn owned(&self) -> Box<dyn Target<NoArgs, ()> + Send> {
+    fn owned(&self) -> Box<dyn Target<NoArgs, ()>> {
         Box::new(self.clone())
     }
 }

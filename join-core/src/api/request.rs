@@ -47,7 +47,7 @@ impl<D: Request<C>, const C: usize> Target<D::Args, D::Reply> for RequestPort<D,
         self.go_on(places, step, &mut pending.waiting)
     }
 
-    fn owned(&self) -> Box<dyn Target<D::Args, D::Reply> + Send> {
+    fn owned(&self) -> Box<dyn Target<D::Args, D::Reply>> {
         Box::new(self.clone())
     }
 }

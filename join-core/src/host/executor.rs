@@ -45,6 +45,8 @@ pub struct Job {
     pub(crate) is_async: bool,
     #[cfg_attr(not(feature = "tokio"), expect(dead_code))]
     pub(crate) surroundings: Surroundings,
+    #[cfg_attr(not(feature = "rayon"), expect(dead_code))]
+    pub(crate) site_id: SiteId,
     pub(crate) cause: Cause,
     /// For a rule with `#[on_cancel]`. Once it is set, one poll ends the work.
     pub(crate) is_dropped: Option<Arc<AtomicBool>>,
@@ -52,6 +54,10 @@ pub struct Job {
     pub(crate) site: Option<Arc<dyn Owner>>,
     pub(crate) drops_site_elsewhere: bool,
 }
+
+/// Tells the sites that are alive apart.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct SiteId(pub(crate) usize);
 
 /// A site, as something that may have to be dropped on another thread.
 pub trait Owner: Send + Sync {
@@ -101,7 +107,8 @@ impl Job {
             && let Some(site) = site.into_last()
         {
             // If no thread can be had, it is dropped here after all.
-            _ = thread::Builder::new().spawn(|| drop(site));
+            let surroundings = Surroundings::current();
+            _ = thread::Builder::new().spawn(move || surroundings.within(|| drop(site)));
         }
     }
 }

@@ -14,6 +14,7 @@ mod gauges;
 mod matcher;
 pub(crate) mod reaction;
 pub(crate) mod readers;
+pub(crate) mod refusals;
 pub(crate) mod request;
 pub(crate) mod settle;
 mod shared;
@@ -41,7 +42,7 @@ pub use self::soup::{Compared, Held, Ordered, Soup};
 use self::table::Table;
 pub use self::word::Word;
 use crate::host::clock::{Clock, system::System};
-use crate::host::executor::Owner;
+use crate::host::executor::{Owner, SiteId};
 use crate::host::trace::{Cause, Span};
 use crate::store::{Entry, Pick, Slot};
 use crate::sync::mismatch;
@@ -194,6 +195,10 @@ impl<'s> Site<'s> {
 
     pub(crate) fn share(self) -> Arc<dyn AnySite> {
         self.rules.shared().share()
+    }
+
+    pub(crate) fn id(self) -> SiteId {
+        SiteId(std::ptr::from_ref(self.core).addr())
     }
 
     pub(crate) fn table(self) -> &'static Table {

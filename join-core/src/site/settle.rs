@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::table::Runs;
 use super::word::CLOSED;
-use super::{AnySite, Matcher, Rules, Site, agenda, frames};
+use super::{AnySite, Matcher, Rules, Site, agenda, frames, refusals};
 use crate::sync::ThreadToken;
 use crate::sync::backoff::Backoff;
 
@@ -75,6 +75,9 @@ fn may_run_bodies() -> bool {
 pub(super) fn settle_now<'s>(site: Site<'s>, matcher: Option<Matcher<'s>>) {
     work(site, matcher);
     clear_agenda();
+    if !frames::is_nested() {
+        refusals::reset();
+    }
 }
 
 pub(super) fn clear_agenda() {

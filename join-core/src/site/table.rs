@@ -3,7 +3,7 @@
 //! A molecule lives either in the word (most states) or in the soup, where it is called *stored*.
 //! Masks here are over the word's molecule bits. Memory safety does not rest on any of it.
 
-use super::word::{CLOSED, GATED, LANE, MATCHING, OFFERED, POISONED, STALE, STALLED};
+use super::word::{CLOSED, GATED, LANE, MATCHING, OFFERED, POISONED, STALE, STALLED, Word};
 use crate::host::trace::Subject;
 use crate::store::Scope;
 
@@ -206,6 +206,8 @@ pub struct Rule {
     pub conditions: &'static [&'static str],
     /// The rule cannot react unless all these bits are set. `CLOSED` may be among them.
     pub needs: u64,
+    /// Whether it has `!self.closed()`.
+    pub needs_open: bool,
     /// The states in the word that it takes or keeps.
     pub claims: u64,
     /// The bits of what it only reads, with `UNTOLD` as in `uses`.
@@ -366,6 +368,7 @@ impl Rule {
         forbids: &[],
         conditions: &[],
         needs: 0,
+        needs_open: false,
         claims: 0,
         reads: 0,
         blockers: 0,
@@ -394,6 +397,11 @@ impl Rule {
     pub(crate) fn absences(&self) -> impl Iterator<Item = usize> {
         let extra = self.preferred.iter().flat_map(|preferred| preferred.extra);
         extra.chain(self.absent).copied()
+    }
+
+    /// Whether the site is as open or closed as it needs.
+    pub(crate) fn suits(&self, word: Word) -> bool {
+        word.all(self.needs & CLOSED) && !(self.needs_open && word.any(CLOSED))
     }
 
     pub(crate) fn solo_take(&self) -> Option<&'static Take> {

@@ -81,7 +81,7 @@ impl<'s> Runner<'s> {
         self.run_init(products).map(discard_panic).is_some()
     }
 
-    /// Runs an `init`, whose panic is for its caller.
+    /// Runs code whose panic is to go on later, as an `init`'s does to its caller.
     pub fn run_init(self, mut body: &mut dyn FnMut()) -> Option<Panic> {
         self.caught(&mut body)
     }
@@ -106,6 +106,11 @@ pub(super) fn report(rules: &dyn Rules, rule: usize, span: &Span, panic: Panic) 
 /// Settles a new site, and passes its `init`'s panic on.
 pub fn end_init(started: &mut Started<'_>, panic: Option<Panic>) {
     started.settle();
+    resume_panic(panic);
+}
+
+/// Goes on with a panic that was caught.
+pub fn resume_panic(panic: Option<Panic>) {
     if let Some(panic) = panic {
         std::panic::resume_unwind(panic);
     }

@@ -123,10 +123,11 @@ pub fn tried<T: Fallible>(operand: T) -> T {
 pub struct MayLeave;
 
 impl MayLeave {
-    /// It has not.
+    /// It has not, and that is its value.
     #[inline]
-    pub fn stay(self) {
+    pub fn stay<T>(self, value: T) -> T {
         std::mem::forget(self);
+        value
     }
 }
 

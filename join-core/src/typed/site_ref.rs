@@ -135,6 +135,10 @@ impl<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static> Owne
     for Allocation<S, A, L, H, F>
 {
     fn into_last(self: Arc<Self>) -> Option<Box<dyn Send>> {
+        if const { !std::mem::needs_drop::<F>() } {
+            // No field can own an executor.
+            return None;
+        }
         Some(Box::new(Arc::into_inner(self)?))
     }
 }

@@ -17,7 +17,7 @@ use crate::host::trace::{self, Span};
 use crate::site::reaction::{Plan, Started};
 use crate::site::settle::settle;
 use crate::site::table::Runs;
-use crate::site::{self, AnySite, Callers, Rules, Site};
+use crate::site::{self, AnySite, Callers, Rules, Site, refusals};
 use crate::sync::{Shielded, shielded};
 use crate::wait::ErrorKind;
 
@@ -39,9 +39,22 @@ pub struct Launch(Job);
 
 impl Launch {
     /// Hands `work` to an executor, by way of `spawn`.
-    pub fn spawn(mut self, work: Pin<Box<dyn Future<Output = ()> + Send>>, spawn: &dyn Fn(Job)) {
-        self.0.work = Some(Shielded::new(work));
-        shielded(|| spawn(self.0));
+    pub fn spawn(
+        self,
+        rules: &dyn Rules,
+        work: Pin<Box<dyn Future<Output = ()> + Send>>,
+        spawn: &dyn Fn(Job),
+    ) {
+        let Self(mut job) = self;
+        job.work = Some(Shielded::new(work));
+        job.is_dropped.take_if(|_| refusals::are_too_many());
+        let is_dropped = job.is_dropped.clone();
+        shielded(|| spawn(job));
+        match is_dropped.map(|is_dropped| is_dropped.load(Relaxed)) {
+            Some(true) => refusals::note_refusal(Site::of(rules)),
+            Some(false) => refusals::reset(),
+            None => {}
+        }
     }
 }
 
@@ -77,6 +90,7 @@ impl Spawned {
             work: None,
             is_async: rule.runs == Runs::Async,
             surroundings: site.core.surroundings().clone(),
+            site_id: site.id(),
             cause,
             is_dropped: is_cancelled.clone(),
             site: None,

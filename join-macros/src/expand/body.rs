@@ -6,6 +6,7 @@ use quote::{ToTokens, quote, quote_spanned};
 use super::ending::{Callers, Ender};
 use super::inputs::bind;
 use super::names::{numbered, slot_index, value_names};
+use super::recovery::holds_back_panics;
 use super::{Context, inline_always};
 use crate::layout::Home;
 use crate::model::{Body, Element, Init, Kind, Returns, Rule, Token};
@@ -202,12 +203,14 @@ impl Context<'_> {
         let run = self.run(&rule.body, &bindings, Some(rule));
         let run = ender.share_replies(&rule.body, run);
         let ranks = places().filter_map(|(place, _)| self.check_rank(index, rule, place));
+        let held_back = holds_back_panics(rule)
+            .then(|| quote!(let mut __join_panic = ::core::option::Option::None;));
         let unsave = (!rule.saved.is_empty()).then(|| {
             quote!(if __join_ending.is_some() {
                 __join_saved = ::core::option::Option::None;
             })
         });
-        quote!(#(#opened)* #doom #(#ranks)* #reading #run #unsave)
+        quote!(#(#opened)* #doom #held_back #(#ranks)* #reading #run #unsave)
     }
 
     fn reads_stored(&self, rule: &Rule) -> bool {
@@ -279,8 +282,9 @@ impl Context<'_> {
         };
         let run = match body.returns {
             Returns::EndedOrError(_) => quote!({
-                #[allow(unused_imports)]
                 use __join::OnlyEndings as _;
+                // This keeps the import in use, whatever the reply is.
+                let _ = __join::Exits::<()>::NEW.at_ending();
                 __join_error = __join_exits.error_reply(#run);
             }),
             _ => run,

@@ -234,7 +234,7 @@ impl Context<'_> {
             __join_reaction.states().give_up(#claims, #claims);
             let (__join_job, __join_launch) = __join_reaction.detach(#end, __join_callers, #is_of_a_field);
             let __join_owner = __join_handle.0.uncounted();
-            __join_launch.spawn(#work, &|__join_job| __join_handle.#spawn(__join_job));
+            __join_launch.spawn(__join_handle, #work, &|__join_job| __join_handle.#spawn(__join_job));
         }
     }
 }

@@ -8,6 +8,7 @@ use syn::{Pat, PatIdent};
 
 use super::Context;
 use super::names::{alias, numbered, rank_method, value_names};
+use super::recovery::holds_back_panics;
 use crate::layout::Home;
 use crate::model::{Element, Rank, Rule};
 use crate::resolve::variables::{rebind, unbound};
@@ -92,12 +93,22 @@ impl Context<'_> {
             self.opened(element, place),
             (element.keep && !element.is_read).then(|| quote!(.value)),
         );
-        Some(match element.count {
-            None => quote!(__join_handle.#method(&#all); let #pattern = #all;),
+        let mut check = match element.count {
+            None => quote!(__join_handle.#method(&#all);),
             Some(_) => {
                 quote!(for __join_molecule in &#all.0 { __join_handle.#method(&(*__join_molecule) #value); })
             }
-        })
+        };
+        if holds_back_panics(rule) {
+            check = quote!(__join_panic = __join_panic.or_else(|| __join_runner.run_init(&mut || { #check })););
+        }
+        check.extend(
+            element
+                .count
+                .is_none()
+                .then(|| quote!(let #pattern = #all;)),
+        );
+        Some(check)
     }
 
     /// The pattern that names each of an element's values.

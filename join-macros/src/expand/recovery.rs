@@ -7,6 +7,11 @@ use super::Context;
 use super::ending::Ender;
 use crate::model::{Fault, Product, Returns, Rule};
 
+/// Whether a rank's panic must wait until the variables have been cloned.
+pub(super) fn holds_back_panics(rule: &Rule) -> bool {
+    !rule.saved.is_empty() && rule.pattern.iter().any(|e| e.fallible_rank().is_some())
+}
+
 impl Context<'_> {
     /// The places in which a body leaves what the rest of this file needs.
     pub(super) fn failure_places(&self, rule: &Rule) -> TokenStream {
@@ -41,7 +46,8 @@ impl Context<'_> {
                 return;
             })
         });
-        quote!(#saved #doomed #cancelled)
+        let panic = holds_back_panics(rule).then(|| quote!(__join::resume_panic(__join_panic);));
+        quote!(#saved #panic #doomed #cancelled)
     }
 }
 

@@ -261,6 +261,7 @@ impl Context<'_> {
             .list("forbids", rule.forbidden())
             .list("conditions", conditions(rule))
             .mask("needs", layout.needs(rule))
+            .flag("needs_open", rule.closed == Some(false))
             .mask("claims", layout.claims(rule))
             .mask("reads", layout.effects[index].reads)
             .mask("blockers", layout.blockers(rule))

@@ -2,16 +2,15 @@
 //! `#[on_panic]`.
 
 use proc_macro2::{Span, TokenStream, TokenTree};
-use quote::ToTokens;
 use syn::spanned::Spanned;
 use syn::{Attribute, Ident, Meta, parse_quote};
 
 use super::body::recovery;
 use super::scope::Scope;
+use super::variables::is_free_in;
 use crate::ast;
 use crate::errors::Errors;
 use crate::model::{Body, Element, Exit, Fault, Kind, Recovery, Sender};
-use crate::tokens::{may_format, mentions_variable};
 
 /// The products of one of the attributes, as they were written.
 pub(super) struct Source {
@@ -145,16 +144,16 @@ pub(super) fn recoveries(
 
 /// The variables that the pattern binds by value, and that the products name.
 pub(super) fn saved(sources: &[Source], pattern: &[Element], absent: &[Element]) -> Vec<Ident> {
-    let code = sources
-        .iter()
-        .map(|source| source.products.expr.to_token_stream());
-    let (code, mut saved): (TokenStream, Vec<Ident>) = (code.collect(), Vec::new());
+    let is_named = |name: &Ident| {
+        let mut products = sources.iter().flat_map(|source| &source.products.expr);
+        products.any(|products| is_free_in(products, name))
+    };
+    let mut saved = Vec::new();
     for element in pattern {
         for name in &element.variables {
             let everywhere = pattern.iter().chain(absent).flat_map(|e| &e.variables);
             let is_shared = everywhere.filter(|&other| other == name).count() > 1;
-            let is_named = mentions_variable(code.clone(), name) || may_format(code.clone(), name);
-            if (is_shared || !element.keep) && is_named && !saved.contains(name) {
+            if (is_shared || !element.keep) && !saved.contains(name) && is_named(name) {
                 saved.push(name.clone());
             }
         }

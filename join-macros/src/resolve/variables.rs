@@ -2,7 +2,9 @@
 
 use syn::visit::{self, Visit};
 use syn::visit_mut::{self, VisitMut};
-use syn::{Ident, Pat, PatIdent};
+use syn::{Expr, Ident, Pat, PatIdent};
+
+use crate::tokens::{may_format, mentions_variable};
 
 /// A name with an upper-case initial is a constant or a variant.
 fn is_variable(pat: &PatIdent) -> bool {
@@ -117,4 +119,61 @@ pub(crate) fn is_refutable(patterns: &[Pat]) -> bool {
 /// What stands in place of a variable that is not to be bound.
 pub(crate) fn unbound(variable: &PatIdent) -> Pat {
     (variable.subpat.as_ref()).map_or_else(|| syn::parse_quote!(_), |(_, inner)| (**inner).clone())
+}
+
+/// Whether `expr` uses a variable of that name before it binds one itself. A name that is called is
+/// taken to be a function's.
+pub(crate) fn is_free_in(expr: &Expr, name: &Ident) -> bool {
+    struct Finder<'n> {
+        name: &'n Ident,
+        /// Whether it was used, or bound, whichever came first.
+        is_free: Option<bool>,
+    }
+    impl Finder<'_> {
+        fn note(&mut self, is_named: bool, is_free: bool) {
+            self.is_free = self.is_free.or(is_named.then_some(is_free));
+        }
+    }
+    impl Visit<'_> for Finder<'_> {
+        fn visit_expr(&mut self, expr: &Expr) {
+            match expr {
+                Expr::Path(path) => self.note(path.path.is_ident(self.name), true),
+                Expr::Call(call) if matches!(*call.func, Expr::Path(_)) => {
+                    call.args.iter().for_each(|value| self.visit_expr(value));
+                }
+                Expr::ForLoop(syn::ExprForLoop { expr: source, .. })
+                | Expr::Let(syn::ExprLet { expr: source, .. }) => {
+                    self.visit_expr(source);
+                    visit::visit_expr(self, expr);
+                }
+                _ => visit::visit_expr(self, expr),
+            }
+        }
+
+        fn visit_local(&mut self, local: &syn::Local) {
+            local
+                .init
+                .iter()
+                .for_each(|init| self.visit_local_init(init));
+            self.visit_pat(&local.pat);
+        }
+
+        fn visit_pat_ident(&mut self, pat: &PatIdent) {
+            self.note(pat.ident == *self.name, false);
+        }
+
+        fn visit_macro(&mut self, call: &syn::Macro) {
+            let (tokens, name) = (|| call.tokens.clone(), self.name);
+            self.note(
+                mentions_variable(tokens(), name) || may_format(tokens(), name),
+                true,
+            );
+        }
+    }
+    let mut finder = Finder {
+        name,
+        is_free: None,
+    };
+    finder.visit_expr(expr);
+    finder.is_free == Some(true)
 }

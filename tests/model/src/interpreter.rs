@@ -307,6 +307,7 @@ impl Soup {
         };
         let may_yet_react = |earlier: &Rule| {
             rule.is_as_open_as(earlier)
+                && (earlier.closed).is_none_or(|is_closed| is_closed == self.is_closed)
                 && rule.pattern.iter().all(|e| {
                     e.count.is_none() && rule.demand(e.channel) <= earlier.demand(e.channel)
                 })

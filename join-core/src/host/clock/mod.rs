@@ -68,6 +68,8 @@ pub struct Alarm {
     action: Box<dyn FnOnce() + Send + Sync>,
     #[cfg_attr(not(feature = "tokio"), expect(dead_code))]
     pub(super) surroundings: Surroundings,
+    /// Whether the thread that sets it will block until it rings.
+    pub(crate) is_for_this_thread: bool,
 }
 
 impl Alarm {
@@ -78,6 +80,7 @@ impl Alarm {
         Self {
             action: Box::new(action),
             surroundings,
+            is_for_this_thread: false,
         }
     }
 

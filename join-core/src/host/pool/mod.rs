@@ -7,12 +7,19 @@ mod rayon;
 #[cfg(feature = "rayon")]
 pub use self::rayon::Rayon;
 #[cfg(feature = "rayon")]
-pub(crate) use self::rayon::{is_worker, run_any, run_own};
+pub(crate) use self::rayon::{is_worker, run_any, run_latest};
 
 #[cfg(not(feature = "rayon"))]
-pub(crate) use self::{no as is_worker, no as run_any, no as run_own};
+pub(crate) fn is_worker() -> bool {
+    false
+}
 
 #[cfg(not(feature = "rayon"))]
-pub(crate) fn no() -> bool {
+pub(crate) fn run_latest() -> bool {
+    false
+}
+
+#[cfg(not(feature = "rayon"))]
+pub(crate) fn run_any(_: super::executor::SiteId) -> bool {
     false
 }

@@ -1,6 +1,8 @@
 //! The tokio runtime that a site belongs to. Without that feature there is none.
 
 #[cfg(feature = "tokio")]
+mod timer;
+#[cfg(feature = "tokio")]
 mod tokio;
 
 #[cfg(feature = "tokio")]
@@ -16,6 +18,8 @@ impl Surroundings {
     pub(crate) fn current() -> Self {
         Self(())
     }
+
+    pub(crate) fn note_current(&self) {}
 
     pub(crate) fn within<R>(&self, work: impl FnOnce() -> R) -> R {
         work()

@@ -1,16 +1,12 @@
-//! Tokio as an executor and as a clock.
+//! Finding a runtime that is running, and tokio as an executor.
 
 use std::any::Any;
 use std::cell::Cell;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tokio::runtime::{Handle, Runtime};
-use tokio::task::AbortHandle;
 
-use crate::host::clock::system::{self, System};
-use crate::host::clock::{Alarm, Clock};
 use crate::host::executor::{Executor, Job};
 
 /// The tokio runtime that was current at the site's `init`. If there was none, or it has shut down,
@@ -20,22 +16,37 @@ use crate::host::executor::{Executor, Job};
 /// If it finds no runtime, the [`Job`] is dropped, and a panic that no caller sees says why. Tokio's
 /// `Runtime` and `Handle` are executors too.
 ///
-/// As a [`Clock`], it follows `tokio::time::pause`, and timed bodies run in a task. The runtime must
-/// have its timer enabled. If it finds no runtime, it is the system's clock.
+/// As a [`Clock`](crate::Clock), it follows `tokio::time::pause`, and timed bodies run in a task. The runtime must
+/// have its timer enabled. The system's clock stands in if there is no runtime, or it shuts down.
+/// That also ends the timeout of a call that blocks one of a runtime's own threads.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tokio;
 
 /// The runtime that was current when a site was made.
 #[derive(Clone, Default)]
-pub struct Surroundings(Option<Arc<Mutex<Handle>>>);
+pub struct Surroundings(Option<Arc<Mutex<Runtimes>>>);
+
+struct Runtimes {
+    own: Handle,
+    /// The one that was current when an alarm was last set, for the timer thread to fall back on.
+    latest: Option<Handle>,
+}
 
 impl Surroundings {
     pub(crate) fn current() -> Self {
-        Self(Handle::try_current().ok().map(Mutex::new).map(Arc::new))
+        let runtimes = |own| Arc::new(Mutex::new(Runtimes { own, latest: None }));
+        Self(Handle::try_current().ok().map(runtimes))
     }
 
     fn runtime(&self) -> Option<Handle> {
-        self.0.as_ref().map(|runtime| runtime.lock().clone())
+        self.0.as_ref().map(|runtimes| runtimes.lock().own.clone())
+    }
+
+    pub(crate) fn note_current(&self) {
+        if let (Some(runtimes), Ok(current)) = (&self.0, Handle::try_current()) {
+            let earlier = runtimes.lock().latest.replace(current);
+            drop(earlier);
+        }
     }
 
     /// Does `work` with that runtime as the current one.
@@ -56,25 +67,30 @@ impl Surroundings {
     }
 
     /// Has `spawn` give `work` to a runtime that is running, or hands it back.
-    fn spawn<W: 'static, T>(
+    pub(super) fn spawn<W: 'static, T>(
         &self,
-        work: W,
+        mut work: W,
         spawn: impl Fn(&Handle, Unstarted<W>) -> T,
     ) -> Result<T, W> {
-        let work = match self.runtime() {
-            Some(own) => match Unstarted::offer(work, |work| spawn(&own, work)) {
-                Ok(task) => return Ok(task),
-                Err(work) => work,
-            },
-            None => work,
-        };
-        let Ok(current) = Handle::try_current() else {
-            return Err(work);
-        };
-        let task = Unstarted::offer(work, |work| spawn(&current, work))?;
-        let replaced = (self.0.as_ref()).map(|own| std::mem::replace(&mut *own.lock(), current));
-        drop(replaced);
-        Ok(task)
+        let latest = || self.0.as_ref()?.lock().latest.clone();
+        let choices: [&dyn Fn() -> Option<Handle>; 3] =
+            [&|| self.runtime(), &|| Handle::try_current().ok(), &latest];
+        for (choice, runtime) in choices.into_iter().enumerate() {
+            let Some(runtime) = runtime() else { continue };
+            let task = match Unstarted::offer(work, |work| spawn(&runtime, work)) {
+                Ok(task) => task,
+                Err(refused) => {
+                    work = refused;
+                    continue;
+                }
+            };
+            if let Some(runtimes) = self.0.as_ref().filter(|_| choice > 0) {
+                let dead = std::mem::replace(&mut runtimes.lock().own, runtime);
+                drop(dead);
+            }
+            return Ok(task);
+        }
+        Err(work)
     }
 }
 
@@ -85,7 +101,7 @@ fn may_enter() -> bool {
 
 /// What a task is to do. A runtime that has shut down drops a task inside `spawn`, which is the only
 /// way to tell.
-struct Unstarted<W: 'static>(Option<W>);
+pub(super) struct Unstarted<W: 'static>(Option<W>);
 
 enum Offer {
     None,
@@ -122,7 +138,7 @@ impl<W> Unstarted<W> {
         }
     }
 
-    fn start(mut self) -> W {
+    pub(super) fn start(mut self) -> W {
         self.0.take().unwrap_or_else(|| crate::sync::mismatch())
     }
 }
@@ -157,51 +173,15 @@ impl Executor for Tokio {
 }
 
 impl Executor for Handle {
-    fn spawn(&self, job: Job) {
+    fn spawn(&self, mut job: Job) {
+        // The site may own the runtime, which cannot be dropped on one of its own threads.
+        job.drops_site_elsewhere = true;
         spawn_job(self, Unstarted(Some(job)));
     }
 }
 
 impl Executor for Runtime {
-    fn spawn(&self, mut job: Job) {
-        // A runtime cannot be dropped on one of its own threads.
-        job.drops_site_elsewhere = true;
+    fn spawn(&self, job: Job) {
         Executor::spawn(self.handle(), job);
-    }
-}
-
-struct Abort(AbortHandle);
-
-impl Drop for Abort {
-    fn drop(&mut self) {
-        self.0.abort();
-    }
-}
-
-impl Clock for Tokio {
-    fn now(&self) -> Duration {
-        tokio::time::Instant::now().into_std() - system::epoch()
-    }
-
-    fn set(&self, due: Duration, mut alarm: Alarm) -> Box<dyn Send> {
-        let Some(deadline) = system::epoch().checked_add(due) else {
-            return Box::new(alarm);
-        };
-        let surroundings = std::mem::take(&mut alarm.surroundings);
-        let task = surroundings.spawn(alarm, |runtime, alarm| {
-            runtime.spawn(async move {
-                let alarm = alarm.start();
-                tokio::time::sleep_until(deadline.into()).await;
-                alarm.ring();
-            })
-        });
-        match task {
-            Ok(task) => Box::new(Abort(task.abort_handle())),
-            Err(alarm) => System.set(System.now() + due.saturating_sub(self.now()), alarm),
-        }
-    }
-
-    fn until(&self, deadline: Instant) -> Duration {
-        deadline.saturating_duration_since(tokio::time::Instant::now().into_std())
     }
 }

@@ -40,9 +40,10 @@ impl Matcher<'_> {
         let (soup, word) = (self.soup(), self.flag.word());
         let (table, mut extra) = (soup.table, preferred.extra.iter().copied());
         let is_there = |channel: usize| word.all(table.channels[channel].bit & table.state_bits);
-        extra
-            .clone()
-            .any(|channel| self.is_expected(channel) || soup.withholds(channel))
+        table.rules[preferred.rule].suits(word)
+            && extra
+                .clone()
+                .any(|channel| self.is_expected(channel) || soup.withholds(channel))
             && extra.all(|channel| is_there(channel) || self.is_expected(channel))
             && table.rules[preferred.rule].takes.iter().all(|take| {
                 soup.store(take.channel).len() >= take.needed || self.is_expected(take.channel)

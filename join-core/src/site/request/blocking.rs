@@ -49,7 +49,7 @@ pub(super) fn wait(
 }
 
 fn sleep(site: Site<'_>, waiter: &Arc<Waiter>, limit: Limit, mut backoff: Backoff) -> Verdict {
-    let _countdown = Countdown::start(site, limit.patience, waiter);
+    let _countdown = Countdown::start(site, limit.patience, waiter, true);
     if let Some(verdict) = nested::catch_up(waiter, limit.deadline) {
         return verdict;
     }
@@ -81,7 +81,7 @@ pub(super) fn doze(site: Site<'_>, waiter: &Waiter, limit: Limit, mut backoff: B
     if is_worker {
         // A job that it runs might wait for this very call to react.
         waiter.lock().serve();
-        if limit.is_endless() && waiter.lock().is_detached() && pool::run_own() {
+        if limit.is_endless() && waiter.lock().is_detached() && pool::run_latest() {
             nested::flush();
         }
     }
@@ -94,7 +94,7 @@ pub(super) fn doze(site: Site<'_>, waiter: &Waiter, limit: Limit, mut backoff: B
             return news;
         }
         nap = NAPS[1].min(nap * 2);
-        if is_worker && pool::run_any() {
+        if is_worker && pool::run_any(site.id()) {
             nested::flush();
             nap = NAPS[0];
         }

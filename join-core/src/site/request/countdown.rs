@@ -61,21 +61,22 @@ pub(crate) struct Countdown {
 }
 
 impl Countdown {
-    /// `None` if the call may wait for ever.
+    /// `None` if the call may wait for ever. Its caller is a future, unless it `blocks`.
     #[inline]
     pub(crate) fn start(
         site: Site<'_>,
         patience: Patience,
         waiter: &Arc<Waiter>,
+        blocks: bool,
     ) -> Option<Box<Self>> {
         match patience {
             Patience::Endless => None,
-            _ => Some(Box::new(Self::set(site, patience, waiter))),
+            _ => Some(Box::new(Self::set(site, patience, waiter, blocks))),
         }
     }
 
     #[cold]
-    fn set(site: Site<'_>, patience: Patience, waiter: &Arc<Waiter>) -> Self {
+    fn set(site: Site<'_>, patience: Patience, waiter: &Arc<Waiter>, blocks: bool) -> Self {
         let set = |clock: &dyn Clock| {
             let left = match patience {
                 Patience::Endless => Duration::MAX,
@@ -84,7 +85,9 @@ impl Countdown {
             };
             (!left.is_zero()).then(|| {
                 let (due, waiter) = (clock.now().saturating_add(left), Arc::downgrade(waiter));
-                let alarm = site.alarm(move || _ = waiter.upgrade().map(|waiter| waiter.expire()));
+                let mut alarm =
+                    site.alarm(move || _ = waiter.upgrade().map(|waiter| waiter.expire()));
+                alarm.is_for_this_thread = blocks;
                 (due, alarm)
             })
         };

@@ -37,7 +37,7 @@ fn leave(site: Site<'_>, waiter: &Waiter, listing: Listing) {
 
 fn wait(site: Site<'_>, limit: Limit) -> Verdict {
     let (waiter, listing) = enlist(site)?;
-    let _countdown = Countdown::start(site, limit.patience, &waiter);
+    let _countdown = Countdown::start(site, limit.patience, &waiter, true);
     let news = doze(site, &waiter, limit, Backoff::patient());
     leave(site, &waiter, listing);
     match news {

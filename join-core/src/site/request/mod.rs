@@ -107,7 +107,7 @@ impl Waiting {
             return false;
         };
         if let Step::First(_, Manner::Poll(_, patience)) = step {
-            self.countdown = Countdown::start(site, patience, waiter);
+            self.countdown = Countdown::start(site, patience, waiter, false);
         }
         (self
             .countdown

@@ -60,7 +60,9 @@ fn is_deadlock(site: Site<'_>, channel: usize) -> bool {
             || rule.takes.iter().any(is_held)
             || rule.absent.iter().any(is_promised)
             || rule.preferred.iter().any(|preferred| {
-                (preferred.extra.iter()).all(|channel| is_state(*channel) && is_promised(channel))
+                table.rules[preferred.rule].suits(site.core.peek())
+                    && (preferred.extra.iter())
+                        .all(|channel| is_state(*channel) && is_promised(channel))
             })
     })
 }

@@ -168,6 +168,7 @@ impl Soup {
         if !is_running || timing.due == Tick::NEVER {
             return true;
         }
+        site.core.surroundings().note_current();
         let (sleeper, token) = (Arc::downgrade(&site.share()), Arc::new(()));
         let life = Arc::downgrade(&token);
         let alarm = site.alarm(move || {

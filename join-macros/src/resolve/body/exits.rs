@@ -33,6 +33,18 @@ fn may_leave(code: TokenStream) -> bool {
     })
 }
 
+/// Macros that are known to return an error.
+const FAILING: [&str; 2] = ["bail", "ensure"];
+
+fn shows_exit(arguments: TokenStream) -> bool {
+    arguments.into_iter().any(|token| match token {
+        TokenTree::Punct(punct) => punct.as_char() == '?',
+        TokenTree::Ident(name) => name == "return" || FAILING.iter().any(|known| name == known),
+        TokenTree::Group(group) => shows_exit(group.stream()),
+        TokenTree::Literal(_) => false,
+    })
+}
+
 impl Returns {
     /// Its value at an ending.
     pub(crate) fn ended(self, span: Span) -> TokenStream {
@@ -91,13 +103,15 @@ impl Walker<'_> {
         !self.in_closure && self.tells_views() && jumps == [false; 2]
     }
 
-    /// The same for one in an expression, whose temporaries a block would cut short.
+    /// The same for one that may be an expression, and whose temporaries may have to outlive it.
     pub(super) fn is_watched_expression(&self, call: &Macro) -> bool {
-        self.is_watched(call) && is_among(call, &["bail", "ensure"])
+        self.is_watched(call)
+            && (is_among(call, &FAILING) || shows_exit(call.tokens.clone()))
+            && !is_among(call, &["pin", "format_args"])
     }
 }
 
 /// Statements that tell the body's views if `statement` returns.
 pub(super) fn watched(statement: &TokenStream) -> TokenStream {
-    quote!(let __join_leaving = __join::MayLeave; #statement __join_leaving.stay();)
+    quote!(let __join_leaving = __join::MayLeave; #statement __join_leaving.stay(());)
 }

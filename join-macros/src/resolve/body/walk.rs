@@ -123,7 +123,7 @@ impl VisitMut for Walker<'_> {
             Expr::Block(syn::ExprBlock { label: Some(_), .. }) => {
                 self.repeatedly(|walker| visit_mut::visit_expr_mut(walker, expr));
             }
-            Expr::Closure(_) | Expr::Async(_) => {
+            Expr::Closure(_) | Expr::Async(_) | Expr::Const(_) => {
                 let outer = mem::replace(&mut self.in_closure, true);
                 self.repeatedly(|walker| visit_mut::visit_expr_mut(walker, expr));
                 self.in_closure = outer;
@@ -136,8 +136,7 @@ impl VisitMut for Walker<'_> {
             Expr::Macro(call) => {
                 self.visit_macro_mut(&mut call.mac);
                 if self.is_watched_expression(&call.mac) {
-                    let statements = watched(&quote!(let __join_value = #call;));
-                    *expr = Expr::Verbatim(quote!({ #statements __join_value }));
+                    *expr = Expr::Verbatim(quote!(__join::MayLeave.stay(#call)));
                 }
             }
             _ => match self.view(expr) {
@@ -165,11 +164,16 @@ impl VisitMut for Walker<'_> {
                 }
                 *expr = Expr::Verbatim(self.wrong());
             }
-            Stmt::Macro(call) if call.semi_token.is_some() => {
+            Stmt::Macro(call) => {
                 self.visit_macro_mut(&mut call.mac);
-                if self.is_watched(&call.mac) {
-                    *statement = Stmt::Expr(Expr::Verbatim(watched(&quote!(#call))), None);
-                }
+                let code = match call.semi_token {
+                    Some(_) if self.is_watched(&call.mac) => watched(&quote!(#call)),
+                    None if self.is_watched_expression(&call.mac) => {
+                        quote!({ __join::MayLeave.stay(#call) })
+                    }
+                    _ => return,
+                };
+                *statement = Stmt::Expr(Expr::Verbatim(code), None);
             }
             Stmt::Item(_) => {}
             _ => visit_mut::visit_stmt_mut(self, statement),

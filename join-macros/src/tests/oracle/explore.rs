@@ -152,6 +152,7 @@ impl Site {
             };
             (rule.pattern.iter()).all(|e| e.count.least() <= needs(earlier, e.id))
                 && (rule.closed != Some(true) || earlier.closed == Some(true))
+                && (earlier.closed).is_none_or(|is_closed| is_closed == self.is_closed)
                 && (extra.any(|id| needs(earlier, id) > needs(rule, id) && is_coming(id))
                     || is_held_up())
         };

@@ -1,6 +1,6 @@
 //! Requests, views, timeouts and cancellation.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
 use join_calculus::ErrorKind::{self, *};
@@ -57,6 +57,8 @@ tests! {
         assert_eq!(error.kind(), TimedOut);
         assert_eq!(error.into_args().unwrap().number().await.unwrap(), 0);
         assert_eq!(failure(it.remote.ponder("why".into()).timeout(Duration::ZERO).await), (TimedOut, false));
+        let owned = it.remote.pop().deadline(Instant::now()).into_owned();
+        assert_eq!(failure(tokio::spawn(owned).await.unwrap()), (TimedOut, true));
     }
 
     async fn a_dropped_call_is_withdrawn_and_a_view_in_its_reply_comes_back(broker) {
