@@ -123,7 +123,7 @@ join! {
         Guard(key).drop() => self.log.add(key);
     }
 
-    #[forbid(unused_imports)]
+    #[deny(unused_imports)]
     def Namesakes {
         state Lines(Vec<Line>);
         bag Job(u8);

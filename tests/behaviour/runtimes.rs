@@ -193,7 +193,7 @@ tests! {
                 0 => _ = workers.add(number).wait_timeout(Duration::from_secs(100)).unwrap(),
                 _ => _ = workers.add(number).wait().unwrap(),
             }));
-            assert_eq!(workers.add(0).wait().unwrap(), (0..200).sum());
+            assert_eq!(workers.add(0).wait().unwrap(), (0..200).sum::<u64>());
         }
     }
 

@@ -116,7 +116,7 @@ fn trade(load: Load, order: impl Fn(u64, u64) + Sync, pay: impl Fn(u64) + Sync) 
         }
         total.fetch_add(TOTAL.take(), Relaxed);
     });
-    assert_eq!(total.into_inner(), (0..rounds).sum());
+    assert_eq!(total.into_inner(), (0..rounds).sum::<u64>());
     // A msg's timer would keep its site alive.
     (0..KEYS).for_each(|id| pay(rounds + id));
     TOTAL.take();

@@ -15,7 +15,15 @@ use crate::site::{AnySite, Core, Lane, Lanes, Rules, Running, Shape, Shared, set
 use crate::sync::{Shielded, mismatch};
 
 /// What a handle holds.
-pub struct SiteRef<D: Definition>(Counted<D::Slots, D::Activity, D::Lane, D::Handles, D::Fields>);
+pub struct SiteRef<D: Definition>(CountedOf<D>);
+
+type CountedOf<D> = Counted<
+    <D as Definition>::Slots,
+    <D as Definition>::Activity,
+    <D as Definition>::Lane,
+    <D as Definition>::Handles,
+    <D as Definition>::Fields,
+>;
 
 struct Counted<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static>(
     Arc<Allocation<S, A, L, H, F>>,

@@ -117,7 +117,7 @@ fn moves<'d>(definition: &Definition, lowered: &Lowered<'d>) -> (Vec<Move>, Vec<
     let mut by_source = BTreeMap::<_, Vec<_>>::new();
     for (transition, origin) in lowered.net.transitions.iter().zip(&lowered.origins) {
         // A run in which every body comes to an ending is still sure to be possible.
-        if !origin.ending.is_some_and(|ending| ending.fault.is_some()) {
+        if origin.ending.is_none_or(|ending| ending.fault.is_none()) {
             by_source
                 .entry(origin.source)
                 .or_default()

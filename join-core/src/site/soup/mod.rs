@@ -2,6 +2,7 @@
 //! this module is synchronised.
 
 mod calls;
+mod comparing;
 mod faults;
 mod indexing;
 mod molecules;
@@ -16,11 +17,12 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+pub use self::comparing::Compared;
 pub(crate) use self::molecules::Address;
 use self::offers::Offers;
 pub(super) use self::offers::Precedence;
 use self::ordering::Flaws;
-pub use self::ordering::{Compared, Held, Ordered};
+pub use self::ordering::{Held, Ordered};
 use self::reading::Reading;
 use self::timing::Timing;
 use super::choose::Seeds;

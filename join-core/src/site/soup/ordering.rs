@@ -8,45 +8,13 @@ use std::any::Any;
 use std::cmp::Ordering;
 use std::collections::BTreeSet;
 
+use super::comparing::{Compared, caught, numbers, quietly};
 use super::{Address, Soup};
 use crate::host::trace;
 use crate::site::Rules;
 use crate::site::table::{Comparison, OrderOf, Relation, Sorting};
 use crate::store::{Age, Bound, Numbered, Pick, Seeker, Slot, Store, Trees};
 use crate::sync::{Panic, catch, discard_panic};
-
-/// How one value stands to another.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Compared {
-    /// In that order.
-    Ordered(Ordering),
-    /// As these numbers do. Each goes by its own value alone, so a tree may keep it.
-    Numbers(u64, u64),
-    /// There is no telling.
-    Unordered,
-    /// The caller of that call has given up.
-    Gone(Slot),
-}
-
-impl Compared {
-    /// The other way round.
-    #[inline]
-    pub fn reverse(self) -> Self {
-        match self {
-            Self::Ordered(ordering) => Self::Ordered(ordering.reverse()),
-            Self::Numbers(first, second) => Self::Numbers(!first, !second),
-            other => other,
-        }
-    }
-
-    #[inline]
-    fn without_numbers(self) -> Self {
-        match self {
-            Self::Numbers(first, second) => Self::Ordered(first.cmp(&second)),
-            other => other,
-        }
-    }
-}
 
 /// The calls whose arguments a search has locked already.
 pub type Held<'h> = &'h [(Slot, &'h dyn Any)];
@@ -136,46 +104,6 @@ impl Soup {
     #[inline]
     pub(crate) fn has_flawed_ranks(&self) -> bool {
         !self.flaws.borrow().ranks.is_empty()
-    }
-}
-
-fn caught(mut compare: impl FnMut() -> Compared) -> Result<Compared, Panic> {
-    let mut compared = Compared::Unordered;
-    catch(&mut || compared = compare()).map_or(Ok(compared), Err)
-}
-
-/// `None` for a panic, which the guard will meet again if it is to count.
-fn quietly(compare: impl FnMut() -> Compared) -> Option<Compared> {
-    numbers(compare).map(Compared::without_numbers)
-}
-
-/// The same, with the numbers if there are any.
-fn numbers(compare: impl FnMut() -> Compared) -> Option<Compared> {
-    caught(compare).map_err(discard_panic).ok()
-}
-
-impl Relation {
-    /// Whether a molecule that stands so to its partners may pass.
-    #[inline]
-    fn allows(self, ordering: Ordering) -> bool {
-        match self {
-            Self::Below => ordering.is_lt(),
-            Self::AtMost => ordering.is_le(),
-            Self::Unequal => ordering.is_ne(),
-            // The tree's order sees to that.
-            Self::Equal => true,
-        }
-    }
-
-    /// The bound of two molecules that stand so to each other.
-    #[inline]
-    fn bound(self, ordering: Ordering, [first, second]: [Slot; 2]) -> Bound {
-        match (ordering, self) {
-            (Ordering::Equal, _) => Bound::Is(first),
-            (_, Self::Unequal) => Bound::Any,
-            (Ordering::Less, _) => Bound::Is(first),
-            (Ordering::Greater, _) => Bound::Is(second),
-        }
     }
 }
 
