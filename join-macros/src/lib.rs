@@ -11,6 +11,7 @@ mod check;
 mod describe;
 mod errors;
 mod expand;
+mod fragments;
 mod layout;
 mod limits;
 mod model;
@@ -36,7 +37,12 @@ fn compile_tokens(input: TokenStream) -> syn::Result<TokenStream> {
     let invocation: cfg::Invocation = syn::parse2(input)?;
     limits::check_depth(invocation.source.clone(), limits::Depth::default())?;
     let mut errors = Errors::default();
-    let mut definitions = parse::definitions(invocation.source.clone(), &mut errors);
+    let mut source = invocation.source.clone();
+    let has_fragments = fragments::has_any(source.clone());
+    if has_fragments {
+        source = fragments::group_for_parser(source);
+    }
+    let mut definitions = parse::definitions(source, &mut errors);
     if let Some(again) = invocation.apply(&mut definitions)? {
         return Ok(again);
     }
@@ -47,6 +53,9 @@ fn compile_tokens(input: TokenStream) -> syn::Result<TokenStream> {
         let lowered = Lowered::new(&definition, false);
         check::definition(&lowered, &mut errors);
         output.extend(expand::definition(&invocation.facade, &lowered));
+    }
+    if has_fragments {
+        output = fragments::group_the_rest(output);
     }
     output.extend(errors.into_tokens());
     Ok(output)

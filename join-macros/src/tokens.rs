@@ -54,6 +54,20 @@ pub(crate) fn mentions_variable(tokens: TokenStream, name: &Ident) -> bool {
     })
 }
 
+/// Whether `'name` stands anywhere in `tokens`.
+pub(crate) fn mentions_label(tokens: TokenStream, name: &str) -> bool {
+    let mut is_after_quote = false;
+    tokens.into_iter().any(|token| {
+        let is_quote = matches!(&token, TokenTree::Punct(punct) if punct.as_char() == '\'');
+        let is_label = std::mem::replace(&mut is_after_quote, is_quote);
+        match token {
+            TokenTree::Ident(ident) => is_label && ident == name,
+            TokenTree::Group(group) => mentions_label(group.stream(), name),
+            _ => false,
+        }
+    })
+}
+
 /// Makes every `self` the one declared at `receiver`, wherever a `macro_rules!` got it from.
 pub(crate) fn unify_self(tokens: TokenStream, receiver: Span) -> TokenStream {
     replace_idents(tokens, &mut |ident| {

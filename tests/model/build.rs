@@ -1,5 +1,7 @@
 //! Writes the random definitions as `join!` source.
 
+#[path = "src/fragments.rs"]
+mod fragments;
 #[path = "src/random.rs"]
 mod random;
 #[path = "src/render.rs"]
@@ -17,5 +19,9 @@ fn main() {
     let first = env::var("JOIN_SEED").map_or(0, |seed| seed.parse().expect("a number"));
     let seeds = (0..32).map(|number: u64| first * 1_000 + number);
     let out = env::var("OUT_DIR").expect("cargo sets it");
-    fs::write(Path::new(&out).join("definitions.rs"), render::all(seeds)).expect("a writable file");
+    fs::write(
+        Path::new(&out).join("definitions.rs"),
+        render::all(seeds) + &fragments::all(first),
+    )
+    .expect("a writable file");
 }

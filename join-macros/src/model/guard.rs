@@ -110,7 +110,7 @@ fn may_return(clause: &Expr) -> bool {
     finder.0
 }
 
-fn conjuncts(guard: &Expr) -> Vec<&Expr> {
+pub(crate) fn conjuncts(guard: &Expr) -> Vec<&Expr> {
     let (mut reversed, mut rest) = (Vec::new(), guard);
     while let Expr::Binary(both) = ungrouped(rest)
         && matches!(both.op, BinOp::And(_))

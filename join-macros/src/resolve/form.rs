@@ -3,11 +3,12 @@
 
 use proc_macro2::TokenStream;
 use quote::ToTokens;
+use syn::visit::{self, Visit};
 use syn::{Expr, Ident, Lit, RangeLimits};
 
 use super::scope::Scope;
 use crate::errors::Errors;
-use crate::model::{Count, Element, Key, Rank, Rule};
+use crate::model::{Count, Element, Key, Rank, Rule, conjuncts};
 use crate::tokens::mentions_variable;
 use crate::tokens::ungrouped;
 
@@ -173,6 +174,48 @@ fn excludes(rule: &Rule, absent: &Element, present: &Element) -> bool {
     absent.molecule == present.molecule
         && !present.is_optional()
         && absent.values.iter().zip(&present.values).all(covers)
+}
+
+/// Whether the body leaves alone the variables that a `let` in the guard binds. Reports it if not.
+pub(super) fn keeps_its_variables(
+    guard: &Expr,
+    pattern: &[Element],
+    body: &Expr,
+    errors: &mut Errors,
+) -> bool {
+    struct Bound(Vec<Ident>);
+    impl Visit<'_> for Bound {
+        fn visit_pat_ident(&mut self, pat: &syn::PatIdent) {
+            self.0.push(pat.ident.clone());
+            visit::visit_pat_ident(self, pat);
+        }
+    }
+    let mut others = Bound(
+        pattern
+            .iter()
+            .flat_map(|element| element.variables.clone())
+            .collect(),
+    );
+    others.visit_expr(body);
+    let lets = conjuncts(guard)
+        .into_iter()
+        .filter_map(|clause| match clause {
+            Expr::Let(binding) => Some((*binding.pat).clone()),
+            _ => None,
+        });
+    let mut bound = super::variables::variables(&lets.collect::<Vec<_>>()).into_iter();
+    let is_missed =
+        |name: &Ident| !others.0.contains(name) && mentions_variable(body.to_token_stream(), name);
+    let Some(name) = bound.find(is_missed) else {
+        return true;
+    };
+    let message = format!(
+        "the body cannot use `{name}`: a guard runs before the molecules are taken, and its \
+         variables end with it\n\
+         help: bind it in the rule's pattern, as in `Slot(Some({name}))`, or again in the body"
+    );
+    errors.on(name, message);
+    false
 }
 
 /// Reports the variables in `code` that have no single value.

@@ -19,6 +19,7 @@ use self::scope::Scope;
 use crate::ast::{self, ItemKind};
 use crate::errors::Errors;
 use crate::model::{Definition, Exit, Field, Init};
+use crate::tokens::ungrouped;
 
 pub(crate) fn definition(mut source: ast::Definition, errors: &mut Errors) -> Definition {
     let mut is_remote = false;
@@ -67,7 +68,14 @@ pub(crate) fn definition(mut source: ast::Definition, errors: &mut Errors) -> De
                 (definition.interfaces)
                     .push(declare::interface(attrs, vis, source, &scope, errors));
             }
-            ItemKind::Init(init) => {
+            ItemKind::Init(mut init) => {
+                if let Some(Expr::Async(block)) = init.body.expr.as_ref().map(ungrouped) {
+                    let message = "an `init` cannot be `async`\n\
+                                   help: write an `async fn` in an `impl` block, which awaits what \
+                                   it needs and then calls the `init`";
+                    errors.on(block.async_token, message);
+                    init.body.expr = None;
+                }
                 let callee = Callee::of_init(&init);
                 let mut body = body::body(
                     init.body,

@@ -33,6 +33,11 @@ pub(super) fn rule(
     if !is_whole {
         return None;
     }
+    if let (Some(guard), Some(body)) = (&source.guard, &source.body.expr)
+        && !form::keeps_its_variables(guard, &pattern, body, errors)
+    {
+        return None;
+    }
     let executor = executor(&mut attrs, errors);
     let is_async = unwrap_async(&mut source.body, executor.is_some(), errors);
     let callees = |pattern: &[Element]| -> Vec<_> {

@@ -121,6 +121,15 @@ impl Reader<'_> {
         }
     }
 
+    /// The same, where an ordinary expression would compile too.
+    pub(super) fn is_surely_products(&self, expr: &Expr) -> bool {
+        let is_known = |term: Term<'_>| match term.label {
+            Some(label) => self.labelled(label).is_some(),
+            None => term.name == "reply" && !self.callees.is_empty(),
+        };
+        self.is_stray(expr) || Term::of(expr).is_some_and(is_known)
+    }
+
     fn is_product(&self, term: &Term<'_>) -> bool {
         let name = term.name;
         if let Some(label) = term.label {

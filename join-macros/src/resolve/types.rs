@@ -49,6 +49,19 @@ impl Mender<'_> {
 }
 
 impl VisitMut for Mender<'_> {
+    /// A type that depends on an error keeps the compiler quiet about each use of it. The error
+    /// alone would count as `()`.
+    fn visit_type_mut(&mut self, ty: &mut Type) {
+        let Type::ImplTrait(hidden) = ty else {
+            return visit_mut::visit_type_mut(self, ty);
+        };
+        let message = "a site stores values of one type, so this cannot be `impl Trait`\n\
+                       help: name the type, and convert to it in a method of an `impl` block; or \
+                       use `Box<dyn Trait + Send>`, or a parameter of the `def`";
+        let error = syn::Error::new_spanned(hidden, message).into_compile_error();
+        *ty = Type::Verbatim(quote::quote!(<[(); #error] as ::core::iter::IntoIterator>::Item));
+    }
+
     fn visit_path_segment_mut(&mut self, segment: &mut PathSegment) {
         if segment.ident == "Self" && !segment.arguments.is_none() {
             let message = "`Self` has its generic arguments already: remove these";

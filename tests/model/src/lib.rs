@@ -5,6 +5,8 @@
 //! them with `traffic`, and `interpreter` says whether the language allows what happened. It has no
 //! plan and no index: `matches` tries every combination.
 //!
+//! The build script also has `fragments` write tests of expressions that come from a `macro_rules!`.
+//!
 //! `JOIN_SEED` chooses other definitions, and `JOIN_SCALE` multiplies the runs on each.
 
 #![cfg(test)]

@@ -62,7 +62,7 @@ impl Walker<'_> {
     /// Whether the views that the body has must be told that it is leaving.
     fn tells_views(&self) -> bool {
         matches!(self.body.returns, Returns::EndedOrError(_))
-            && (self.in_loop
+            && (!self.loops.is_empty()
                 || self
                     .body
                     .peak

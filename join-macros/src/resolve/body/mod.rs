@@ -3,6 +3,7 @@
 mod exits;
 mod flow;
 mod named;
+mod select;
 mod walk;
 
 use std::collections::BTreeSet;
@@ -52,7 +53,7 @@ pub(super) fn body(
         flow: Flow::start(),
         repeated: None,
         in_closure: false,
-        in_loop: false,
+        loops: Vec::new(),
     };
     if let Some(mut expr) = source.expr {
         walker.ending(&mut expr);
@@ -107,7 +108,14 @@ struct Walker<'a> {
     repeated: Option<Vec<Token>>,
     /// Whether `return` and `?` belong to a closure or an async block.
     in_closure: bool,
-    in_loop: bool,
+    /// The loops that it is in, outermost first.
+    loops: Vec<Loop>,
+}
+
+struct Loop {
+    label: Option<syn::Lifetime>,
+    /// Whether its value is the body's.
+    is_ending: bool,
 }
 
 impl Walker<'_> {
@@ -151,7 +159,17 @@ impl Walker<'_> {
             _ => {
                 let source = expr.to_token_stream();
                 let may_diverge = may_diverge(expr);
-                self.visit_expr_mut(expr);
+                let is_rewritten = match expr {
+                    Expr::Macro(call) => self.select(&mut call.mac, true),
+                    Expr::Loop(endless) => {
+                        self.endless(endless, true);
+                        true
+                    }
+                    _ => false,
+                };
+                if !is_rewritten {
+                    self.visit_expr_mut(expr);
+                }
                 if self.flow.is_reachable() {
                     *expr = Expr::Verbatim(self.plain(quote!(#expr), may_diverge, &source));
                 }

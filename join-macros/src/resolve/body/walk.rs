@@ -5,12 +5,13 @@ use std::mem;
 use quote::{ToTokens, quote};
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
-use syn::{Block, Expr, Macro, Stmt};
+use syn::{Block, Expr, ExprBreak, ExprLoop, Label, Macro, Stmt};
 
 use super::exits::watched;
 use super::flow::{self, Flow};
-use super::{STRAY, Walker, is_among};
+use super::{Loop, STRAY, Walker, is_among};
 use crate::model::{Amount, Token};
+use crate::tokens::{mentions, mentions_label};
 
 impl Walker<'_> {
     pub(super) fn arms(&mut self, choice: &mut syn::ExprMatch, visit: fn(&mut Self, &mut Expr)) {
@@ -28,7 +29,7 @@ impl Walker<'_> {
     }
 
     /// Walks code that may run any number of times.
-    fn repeatedly(&mut self, walk: impl FnOnce(&mut Self)) {
+    pub(super) fn repeatedly(&mut self, walk: impl FnOnce(&mut Self)) {
         let outer = self.repeated.replace(Vec::new());
         let (before, first_ending) = (self.flow.clone(), self.body.endings.len());
         walk(self);
@@ -41,11 +42,37 @@ impl Walker<'_> {
         }
     }
 
-    fn loop_body(&mut self, body: &mut Block) {
+    fn loop_body(&mut self, label: Option<&Label>, is_ending: bool, body: &mut Block) {
         self.end_in_statements(body);
-        let outer = mem::replace(&mut self.in_loop, true);
+        let label = label.map(|label| label.name.clone());
+        self.loops.push(Loop { label, is_ending });
         self.visit_block_mut(body);
-        self.in_loop = outer;
+        self.loops.pop();
+    }
+
+    pub(super) fn endless(&mut self, endless: &mut ExprLoop, is_ending: bool) {
+        let ExprLoop { label, body, .. } = endless;
+        let name = label.as_ref().map(|label| label.name.ident.to_string());
+        let names_label = |body: &Block| {
+            (name.as_ref()).is_some_and(|name| mentions_label(body.to_token_stream(), name))
+        };
+        let was_named = names_label(body);
+        self.repeatedly(|walker| walker.loop_body(label.as_ref(), is_ending, body));
+        // Each `break` with products has become a `return` by now.
+        if was_named && !names_label(body) {
+            *label = None;
+        }
+        if !mentions(body.to_token_stream(), "break") {
+            self.flow = Flow::unreachable();
+        }
+    }
+
+    /// Whether it has products, and leaves a loop whose value is the body's.
+    fn ends_body(&self, exit: &ExprBreak) -> bool {
+        let is_left = |known: &&Loop| exit.label.is_none() || known.label == exit.label;
+        !self.in_closure
+            && (self.loops.iter().rfind(is_left)).is_some_and(|left| left.is_ending)
+            && (exit.expr.as_ref()).is_some_and(|value| self.ends_in_products(value))
     }
 
     /// Puts a `;` after products at the end of a block that must be `()`, so that they are reported.
@@ -107,18 +134,22 @@ impl VisitMut for Walker<'_> {
             }
             Expr::ForLoop(each) => {
                 self.visit_expr_mut(&mut each.expr);
-                self.repeatedly(|walker| walker.loop_body(&mut each.body));
+                self.repeatedly(|walker| {
+                    walker.loop_body(each.label.as_ref(), false, &mut each.body)
+                });
             }
-            Expr::Loop(endless) => {
-                let ends = crate::tokens::mentions(endless.body.to_token_stream(), "break");
-                self.repeatedly(|walker| walker.loop_body(&mut endless.body));
-                if !ends {
-                    self.flow = Flow::unreachable();
-                }
+            Expr::Loop(endless) => self.endless(endless, false),
+            Expr::Break(exit) if self.ends_body(exit) => {
+                *expr = Expr::Return(syn::ExprReturn {
+                    attrs: mem::take(&mut exit.attrs),
+                    return_token: syn::Token![return](exit.break_token.span),
+                    expr: exit.expr.take(),
+                });
+                self.visit_expr_mut(expr);
             }
             Expr::While(each) => self.repeatedly(|walker| {
                 walker.visit_expr_mut(&mut each.cond);
-                walker.loop_body(&mut each.body);
+                walker.loop_body(each.label.as_ref(), false, &mut each.body);
             }),
             Expr::Block(syn::ExprBlock { label: Some(_), .. }) => {
                 self.repeatedly(|walker| visit_mut::visit_expr_mut(walker, expr));
@@ -155,7 +186,7 @@ impl VisitMut for Walker<'_> {
                 *statement = Stmt::Expr(emit, Some(Default::default()));
             }
             Stmt::Expr(expr, Some(semicolon)) if !self.in_closure && self.reader.is_stray(expr) => {
-                if self.in_loop {
+                if !self.loops.is_empty() {
                     let message = "products count only where the body ends: in a loop, put each bag \
                                    or msg in an `emit!(..)`, or `return` the products";
                     self.errors.on(&*expr, message);
@@ -190,6 +221,9 @@ impl VisitMut for Walker<'_> {
     }
 
     fn visit_macro_mut(&mut self, call: &mut Macro) {
+        if self.select(call, false) {
+            return;
+        }
         let tokens = mem::take(&mut call.tokens);
         let outer = mem::replace(&mut self.in_closure, true);
         self.repeatedly(|walker| call.tokens = walker.macro_arguments(tokens));
