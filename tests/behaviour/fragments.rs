@@ -66,7 +66,7 @@ const HOOKS: Hooks = Hooks { twice: |x| x * 2 };
 
 define!(
     #[doc = "Every kind."] pub Kinds, 1 + 2, -3_i32, 1 | 2, Vec<u8>, dyn Debug + Send,
-    Point { x: 1 }, HOOKS.twice, |x: i32| x + 1, 1..4, HOOKS.twice as usize > 0 || false, let _unused = 1, { 8 }
+    Point { x: 1 }, HOOKS.twice, |x: i32| x + 1, 1..4, (HOOKS.twice)(1) == 2 || (HOOKS.twice)(1) == 3, let _unused = 1, { 8 }
 );
 
 tests! {

@@ -37,7 +37,11 @@ join! {
             }
         };
         Up(mut n) & first_above(least) => 'search: loop {
-            n += loop { break 3 };
+            let mut step = 0;
+            n += loop {
+                step += 1;
+                if step == 3 { break step }
+            };
             for _ in 0..1 {
                 if n > least { break 'search Up(n) & reply(n) }
             }

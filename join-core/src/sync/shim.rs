@@ -119,8 +119,10 @@ mod primitives {
             Self(loom::sync::Condvar::new())
         }
 
-        pub(crate) fn notify_one(&self) {
+        /// Whether a thread may have been woken.
+        pub(crate) fn notify_one(&self) -> bool {
             self.0.notify_one();
+            true
         }
 
         pub(crate) fn wait<T: ?Sized>(&self, guard: &mut MutexGuard<'_, T>) {

@@ -14,8 +14,8 @@ const PLACES: [&str; 10] = [
     "i64::from($a == $b) + i64::from(&$a < &$b)",
     "format!(\"{}\", $a * $b).parse::<i64>().unwrap()",
     "vec![3 * $a, $b.abs()].iter().sum::<i64>()",
-    "if $a > 0 { $a - $b } else { 2 * $b }",
-    "{ $a - 1 }",
+    "if $a > 0 { 1 - $a - $b } else { 2 * $b }",
+    "{ 1 - $a }",
 ];
 
 fn expression(random: &mut Rng, depth: u8) -> String {
