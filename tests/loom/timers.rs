@@ -74,7 +74,8 @@ fn a_future_that_times_out_has_its_reply_or_its_arguments() {
         let sender = spawn(&orders, |orders| orders.order(Value::new(1)).unwrap());
         let clock = spawn(&orders, |orders| orders.clock.advance(HOUR / 2));
         let paid = block_on(call).map_err(|error| error.into_args().unwrap().get());
-        [sender, clock].map(|thread| thread.join().unwrap());
+        sender.join().unwrap();
+        clock.join().unwrap();
         assert!(matches!(paid, Ok(3) | Err(2)));
         assert_eq!(orders.pay(Value::new(0)).try_now().is_ok(), paid.is_err());
         paid.is_ok().into()

@@ -243,19 +243,15 @@ impl<'a, A, R, V> Call<'a, A, R, V> {
         // A call that has been polled is pinned and cannot get here, so only its way needs a drop.
         self.link.needs_drop = false;
         let way = ManuallyDrop::new(mem::replace(&mut self.link.parts.way, Way::Gone));
-        let mut reply = None;
+        // A body that is not inlined takes the address of the arguments, and so of what holds them.
+        let (mut args, mut reply) = (self.args.take(), None);
         let outcome = match *way {
-            Way::Borrowed(target) => target.attempt(&mut self.args, &mut reply),
+            Way::Borrowed(target) => target.attempt(&mut args, &mut reply),
             Way::Owned(_) | Way::Gone => Outcome::Busy,
         };
         match reply {
             Some(reply) => Ok(reply),
-            None => resume_blocking(
-                ManuallyDrop::into_inner(way),
-                self.args.take(),
-                outcome,
-                manner,
-            ),
+            None => resume_blocking(ManuallyDrop::into_inner(way), args.take(), outcome, manner),
         }
     }
 }

@@ -83,6 +83,12 @@ fn lock<'s>(core: &'s Core, rules: &'s dyn Rules) -> Option<Flag<'s>> {
     Some(flag)
 }
 
+/// The matcher comes by value, so that the reaction that had it can live in registers.
+#[inline(never)]
+fn leave(matcher: Matcher<'_>) -> bool {
+    matcher.leave()
+}
+
 impl<'s> Started<'s> {
     /// Ends a reaction that has nothing for the soup.
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -188,10 +194,10 @@ impl<'s> Started<'s> {
     }
 
     /// Gives up the flag if this thread has kept it, so that the user's code may run.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn leave(&mut self) {
         if let Some(flag) = self.flag.take() {
-            self.is_unsettled = Matcher::resumed(flag, self.rules).leave();
+            self.is_unsettled = leave(Matcher::resumed(flag, self.rules).moved());
         }
     }
 
