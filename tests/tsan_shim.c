@@ -32,13 +32,21 @@ bool __wrap_timed(void *condvar, void *mutex, uint64_t seconds, uint32_t nanos) 
     return woken;
 }
 
-// `Arc` decrements its count and then has a fence, and ThreadSanitizer ignores fences.
+// `Arc` decrements its count, or exchanges it to unwrap the value, and then has a fence.
+// ThreadSanitizer ignores fences.
 static _Thread_local void *decremented;
 
 int64_t __real___tsan_atomic64_fetch_sub(void *address, int64_t amount, int order);
 int64_t __wrap___tsan_atomic64_fetch_sub(void *address, int64_t amount, int order) {
     decremented = address;
     return __real___tsan_atomic64_fetch_sub(address, amount, order);
+}
+
+int64_t __real___tsan_atomic64_compare_exchange_val(void *, int64_t, int64_t, int, int);
+int64_t __wrap___tsan_atomic64_compare_exchange_val(void *address, int64_t old, int64_t new,
+                                                    int success, int failure) {
+    if (old == 1 && new == 0) decremented = address;
+    return __real___tsan_atomic64_compare_exchange_val(address, old, new, success, failure);
 }
 
 void __wrap___tsan_atomic_thread_fence(int order) {
