@@ -36,8 +36,8 @@ POINT = re.compile(
 )
 UNIT_TESTS = re.compile(r"^#\[cfg\(test\)\]\nmod \w+ \{", re.MULTILINE)
 
-# Unit tests, which are no part of the library.
-SKIPPED = {"store/tests.rs", "site/arrivals/tests.rs"}
+# Unit tests, which are no part of the library, and the timer thread, which no model has.
+SKIPPED = {"store/tests.rs", "site/arrivals/tests.rs", "host/clock/system.rs"}
 
 PROBE = """
 pub(crate) fn reached(point: usize) {

@@ -103,7 +103,7 @@ pub(super) struct Queue {
     senders: CachePadded<Senders>,
     head: Mutex<Head>,
     /// The tail as it was when the reader last passed all its places, or 0 once that block has gone.
-    drained: AtomicU64,
+    pub(super) drained: AtomicU64,
     /// How many places the reader has passed. Only onlookers go by it.
     passed: AtomicUsize,
 }

@@ -47,9 +47,9 @@ fn the_reader_passes_a_sender_that_has_stopped_half_way() {
     assert_eq!(drain(&queue, Holes::Stop), [0]);
 }
 
-/// An allocator tends to give a new block the address of one that has just been freed.
+/// A later block could get its address, and the queue would then be taken for empty.
 #[test]
-fn a_queue_that_is_never_quite_drained_is_not_taken_for_empty() {
+fn a_queue_forgets_where_it_was_drained_once_that_block_is_freed() {
     let queue = Queue::new();
     let fill = || push(&queue, &mut Given(&mut Some([0_u8; 9_000]), sent()));
     let take = || {
@@ -60,9 +60,10 @@ fn a_queue_that_is_never_quite_drained_is_not_taken_for_empty() {
     fill();
     take();
     assert!(queue.read().unwrap().front(Holes::Stop).is_none());
+    let drained = || queue.drained.load(std::sync::atomic::Ordering::Relaxed);
+    assert_ne!(drained(), 0);
     fill();
-    for _ in 0..1_000 {
-        fill();
-        take();
-    }
+    fill();
+    take();
+    assert_eq!(drained(), 0);
 }
