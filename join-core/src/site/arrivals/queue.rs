@@ -72,6 +72,8 @@ impl Tail {
 #[repr(align(512))]
 struct Block {
     marks: [AtomicU8; PLACES],
+    /// Loom cannot see a cell's bytes, so each use of one is shown to it here.
+    uses: [UnsafeCell<()>; PLACES],
     /// Written only before the block is in the queue.
     contents: UnsafeCell<Contents>,
 }
@@ -157,6 +159,7 @@ impl Queue {
             let place = tail.reserved() - 1;
             // SAFETY: Q1 and Q2. The block was published by a Release that `reserve` has acquired.
             let (cells, mark) = unsafe {
+                (*tail.block()).uses[place].pointer();
                 (
                     &(*tail.block()).contents().cells,
                     &(*tail.block()).marks[place],
@@ -210,6 +213,7 @@ impl Queue {
     fn extend(&self, seen: Tail, ty: &'static ValueType) -> Option<Tail> {
         let block = Counted::into_raw(Counted::new(Block {
             marks: std::array::from_fn(|_| AtomicU8::new(RESERVED)),
+            uses: std::array::from_fn(|_| UnsafeCell::new(())),
             contents: UnsafeCell::new(Contents {
                 cells: Cells::new(ty, (BYTES / ty.size()).clamp(1, PLACES)),
                 before: seen,
@@ -319,6 +323,7 @@ impl Reader<'_> {
             if place >= first.reserved {
                 self.leave_block()?;
             } else if first.block.marks[place].load(Acquire) == FILLED {
+                first.block.uses[place].shared_pointer();
                 break;
             } else if holes == Holes::Stop {
                 return None;
