@@ -1,6 +1,7 @@
 //! Readers against a writer, and watchers. Most models run on a state in the word, and on a bag.
 
 use std::pin::pin;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
@@ -9,9 +10,10 @@ use loom::alloc::Track;
 use loom::future::block_on;
 use loom::sync::atomic::AtomicU32;
 use loom::sync::mpsc::{Receiver, channel};
+use loom::sync::{Condvar, Mutex};
 
 use crate::stored::Threads;
-use crate::support::{check, check_outcomes, poll_once, spawn};
+use crate::support::{check, check_first, check_outcomes, poll_once, spawn};
 
 /// A payload that is `Sync`. Loom fails the model if it leaks, or if a write to it and a read have
 /// no ordering.
@@ -34,6 +36,24 @@ impl Text {
     }
 }
 
+/// Holds each thread until three have come.
+#[derive(Default)]
+struct Meeting {
+    present: Mutex<u32>,
+    arrival: Condvar,
+}
+
+impl Meeting {
+    fn attend(&self) {
+        let mut present = self.present.lock().unwrap();
+        *present += 1;
+        self.arrival.notify_all();
+        while *present < 3 {
+            present = self.arrival.wait(present).unwrap();
+        }
+    }
+}
+
 /// One definition and its models for each place where `Page` can live.
 macro_rules! readable {
     ($module:ident { $($declaration:tt)* }) => { mod $module {
@@ -48,6 +68,7 @@ macro_rules! readable {
                 call changed(seen: u32) -> u32;
                 call review() -> u32;
                 call quote();
+                call meet(meeting: Arc<Meeting>);
                 call note() -> u32;
                 call edit();
                 msg replace();
@@ -57,10 +78,23 @@ macro_rules! readable {
                 read Page(text) & changed(seen) if text.get() != *seen => reply(text.get());
                 read Page(text) & review() => { emit!(replace()); reply(text.get()) };
                 read Page(text) & quote() => Note(text.get());
+                read Page(_) & meet(meeting) => meeting.attend();
                 Note(number) & note() => reply(number);
                 keep Page(text) & edit() => _ = text.add(1);
                 Page(mut text) & replace() => Page(Text::new(text.add(1)));
             }
+        }
+
+        /// If one thread ran another's body, its own would be left with nobody to run it.
+        #[test]
+        fn threads_that_only_read_each_run_their_own_body() {
+            check_first(30_000, 2, || {
+                let (book, meeting) = (Book::new(), Arc::<Meeting>::default());
+                let others = [meeting.clone(), meeting.clone()]
+                    .map(|meeting| spawn(&book, |book| book.meet(meeting).wait().unwrap()));
+                book.meet(meeting).wait().unwrap();
+                others.into_iter().for_each(|other| other.join().unwrap());
+            });
         }
 
         #[test]

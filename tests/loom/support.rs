@@ -8,6 +8,7 @@ use std::task::{Context, Poll, Waker};
 use join_calculus::join;
 use loom::alloc::Track;
 use loom::cell::UnsafeCell;
+use loom::model::Builder;
 use loom::thread::{self, JoinHandle};
 
 join! {
@@ -54,10 +55,22 @@ impl Value {
 
 /// Checks `model`. `LOOM_MAX_PREEMPTIONS` overrides the bound.
 pub fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
-    let mut builder = loom::model::Builder::new();
+    builder(preemptions).check(model);
+}
+
+/// The same for a model with too many interleavings, of which it tries only so many.
+pub fn check_first(tries: usize, preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
+    let mut builder = builder(preemptions);
+    builder.max_permutations.get_or_insert(tries);
+    builder.checkpoint_interval = 1_000;
+    builder.check(model);
+}
+
+fn builder(preemptions: usize) -> Builder {
+    let mut builder = Builder::new();
     builder.preemption_bound.get_or_insert(preemptions);
     builder.max_branches = 10_000;
-    builder.check(model);
+    builder
 }
 
 /// Checks `model`, and that it has each of the first `outcomes` outcomes in some interleaving.

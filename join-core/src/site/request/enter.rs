@@ -9,7 +9,7 @@ use crate::site::settle::{settle, settle_now};
 use crate::site::{Callers, Matcher, Own, Site, agenda, frames};
 use crate::store::Age;
 use crate::sync::{ThreadToken, mismatch};
-use crate::wait::{ErrorKind, Place, Waiter};
+use crate::wait::{Caller, ErrorKind, Place, Waiter};
 
 /// How a call has got into the soup.
 pub(super) enum Entered {
@@ -55,6 +55,9 @@ pub(super) fn enter(site: Site<'_>, waiter: &Arc<Waiter>) -> Result<Entered, Err
 /// Comes back after a wake-up, to take the molecules or to wait again.
 pub(super) fn revisit(site: Site<'_>, waiter: &Arc<Waiter>, place: Place) {
     let Some(mut matcher) = Matcher::soon(site) else {
+        if let Place::Released = place {
+            waiter.lock().excuse();
+        }
         let unsettled = Matcher::enqueue(site.core, Arrival::Call(Arc::clone(waiter)));
         return help(site, waiter, unsettled);
     };
@@ -229,15 +232,29 @@ fn help(site: Site<'_>, waiter: &Waiter, unsettled: bool) {
     if !unsettled {
         return settle(site, false);
     }
-    let mut state = waiter.lock();
-    if state.is_woken() {
-        // It goes back to the matcher at once, and takes the work up there.
+    // A caller who has been woken goes back to the matcher at once, and takes the work up there.
+    if waiter.lock().is_woken() {
         return;
     }
-    // A body that it runs might wait for this very call to react.
+    let matcher = Matcher::try_new(site);
+    if matcher.is_none() && !agenda::is_pending() {
+        return;
+    }
+    let mut state = waiter.lock();
+    if state.is_woken() {
+        drop(state);
+        matcher.map(Matcher::step_aside);
+        return;
+    }
+    // A body that it runs might wait for this very call to react. At other times it runs its own
+    // rule, since the thread that did so in its place might leave a reaction with nobody to run it.
+    let caller = state.caller;
     state.serve();
     drop(state);
-    settle_now(site, None);
+    settle_now(site, matcher);
+    if caller == Caller::Thread {
+        waiter.lock().caller = caller;
+    }
 }
 
 /// Clears away a call whose caller has given up.

@@ -54,6 +54,7 @@ pub(crate) struct State<P: ?Sized = dyn Any + Send> {
     pub(crate) place: Place,
     /// How often the caller was woken and found its molecules gone.
     pub(crate) losses: u32,
+    excuses: u8,
     pub(crate) within: Option<Box<Within>>,
     /// Whether the arguments are a reaction's, even if it has yet to move them out.
     is_taken: bool,
@@ -212,6 +213,7 @@ impl<P> Waiter<P> {
                 caller: arrival.caller,
                 place: Place::Outside,
                 losses: 0,
+                excuses: 0,
                 within: arrival.within,
                 is_taken: false,
                 is_overdue: false,

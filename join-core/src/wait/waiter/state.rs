@@ -7,6 +7,9 @@ use crate::sync::mismatch;
 use crate::sync::sent::Parcel;
 use crate::wait::ErrorKind;
 
+/// How many wake-ups a caller can be excused, so that it is not overtaken without bound.
+const EXCUSES: u8 = 16;
+
 impl State {
     pub(super) fn news(&mut self) -> News {
         match self.phase {
@@ -84,6 +87,13 @@ impl State {
     pub(crate) fn serve(&mut self) {
         if self.caller == Caller::Thread {
             self.caller = Caller::Served;
+        }
+    }
+
+    /// Does not count the last wake-up as a loss: the caller has come, and found the flag taken.
+    pub(crate) fn excuse(&mut self) {
+        if self.excuses < EXCUSES {
+            (self.excuses, self.losses) = (self.excuses + 1, self.losses - 1);
         }
     }
 
