@@ -77,6 +77,7 @@ pub mod __private {
     };
     pub use crate::typed::channel::{Batch, ChannelOf, Kept};
     pub use crate::typed::definition::{Definition, Request, field_is_shared};
+    pub use crate::typed::editor::{Draft, one};
     pub use crate::typed::exit::{
         Exits, MayLeave, OnlyEndings, an_ending_since_the_rule_has_no_on_error, tried,
     };

@@ -3,12 +3,13 @@
 //! A definition goes through `parse`, `cfg`, `resolve`, `check`, `layout` and `expand`. No stage
 //! stops at an error: it leaves out what is wrong and goes on, so that one build reports
 //! everything and the handle's methods exist all the same. Only a definition past the `limits`
-//! is refused outright.
+//! is refused outright. For rust-analyzer, `editor` takes the place of `expand`.
 
 mod ast;
 mod cfg;
 mod check;
 mod describe;
+mod editor;
 mod errors;
 mod expand;
 mod fragments;
@@ -29,11 +30,11 @@ use crate::errors::Errors;
 #[doc(hidden)]
 #[proc_macro]
 pub fn compile(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
-    let output = compile_tokens(input.into());
+    let output = compile_tokens(input.into(), editor::is_host());
     output.unwrap_or_else(syn::Error::into_compile_error).into()
 }
 
-fn compile_tokens(input: TokenStream) -> syn::Result<TokenStream> {
+fn compile_tokens(input: TokenStream, is_for_editor: bool) -> syn::Result<TokenStream> {
     let invocation: cfg::Invocation = syn::parse2(input)?;
     limits::check_depth(invocation.source.clone(), limits::Depth::default())?;
     let mut errors = Errors::default();
@@ -42,17 +43,27 @@ fn compile_tokens(input: TokenStream) -> syn::Result<TokenStream> {
     if has_fragments {
         source = fragments::group_for_parser(source);
     }
-    let mut definitions = parse::definitions(source, &mut errors);
+    let mut definitions = parse::definitions(source.clone(), &mut errors);
     if let Some(again) = invocation.apply(&mut definitions)? {
         return Ok(again);
     }
     definitions.iter().try_for_each(limits::check_items)?;
-    let mut output = TokenStream::new();
+    let mut drafts = match is_for_editor {
+        true => parse::drafts(source),
+        false => Vec::new(),
+    };
+    invocation.apply(&mut drafts)?;
+    let (mut output, mut drafts) = (TokenStream::new(), drafts.iter());
     for definition in definitions {
         let definition = resolve::definition(definition, &mut errors);
         let lowered = Lowered::new(&definition, false);
         check::definition(&lowered, &mut errors);
-        output.extend(expand::definition(&invocation.facade, &lowered));
+        output.extend(match drafts.next() {
+            Some(draft) => editor::definition(&invocation.facade, definition, draft),
+            None => {
+                expand::definition(&invocation.facade, &lowered, describe::listing(&definition))
+            }
+        });
     }
     if has_fragments {
         output = fragments::group_the_rest(output);

@@ -54,6 +54,21 @@ pub(crate) fn mentions_variable(tokens: TokenStream, name: &Ident) -> bool {
     })
 }
 
+/// Whether `receiver.method` stands anywhere in `tokens`.
+pub(crate) fn mentions_method(tokens: TokenStream, receiver: &Ident, method: &str) -> bool {
+    let tokens: Vec<_> = tokens.into_iter().collect();
+    (0..tokens.len()).any(|place| match &tokens[place..] {
+        [TokenTree::Group(group), ..] => mentions_method(group.stream(), receiver, method),
+        [
+            TokenTree::Ident(first),
+            TokenTree::Punct(_),
+            TokenTree::Ident(second),
+            ..,
+        ] => first == receiver && second == method,
+        _ => false,
+    })
+}
+
 /// Whether `'name` stands anywhere in `tokens`.
 pub(crate) fn mentions_label(tokens: TokenStream, name: &str) -> bool {
     let mut is_after_quote = false;

@@ -5,6 +5,7 @@ pub(crate) mod attempt;
 pub(crate) mod body;
 pub(crate) mod channel;
 pub(crate) mod definition;
+pub(crate) mod editor;
 pub(crate) mod exit;
 pub(crate) mod handles;
 pub(crate) mod order;

@@ -1,18 +1,19 @@
-//! The section of a handle's rustdoc that lists its rules.
+//! The sections of a handle's rustdoc that list its fields and its rules.
 
 use std::collections::BTreeSet;
 
 use quote::ToTokens;
-use syn::{Attribute, Expr, ExprLit, Lit};
+use syn::{Attribute, Expr, ExprLit, Lit, Visibility};
 
-use super::text;
-use crate::model::{Body, Definition, Token};
+use super::{text, type_text};
+use crate::model::{Body, Definition, Field, Token};
 
 /// A body that is longer than this is summed up.
 const LONGEST: usize = 72;
 
 pub(crate) fn listing(definition: &Definition) -> Vec<String> {
-    let mut lines = Vec::from(["", "# Rules", "", "````text"].map(String::from));
+    let mut lines = fields(definition);
+    lines.extend(["", "# Rules", "", "````text"].map(String::from));
     for init in &definition.inits {
         let params = init
             .params
@@ -54,6 +55,24 @@ pub(crate) fn listing(definition: &Definition) -> Vec<String> {
     }
     lines.push("````".into());
     lines
+}
+
+/// The public fields, which rustdoc cannot see behind the handle's `Deref`.
+fn fields(definition: &Definition) -> Vec<String> {
+    let is_public = |field: &&Field| matches!(field.vis, Visibility::Public(_));
+    let mut fields = definition.fields.iter().filter(is_public).peekable();
+    let heading = fields
+        .peek()
+        .map(|_| ["", "# Read-only fields", ""].map(String::from));
+    let lines = fields.map(
+        |Field {
+             attrs, name, ty, ..
+         }| {
+            let docs: String = attrs.iter().filter_map(doc).collect();
+            format!("- `{name}: {}`{docs}", type_text(ty))
+        },
+    );
+    heading.into_iter().flatten().chain(lines).collect()
 }
 
 fn doc(attr: &Attribute) -> Option<String> {

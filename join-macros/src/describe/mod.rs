@@ -7,7 +7,47 @@ mod text;
 
 pub(crate) use self::listing::listing;
 pub(crate) use self::text::text;
-use crate::model::Rule;
+use crate::model::{Molecule, Rule, Sender};
+
+/// A molecule's declaration, as in `call put(x: u8) -> bool`.
+pub(crate) fn declaration(molecule: &Molecule) -> String {
+    let receiver = match molecule.sender {
+        Sender::Using(_) => Some("self".to_owned()),
+        Sender::Keeping(_) => Some("&self".to_owned()),
+        Sender::Handle | Sender::Drop(_) | Sender::AnyDrop => None,
+    };
+    let values = molecule.values[molecule.carried..]
+        .iter()
+        .map(|value| match &value.name {
+            Some(name) => format!("{name}: {}", type_text(&value.ty)),
+            None => type_text(&value.ty),
+        });
+    let values = receiver
+        .into_iter()
+        .chain(values)
+        .collect::<Vec<_>>()
+        .join(", ");
+    let mut line = format!("{} {}", molecule.kind.keyword(), molecule.name);
+    if molecule.kind.is_request() || !values.is_empty() {
+        line += &format!("({values})");
+    }
+    line.extend(
+        molecule
+            .reply
+            .iter()
+            .map(|reply| format!(" -> {}", type_text(reply))),
+    );
+    line
+}
+
+/// `text` takes a `<` for a comparison unless it is among generic arguments.
+fn type_text(ty: &syn::Type) -> String {
+    let line = text(quote::quote!(::<#ty>));
+    let inner = line
+        .strip_prefix("::<")
+        .and_then(|line| line.strip_suffix('>'));
+    inner.unwrap_or(&line).to_owned()
+}
 
 /// What a rule may wait for although it has as many molecules as its literals say. Each follows the
 /// words "waits for".

@@ -6,7 +6,7 @@ use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote};
 use syn::{Pat, PatType, Visibility};
 
-use super::names::value_names;
+use super::names::{parameter_names, value_names};
 use super::search::Search;
 use super::storage::bundle;
 use super::{Context, number, option};
@@ -24,7 +24,7 @@ pub(super) struct Signature {
 impl Signature {
     pub(super) fn of(molecule: &Molecule) -> Self {
         let own = &molecule.values[molecule.carried..];
-        let names = own.iter().zip(value_names("value", own.len()));
+        let names = own.iter().zip(parameter_names(own.len()));
         let names =
             names.map(|(value, spare)| value.name.as_ref().unwrap_or(&spare).to_token_stream());
         Self {
@@ -68,6 +68,10 @@ impl Context<'_> {
             quote!(#body #conditions #(#searches)* #indexes #ranks #fire)
         });
         let products = (0..definition.molecules.len()).filter_map(|id| self.product_attempt(id));
+        let debug = self.debug(
+            &definition.name,
+            &quote!(::core::fmt::Debug::fmt(&self.0, formatter)),
+        );
         let rules_diagram = describe::rules::diagram(lowered);
         let protocol_diagram = option(describe::protocol::diagram(lowered));
         quote! {
@@ -110,11 +114,7 @@ impl Context<'_> {
                 }
             }
 
-            impl #parameters ::core::fmt::Debug for #handle #bounds {
-                fn fmt(&self, __join_f: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
-                    ::core::fmt::Debug::fmt(&self.0, __join_f)
-                }
-            }
+            #debug
         }
     }
 
@@ -180,7 +180,7 @@ impl Context<'_> {
             ..
         } = init;
         let bounds = &generics.where_clause;
-        let spare = value_names("param", init.params.len());
+        let spare = parameter_names(init.params.len());
         let params = init
             .params
             .iter()

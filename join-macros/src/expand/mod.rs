@@ -29,7 +29,6 @@ use syn::Attribute;
 use syn::ext::IdentExt;
 
 use crate::check::lower::Lowered;
-use crate::describe;
 use crate::layout::Layout;
 use crate::model::Definition;
 
@@ -50,7 +49,12 @@ struct Context<'d> {
     marker: TokenStream,
 }
 
-pub(crate) fn definition(facade: &TokenStream, lowered: &Lowered<'_>) -> TokenStream {
+/// `listing` has the lines that follow the handle's own docs.
+pub(crate) fn definition(
+    facade: &TokenStream,
+    lowered: &Lowered<'_>,
+    listing: Vec<String>,
+) -> TokenStream {
     let definition = lowered.definition;
     let Definition {
         attrs,
@@ -83,12 +87,12 @@ pub(crate) fn definition(facade: &TokenStream, lowered: &Lowered<'_>) -> TokenSt
     // Doc comments begin with a space, and rustdoc takes off what all lines share.
     let listing = summary
         .into_iter()
-        .chain(describe::listing(definition))
+        .chain(listing)
         .map(|line| format!(" {line}"));
     quote! {
         #(#attrs)*
         #(#[doc = #listing])*
-        #vis struct #name #generics (#facade::__private::SiteRef<#marker #arguments>) #bounds;
+        #vis struct #name #generics (#[doc(hidden)] #facade::__private::SiteRef<#marker #arguments>) #bounds;
 
         #references
 
@@ -113,6 +117,13 @@ pub(crate) fn definition(facade: &TokenStream, lowered: &Lowered<'_>) -> TokenSt
 fn is_lint_level(attr: &Attribute) -> bool {
     let mut levels = ["allow", "warn", "deny", "forbid"].iter();
     levels.any(|level| attr.path().is_ident(level))
+}
+
+/// Items whose signatures rustdoc shows, with a parameter of that `name`. A function hides any
+/// constant of the user's, which would make a pattern of it.
+fn with_parameter(name: &str, items: &TokenStream) -> TokenStream {
+    let name = format_ident!("{name}");
+    quote!(const _: () = { #[allow(dead_code)] fn #name() {} #items };)
 }
 
 fn number(value: usize) -> Literal {

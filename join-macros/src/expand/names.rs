@@ -10,6 +10,12 @@ pub(super) fn value_names(prefix: &str, count: usize) -> Vec<Ident> {
         .collect()
 }
 
+/// For the parameters that the user has not named. These show in rustdoc.
+pub(super) fn parameter_names(count: usize) -> Vec<Ident> {
+    let name = |index| format_ident!("_arg{index}", span = Span::mixed_site());
+    (0..count).map(name).collect()
+}
+
 /// A name of the macro's own, whose type errors show at the user's `name`.
 pub(super) fn alias(prefix: &str, name: &Ident) -> Ident {
     format_ident!(

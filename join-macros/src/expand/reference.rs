@@ -10,7 +10,7 @@ use syn::spanned::Spanned;
 use super::handle::Signature;
 use super::names::value_names;
 use super::storage::bundle;
-use super::{Context, number};
+use super::{Context, number, with_parameter};
 use crate::model::{Interface, Kind, MoleculeId, Sender, View, ViewId};
 
 impl Context<'_> {
@@ -29,7 +29,7 @@ impl Context<'_> {
             let Interface {
                 attrs, vis, name, ..
             } = interface;
-            quote!(#(#attrs)* #vis struct #name #generics #bounds { __join_handle: #handle })
+            quote!(#(#attrs)* #vis struct #name #generics #bounds { #[doc(hidden)] __join_handle: #handle })
         });
         let views = definition.views.iter().enumerate().map(|(id, view)| {
             let (
@@ -45,6 +45,7 @@ impl Context<'_> {
                 #(#attrs)*
                 #must_use
                 #vis struct #name #generics #bounds {
+                    #[doc(hidden)]
                     __join_view: #facade::__private::View<#marker, #id>,
                 }
             }
@@ -60,21 +61,30 @@ impl Context<'_> {
             .collect()
     }
 
-    fn debug(&self, name: &Ident) -> TokenStream {
+    /// `Debug` for the type of that name, by `code` that has a `formatter`.
+    pub(super) fn debug(&self, name: &Ident, code: &TokenStream) -> TokenStream {
         let Self {
             parameters,
             arguments,
             bounds,
             ..
         } = self;
-        let text = name.to_string();
-        quote! {
+        let debug = quote! {
             impl #parameters ::core::fmt::Debug for #name #arguments #bounds {
-                fn fmt(&self, __join_f: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
-                    __join_f.debug_struct(#text).finish_non_exhaustive()
+                fn fmt(&self, formatter: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
+                    #code
                 }
             }
-        }
+        };
+        with_parameter("formatter", &debug)
+    }
+
+    fn opaque_debug(&self, name: &Ident) -> TokenStream {
+        let text = name.to_string();
+        self.debug(
+            name,
+            &quote!(formatter.debug_struct(#text).finish_non_exhaustive()),
+        )
     }
 
     fn interface(&self, interface: &Interface) -> TokenStream {
@@ -85,7 +95,7 @@ impl Context<'_> {
             handle,
             ..
         } = self;
-        let (name, debug) = (&interface.name, self.debug(&interface.name));
+        let (name, debug) = (&interface.name, self.opaque_debug(&interface.name));
         let methods = interface.methods.iter().map(|&id| {
             self.borrowing_method(
                 id,
@@ -100,18 +110,19 @@ impl Context<'_> {
         let conversions = sources.chain([(handle.clone(), quote!())]).map(|(source, field)| {
             quote! {
                 impl #parameters ::core::convert::From<#source> for #name #arguments #bounds {
-                    fn from(__join_wider: #source) -> Self {
-                        Self { __join_handle: __join_wider #field }
+                    fn from(wider: #source) -> Self {
+                        Self { __join_handle: wider #field }
                     }
                 }
 
                 impl #parameters ::core::convert::From<&#source> for #name #arguments #bounds {
-                    fn from(__join_wider: &#source) -> Self {
-                        ::core::convert::From::from(<#source as ::core::clone::Clone>::clone(__join_wider))
+                    fn from(wider: &#source) -> Self {
+                        ::core::convert::From::from(<#source as ::core::clone::Clone>::clone(wider))
                     }
                 }
             }
         });
+        let conversions = with_parameter("wider", &conversions.collect());
         quote! {
             // The handle's method may be private, and so have no docs to copy.
             #[allow(dead_code, missing_docs)]
@@ -125,7 +136,7 @@ impl Context<'_> {
                 }
             }
 
-            #(#conversions)*
+            #conversions
             #debug
         }
     }
@@ -139,7 +150,7 @@ impl Context<'_> {
             marker,
             ..
         } = self;
-        let (name, debug, index) = (&view.name, self.debug(&view.name), number(id));
+        let (name, debug, index) = (&view.name, self.opaque_debug(&view.name), number(id));
         let types: Vec<_> = view.values.iter().map(|value| &value.ty).collect();
         let names = value_names("value", types.len());
         let dropped = view.drop.map(|drop| {

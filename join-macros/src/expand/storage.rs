@@ -245,6 +245,7 @@ impl Context<'_> {
                 __join_marker: ::core::marker::PhantomData<#marker>,
             }
 
+            #[doc(hidden)]
             impl #parameters ::core::ops::Deref for #handle #bounds {
                 type Target = __FieldsOfJoin #arguments;
 

@@ -23,11 +23,28 @@ mod keyword {
     syn::custom_keyword!(read);
 }
 
+/// What becomes of the Rust in a rule.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Code {
+    Parsed,
+    /// It stays tokens, and a rule may be unfinished.
+    Verbatim,
+}
+
 pub(crate) fn definitions(source: TokenStream, errors: &mut Errors) -> Vec<Definition> {
+    all(source, Code::Parsed, errors)
+}
+
+/// The same definitions for an editor, which needs the rules that are half typed too.
+pub(crate) fn drafts(source: TokenStream) -> Vec<Definition> {
+    all(source, Code::Verbatim, &mut Errors::default())
+}
+
+fn all(source: TokenStream, code: Code, errors: &mut Errors) -> Vec<Definition> {
     let mut definitions = Vec::new();
     let all = |input: ParseStream<'_>| {
         while !input.is_empty() {
-            definitions.push(definition(input, errors)?);
+            definitions.push(definition(input, code, errors)?);
         }
         Ok(())
     };
@@ -37,7 +54,7 @@ pub(crate) fn definitions(source: TokenStream, errors: &mut Errors) -> Vec<Defin
     definitions
 }
 
-fn definition(input: ParseStream<'_>, errors: &mut Errors) -> syn::Result<Definition> {
+fn definition(input: ParseStream<'_>, code: Code, errors: &mut Errors) -> syn::Result<Definition> {
     let attrs = input.call(Attribute::parse_outer)?;
     let vis = input.parse()?;
     if input.parse::<Option<keyword::def>>()?.is_none() {
@@ -57,7 +74,7 @@ fn definition(input: ParseStream<'_>, errors: &mut Errors) -> syn::Result<Defini
     let content;
     braced!(content in input);
     let before = errors.count();
-    let items = items(&content, errors);
+    let items = items(&content, code, errors);
     Ok(Definition {
         attrs,
         vis,
@@ -68,12 +85,12 @@ fn definition(input: ParseStream<'_>, errors: &mut Errors) -> syn::Result<Defini
     })
 }
 
-fn items(input: ParseStream<'_>, errors: &mut Errors) -> Vec<Item> {
+fn items(input: ParseStream<'_>, code: Code, errors: &mut Errors) -> Vec<Item> {
     let (mut items, views) = (Vec::new(), view_names(input));
     while !input.is_empty() {
         match attempt(input, item_head) {
             Ok((attrs, vis)) => {
-                let kind = item(input, &views, errors);
+                let kind = item(input, &views, code, errors);
                 items.extend(kind.map(|kind| Item { attrs, vis, kind }));
             }
             Err(error) => recover(input, error, errors),
@@ -98,7 +115,12 @@ fn item_head(input: ParseStream<'_>) -> syn::Result<(Vec<Attribute>, Visibility)
 }
 
 /// Keywords count only before a name, so molecules and fields may be called anything.
-fn item(input: ParseStream<'_>, views: &[Ident], errors: &mut Errors) -> Option<ItemKind> {
+fn item(
+    input: ParseStream<'_>,
+    views: &[Ident],
+    code: Code,
+    errors: &mut Errors,
+) -> Option<ItemKind> {
     let is_field = input.peek(Ident) && input.peek2(Token![:]);
     let declared = declaration::declared_name(input);
     let parsed = if declaration::is_in_rusts_form(input) {
@@ -113,7 +135,7 @@ fn item(input: ParseStream<'_>, views: &[Ident], errors: &mut Errors) -> Option<
     } else if declared.is_some() {
         attempt(input, |input| declaration::declaration(input, errors))
     } else {
-        attempt(input, |input| rule::rule(input, views))
+        attempt(input, |input| rule::rule(input, views, code))
     };
     let mut kind = match parsed {
         Ok(kind) => kind,
@@ -133,7 +155,7 @@ fn item(input: ParseStream<'_>, views: &[Ident], errors: &mut Errors) -> Option<
         _ => None,
     };
     if let Some(body) = body {
-        match attempt(input, rule::body) {
+        match attempt(input, |input| rule::body(input, code)) {
             Ok(_) if input.peek(Token![,]) && !starts_an_item_after_comma(input) => {
                 recover(
                     input,

@@ -3,7 +3,7 @@
 use syn::parse::{Parse, ParseStream};
 use syn::{Ident, Token, Visibility, braced, parenthesized, token};
 
-use super::{declaration, items};
+use super::{Code, declaration, items};
 use crate::ast::{Interface, ItemKind, View};
 use crate::errors::Errors;
 
@@ -42,7 +42,7 @@ pub(super) fn view(input: ParseStream<'_>, errors: &mut Errors) -> syn::Result<I
     if input.peek(token::Brace) {
         let content;
         braced!(content in input);
-        view.methods = Some(items(&content, errors));
+        view.methods = Some(items(&content, Code::Parsed, errors));
     }
     Ok(ItemKind::View(view))
 }

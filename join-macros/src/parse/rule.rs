@@ -2,22 +2,27 @@
 
 use proc_macro2::{TokenStream, TokenTree};
 use syn::buffer::Cursor;
-use syn::parse::{Parse, ParseStream};
+use syn::parse::{Parse, ParseStream, Parser};
 use syn::{Expr, Ident, Pat, Token, parenthesized, token};
 
-use super::keyword;
+use super::{Code, keyword};
 use crate::ast::{Body, Closed, Element, ItemKind, Rank, Rule, ViewPattern};
 use crate::describe::text;
 
 /// A rule up to its `=>`. The names of the `views` tell a method called `after` or `highest`
 /// from a timer or a rank.
-pub(super) fn rule(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<ItemKind> {
-    let start = input.cursor();
+pub(super) fn rule(input: ParseStream<'_>, views: &[Ident], code: Code) -> syn::Result<ItemKind> {
+    let (start, first) = (input.cursor(), input.span());
     let (mut pattern, mut closed) = (Vec::new(), Vec::new());
     loop {
         match self::closed(input)? {
             Some(found) => closed.push(found),
-            None => pattern.push(element(input, views)?),
+            None => match element(input, views, code) {
+                Err(_) if code == Code::Verbatim => {
+                    _ = until(input, || input.peek(Token![&]) || ends_pattern(input))
+                }
+                element => pattern.push(element?),
+            },
         }
         if !input.peek(Token![&]) {
             break;
@@ -27,13 +32,23 @@ pub(super) fn rule(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<ItemK
         }
         input.parse::<Token![&]>()?;
     }
-    let guard = input.parse::<Option<Token![if]>>()?.map(|_| input.parse());
+    let guard = input.parse::<Option<Token![if]>>()?.map(|_| match code {
+        Code::Parsed => input.parse(),
+        Code::Verbatim => Ok(Expr::Verbatim(until(input, || input.peek(Token![=>])))),
+    });
     let guard = guard.transpose()?;
     let text = text_since(start, input);
     let body = arrow(
         input,
         "expected `&` and another molecule, or `=>` and a body",
-    )?;
+    );
+    let body = match body {
+        Err(_) if code == Code::Verbatim => Body {
+            arrow: first,
+            expr: None,
+        },
+        body => body?,
+    };
     Ok(ItemKind::Rule(Box::new(Rule {
         text,
         pattern,
@@ -41,6 +56,19 @@ pub(super) fn rule(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<ItemK
         guard,
         body,
     })))
+}
+
+fn ends_pattern(input: ParseStream<'_>) -> bool {
+    input.peek(Token![if]) || input.peek(Token![=>])
+}
+
+/// The tokens before that place, or the end of the item.
+fn until(input: ParseStream<'_>, is_there: impl Fn() -> bool) -> TokenStream {
+    let next = || match input.peek(Token![;]) || is_there() {
+        true => None,
+        false => input.parse::<TokenTree>().ok(),
+    };
+    std::iter::from_fn(next).collect()
 }
 
 fn closed(input: ParseStream<'_>) -> syn::Result<Option<Closed>> {
@@ -57,7 +85,7 @@ fn closed(input: ParseStream<'_>) -> syn::Result<Option<Closed>> {
     let span = input.parse::<Token![self]>()?.span;
     let is_named = input.parse::<Option<Token![.]>>()?.is_some()
         && input.parse::<Option<keyword::closed>>()?.is_some();
-    if !(is_named && values(input)?.is_some_and(|values| values.is_empty())) {
+    if !(is_named && values(input, Code::Parsed)?.is_some_and(|values| values.is_empty())) {
         let message = "of `self`, a pattern can name only `self.closed()`: test a field in a guard";
         return Err(syn::Error::new(span, message));
     }
@@ -77,7 +105,7 @@ fn text_since(mut start: Cursor<'_>, input: ParseStream<'_>) -> String {
     text(tokens)
 }
 
-fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
+fn element(input: ParseStream<'_>, views: &[Ident], code: Code) -> syn::Result<Element> {
     let start = input.cursor();
     let mut label = None;
     if input.peek2(Token![@]) {
@@ -100,7 +128,7 @@ fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
         Some(_) if input.peek(Token![.]) => None,
         _ => Some(name(input)?),
     };
-    let carried = values(input)?;
+    let carried = values(input, code)?;
     let (view, name, values) = match first {
         Some(name)
             if !input.peek(Token![.])
@@ -115,14 +143,14 @@ fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
                 span,
                 carried,
             };
-            (Some(view), name(input)?, values(input)?)
+            (Some(view), name(input)?, values(input, code)?)
         }
     };
-    let (after, rank) = (timer(input)?, rank(input)?);
+    let (after, rank) = (timer(input, code)?, rank(input, code)?);
     let after = if after.is_some() {
         after
     } else {
-        timer(input)?
+        timer(input, code)?
     };
     if is_rank(input) {
         input.parse::<Token![.]>()?;
@@ -130,7 +158,7 @@ fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
             "a molecule has one rank: to go by several values, rank it by a tuple of them";
         return Err(input.error(message));
     }
-    let count = count(input)?;
+    let count = count(input, code)?;
     Ok(Element {
         label,
         is_read: keep.as_ref().is_some_and(|keyword| keyword == "read"),
@@ -139,7 +167,7 @@ fn element(input: ParseStream<'_>, views: &[Ident]) -> syn::Result<Element> {
         view,
         name,
         values,
-        after: after.or(timer(input)?),
+        after: after.or(timer(input, code)?),
         rank,
         count,
         text: text_since(start, input),
@@ -158,12 +186,16 @@ fn name(input: ParseStream<'_>) -> syn::Result<Ident> {
     name.ok_or_else(|| input.error("expected the name of a molecule"))
 }
 
-fn values(input: ParseStream<'_>) -> syn::Result<Option<Vec<Pat>>> {
+fn values(input: ParseStream<'_>, code: Code) -> syn::Result<Option<Vec<Pat>>> {
     if !input.peek(token::Paren) {
         return Ok(None);
     }
     let content;
     parenthesized!(content in input);
+    let value = match code {
+        Code::Parsed => value,
+        Code::Verbatim => unfinished_value,
+    };
     Ok(Some(
         content
             .parse_terminated(value, Token![,])?
@@ -180,11 +212,18 @@ fn value(input: ParseStream<'_>) -> syn::Result<Pat> {
     Ok(pattern)
 }
 
+fn unfinished_value(input: ParseStream<'_>) -> syn::Result<Pat> {
+    let tokens = until(input, || input.peek(Token![,]));
+    Ok(value
+        .parse2(tokens.clone())
+        .unwrap_or(Pat::Verbatim(tokens)))
+}
+
 fn is_timer(input: ParseStream<'_>) -> bool {
     input.peek(Token![.]) && input.peek2(keyword::after) && input.peek3(token::Paren)
 }
 
-fn timer(input: ParseStream<'_>) -> syn::Result<Option<Expr>> {
+fn timer(input: ParseStream<'_>, code: Code) -> syn::Result<Option<Expr>> {
     if !is_timer(input) {
         return Ok(None);
     }
@@ -192,7 +231,10 @@ fn timer(input: ParseStream<'_>) -> syn::Result<Option<Expr>> {
     input.parse::<keyword::after>()?;
     let content;
     parenthesized!(content in input);
-    let delay = content.parse()?;
+    let delay = match code {
+        Code::Parsed => content.parse()?,
+        Code::Verbatim => Expr::Verbatim(content.parse()?),
+    };
     content.parse::<Option<Token![,]>>()?;
     Ok(Some(delay))
 }
@@ -204,7 +246,7 @@ fn is_rank(input: ParseStream<'_>) -> bool {
     input.peek(Token![.]) && is_named && input.peek3(token::Paren)
 }
 
-fn rank(input: ParseStream<'_>) -> syn::Result<Option<Rank>> {
+fn rank(input: ParseStream<'_>, code: Code) -> syn::Result<Option<Rank>> {
     if !is_rank(input) {
         return Ok(None);
     }
@@ -212,6 +254,14 @@ fn rank(input: ParseStream<'_>) -> syn::Result<Option<Rank>> {
     let name: Ident = input.parse()?;
     let content;
     parenthesized!(content in input);
+    if code == Code::Verbatim {
+        let value = Expr::Verbatim(content.parse()?);
+        return Ok(Some(if name == "newest" {
+            Rank::Newest
+        } else {
+            Rank::Highest(value)
+        }));
+    }
     let mut values = content
         .parse_terminated(Expr::parse, Token![,])?
         .into_iter();
@@ -231,14 +281,15 @@ fn rank(input: ParseStream<'_>) -> syn::Result<Option<Rank>> {
 }
 
 /// `* count`. An expression would run on through the next `&`, so its tokens are cut out first.
-fn count(input: ParseStream<'_>) -> syn::Result<Option<Expr>> {
+fn count(input: ParseStream<'_>, code: Code) -> syn::Result<Option<Expr>> {
     if input.parse::<Option<Token![*]>>()?.is_none() {
         return Ok(None);
     }
-    let mut tokens = TokenStream::new();
-    let ends = || input.peek(Token![&]) || input.peek(Token![if]) || input.peek(Token![=>]);
-    while !(input.is_empty() || ends() || input.peek(Token![;]) || is_timer(input)) {
-        tokens.extend([input.parse::<TokenTree>()?]);
+    let tokens = until(input, || {
+        input.peek(Token![&]) || ends_pattern(input) || is_timer(input)
+    });
+    if code == Code::Verbatim {
+        return Ok(Some(Expr::Verbatim(tokens)));
     }
     if tokens.is_empty() {
         return Err(input.error("expected a count or a range after `*`"));
@@ -257,6 +308,9 @@ pub(super) fn arrow(input: ParseStream<'_>, expected: &str) -> syn::Result<Body>
     }
 }
 
-pub(super) fn body(input: ParseStream<'_>) -> syn::Result<Expr> {
-    input.parse()
+pub(super) fn body(input: ParseStream<'_>, code: Code) -> syn::Result<Expr> {
+    match code {
+        Code::Parsed => input.parse(),
+        Code::Verbatim => Ok(Expr::Verbatim(until(input, || false))),
+    }
 }

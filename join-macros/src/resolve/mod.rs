@@ -15,7 +15,7 @@ use syn::{Attribute, Expr, GenericParam, Generics, Ident, Pat, parse_quote};
 
 use self::declare::{Declarer, Names, refuse_visibility};
 use self::products::Callee;
-use self::scope::Scope;
+pub(crate) use self::scope::Scope;
 use crate::ast::{self, ItemKind};
 use crate::errors::Errors;
 use crate::model::{Definition, Exit, Field, Init};

@@ -13,7 +13,7 @@ use crate::model::{Molecule, MoleculeId, Sender, View, ViewId};
 /// Enough for every error that anybody will read, where thousands would take minutes.
 const COMPARISONS: usize = 30_000;
 
-pub(super) struct Scope<'d> {
+pub(crate) struct Scope<'d> {
     pub(super) molecules: &'d [Molecule],
     pub(super) views: &'d [View],
     /// The molecules that are not a view's.
@@ -25,7 +25,7 @@ pub(super) struct Scope<'d> {
 }
 
 impl<'d> Scope<'d> {
-    pub(super) fn new(molecules: &'d [Molecule], views: &'d [View], broken: &'d [Ident]) -> Self {
+    pub(crate) fn new(molecules: &'d [Molecule], views: &'d [View], broken: &'d [Ident]) -> Self {
         let own = molecules
             .iter()
             .zip(0..)
@@ -44,11 +44,11 @@ impl<'d> Scope<'d> {
         }
     }
 
-    pub(super) fn find(&self, name: &Ident) -> Option<MoleculeId> {
+    pub(crate) fn find(&self, name: &Ident) -> Option<MoleculeId> {
         self.by_name.get(&name.unraw().to_string()).copied()
     }
 
-    pub(super) fn find_view(&self, name: &Ident) -> Option<ViewId> {
+    pub(crate) fn find_view(&self, name: &Ident) -> Option<ViewId> {
         self.views_by_name.get(&name.unraw().to_string()).copied()
     }
 
@@ -96,7 +96,7 @@ impl<'d> Scope<'d> {
     }
 
     /// The method or drop `name` of a view.
-    pub(super) fn expect_method(
+    pub(crate) fn expect_method(
         &self,
         view: &ViewPattern,
         name: &Ident,

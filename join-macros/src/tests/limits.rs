@@ -21,7 +21,7 @@ fn with_statement(code: &str) -> String {
 /// The messages of the `compile_error!`s that `source` expands to.
 fn refusals(source: &str) -> Vec<String> {
     let source = tokens(source);
-    let output = compile_tokens(quote!([facade] [] #source));
+    let output = compile_tokens(quote!([facade] [] #source), false);
     let output = output.unwrap_or_else(syn::Error::into_compile_error);
     let text = output.to_string();
     text.split("compile_error")

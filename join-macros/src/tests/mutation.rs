@@ -110,10 +110,13 @@ impl Mutator {
     }
 }
 
-/// What `source` expands to where `test` holds.
+/// The macro's input for `source`, where `test` holds.
+fn input(source: &TokenStream) -> TokenStream {
+    quote!([facade] [true (test) false (not(test))] #source)
+}
+
 fn expansion(source: &TokenStream) -> TokenStream {
-    let input = quote!([facade] [true (test) false (not(test))] #source);
-    compile_tokens(input).unwrap_or_else(syn::Error::into_compile_error)
+    compile_tokens(input(source), false).unwrap_or_else(syn::Error::into_compile_error)
 }
 
 #[test]
@@ -123,6 +126,8 @@ fn the_corpus_is_valid() {
         let error = output.find("compile_error").map(|start| &output[start..]);
         assert_eq!(error, None, "in {source}");
         syn::parse_str::<syn::File>(&output).expect("the output is Rust");
+        let draft = compile_tokens(input(&tokens(source)), true).unwrap();
+        syn::parse2::<syn::File>(draft).expect("an editor's is Rust too");
     }
 }
 
@@ -158,6 +163,13 @@ fn mutated_definitions_give_rust_or_errors() {
             let source = mutations.fold(source.clone(), |source, _| mutator.mutate(source));
             announce(&source.to_string());
             let output = expansion(&source);
+            // What is for an editor need not parse, but it has the same errors.
+            let draft =
+                compile_tokens(input(&source), true).unwrap_or_else(syn::Error::into_compile_error);
+            assert_eq!(
+                mentions(draft, "compile_error"),
+                mentions(output.clone(), "compile_error")
+            );
             refused += usize::from(mentions(output.clone(), "compile_error"));
             // rustc would show a syntax error in generated code in place of the real errors.
             if let Err(error) = syn::parse2::<syn::File>(output.clone()) {
