@@ -54,6 +54,19 @@ pub(crate) fn mentions_variable(tokens: TokenStream, name: &Ident) -> bool {
     })
 }
 
+/// Whether `name` stands in `tokens` with no `.` on either side.
+pub(crate) fn mentions_whole(tokens: TokenStream, name: &Ident) -> bool {
+    let tokens: Vec<_> = tokens.into_iter().collect();
+    let is_dot = |token: Option<&TokenTree>| matches!(token, Some(TokenTree::Punct(p)) if p.as_char() == '.');
+    tokens.iter().enumerate().any(|(place, token)| match token {
+        TokenTree::Group(group) => mentions_whole(group.stream(), name),
+        TokenTree::Ident(ident) => {
+            ident == name && !is_dot(tokens[..place].last()) && !is_dot(tokens.get(place + 1))
+        }
+        _ => false,
+    })
+}
+
 /// Whether `receiver.method` stands anywhere in `tokens`.
 pub(crate) fn mentions_method(tokens: TokenStream, receiver: &Ident, method: &str) -> bool {
     let tokens: Vec<_> = tokens.into_iter().collect();

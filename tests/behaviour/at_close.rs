@@ -40,6 +40,7 @@ join! {
         closed() => self.log.add("only a msg");
         Loan.is_closed() & self.closed() => reply(true);
         Loan.is_closed() => reply(false);
+        #[allow(may_hang)]
         Loan.borrow() & Spare(number) & !self.closed() => reply(number);
         Loan.drop() => ();
     }

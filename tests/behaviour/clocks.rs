@@ -42,6 +42,7 @@ join! {
         init new(clock: C, log: Log) => ();
         order(id, _) & pay(id) => ();
         order(id, patience).after(*patience) => self.log.add(id);
+        #[allow(may_hang)]
         caller @ park() => Parked(caller);
         nap().after(HOUR) => reply(thread::current().name().map(String::from));
         open() => reply(Till);

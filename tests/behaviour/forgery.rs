@@ -20,6 +20,7 @@ join! {
         Key.mark() => Marked;
         keep Full(value) & look() => reply(value.number);
         keep Marked & check() => ();
+        #[allow(may_hang)]
         _.drop() => ();
     }
 

@@ -43,6 +43,24 @@ join! {
 }
 
 join! {
+    def Forgetful {
+        state Balance(u64);
+        state Locked;
+        state Open;
+        msg deposit(cents: u64);
+        msg audit();
+        msg unlock();
+        call balance() -> u64;
+        init new() => Balance(5) & Locked;
+
+        keep Balance(b) & deposit(cents) => *b += cents;
+        Balance(b) & balance() => reply(b);
+        Locked & unlock() => Open;
+        keep Open & audit() => ();
+    }
+}
+
+join! {
     def Slow {
         jobs: Jobs;
         state Count(u8);
@@ -287,6 +305,24 @@ tests! {
         assert_eq!((soup.is_poisoned(), soup.is_closed()), (true, false));
         Site::close(&site);
         assert_shows(&site, &["Slow, closed, poisoned", "  holds: Count, Waiting * 2"]);
+    }
+
+    fn a_forgotten_keep_is_named() {
+        let bank = Forgetful::new();
+        assert_eq!(bank.balance().wait().unwrap(), 5);
+        assert_shows(&bank, &["Forgetful", "  holds: Locked"]);
+        bank.deposit(1).unwrap();
+        bank.audit().unwrap();
+        assert_shows(&bank, &[
+            "Forgetful",
+            "  holds: Locked",
+            "  waiting: deposit()",
+            "    `keep Balance(b) & deposit(cents)` lacks Balance",
+            "  waiting: audit()",
+            "    `keep Open & audit()` lacks Open",
+            "  Balance can never come back",
+            "    `Balance(b) & balance()` uses it up",
+        ]);
     }
 
     fn a_busy_site_can_be_watched_all_the_time() {

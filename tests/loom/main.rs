@@ -16,6 +16,7 @@ mod absence;
 mod claims;
 mod closing;
 mod conditions;
+#[allow(deprecated, reason = "a definition can hang, on purpose")]
 mod faults;
 mod forms;
 mod giving_up;

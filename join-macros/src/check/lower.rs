@@ -120,7 +120,7 @@ impl<'d> Lowered<'d> {
     }
 
     /// The place of a state or bag.
-    fn stock(&self, molecule: MoleculeId) -> Option<Place> {
+    pub(super) fn stock(&self, molecule: MoleculeId) -> Option<Place> {
         self.places[molecule].filter(|_| !self.definition.molecules[molecule].kind.is_request())
     }
 
@@ -134,7 +134,11 @@ impl<'d> Lowered<'d> {
     }
 
     /// The tokens of some of a rule's elements, and the views that its calls borrow.
-    fn count<'r>(&self, rule: &Rule, elements: impl Iterator<Item = &'r Element>) -> Marking {
+    pub(super) fn count<'r>(
+        &self,
+        rule: &Rule,
+        elements: impl Iterator<Item = &'r Element>,
+    ) -> Marking {
         let mut tokens = marking(self.borrowed(rule));
         for element in elements {
             // A reaction takes at least one molecule, whatever its count comes to.

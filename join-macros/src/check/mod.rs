@@ -1,5 +1,7 @@
 //! The checks on a whole definition.
 
+mod choices;
+mod hangs;
 pub(crate) mod lower;
 mod reach;
 mod rules;

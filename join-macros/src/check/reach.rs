@@ -1,7 +1,7 @@
 //! Faults that depend on what the soup can come to hold.
 
 use super::lower::Lowered;
-use super::views;
+use super::{hangs, views};
 use crate::errors::Errors;
 use crate::model::{Definition, Element, Kind, MoleculeId, Sender};
 use crate::net::{Budget, Coverage, Searcher, marking};
@@ -21,6 +21,9 @@ pub(super) fn check(lowered: &Lowered<'_>, shadowed: &[bool], errors: &mut Error
         dead_rules(definition, lowered, &searcher, shadowed, is_safe, errors);
         if errors.count() == before {
             views::stuck(definition, lowered, &searcher, errors);
+        }
+        if errors.count() == 0 {
+            hangs::check(lowered, &searcher, errors);
         }
     }
 }

@@ -6,7 +6,7 @@ use super::lower::{Lowered, Origin, Source};
 use crate::errors::Errors;
 use crate::model::{Definition, Fault, Kind, MoleculeId, Rule, Sender, ViewId};
 use crate::net::stuck::{self, Move, Moves, Urgency};
-use crate::net::{Budget, Demand, Marking, Searcher, Transition};
+use crate::net::{Budget, Demand, Marking, Place, Searcher, Transition};
 
 /// The work that the searches for one method may do. Past it, the method is taken to be sound.
 const BUDGET: usize = 60_000;
@@ -39,6 +39,7 @@ pub(super) fn stuck(
         return;
     }
     let (moves, origins) = moves(definition, lowered);
+    let takers = definition.takers();
     let (moves, mut left) = (Moves::new(moves), TOTAL_BUDGET);
     for (id, molecule) in definition.molecules.iter().enumerate() {
         let (Sender::Using(view) | Sender::Keeping(view)) = molecule.sender else {
@@ -47,33 +48,15 @@ pub(super) fn stuck(
         if left < BUDGET {
             return;
         }
-        let mut rules = definition
-            .rules
-            .iter()
-            .filter(|rule| rule.takes(id))
-            .peekable();
-        let (Some(&first), mut budget) = (rules.peek(), Budget(BUDGET)) else {
+        let (Some(&first), mut budget) = (takers[id].first(), Budget(BUDGET)) else {
             continue;
         };
-        let goals = rules.map(|rule| still_needed(definition, lowered, rule, id, view));
-        let Some(ways) = searcher.ways_to(goals.collect(), &mut budget) else {
+        let Some(prospects) = prospects(lowered, searcher, id, &takers[id], &mut budget) else {
             left -= BUDGET;
             continue;
         };
-        let place = lowered.view_place(view);
-        let is_stuck = |marking: &Marking| {
-            let mut others = marking.clone();
-            if matches!(molecule.sender, Sender::Using(_)) {
-                crate::net::remove(&mut others, place);
-            }
-            marking.contains_key(&place) && !ways.iter().any(|way| way.is_met_by(&others))
-        };
-        let places = ways
-            .iter()
-            .flat_map(Demand::places)
-            .chain([place])
-            .collect();
-        let run = stuck::find(&moves, places, is_stuck, &mut budget);
+        let is_stuck = |marking: &Marking| prospects.is_stuck(marking);
+        let run = stuck::find(&moves, prospects.places().collect(), is_stuck, &mut budget);
         left -= BUDGET - budget.0;
         if let Some(run) = run {
             let message = format!(
@@ -83,11 +66,65 @@ pub(super) fn stuck(
                 definition.views[view].name,
                 molecule.name,
                 lowered.show_run(run.iter().map(|&index| origins[index])),
-                definition.show_pattern(first),
+                definition.show_pattern(&definition.rules[first]),
             );
             errors.on(&molecule.name, message);
         }
     }
+}
+
+/// The markings from which a request may yet react.
+pub(super) struct Prospects {
+    ways: Vec<Demand>,
+    /// The place of the view that it is sent on, and whether it uses that up.
+    view: Option<(Place, bool)>,
+}
+
+impl Prospects {
+    pub(super) fn of_call(ways: Vec<Demand>) -> Self {
+        Self { ways, view: None }
+    }
+
+    /// The places that it depends on.
+    pub(super) fn places(&self) -> impl Iterator<Item = Place> {
+        let view = self.view.map(|(place, _)| place);
+        self.ways.iter().flat_map(Demand::places).chain(view)
+    }
+
+    /// Whether it can react whatever has happened.
+    pub(super) fn is_sure(&self) -> bool {
+        self.ways.iter().any(|way| way.places().next().is_none())
+    }
+
+    /// Whether a client could make the request, and it would never react.
+    pub(super) fn is_stuck(&self, marking: &Marking) -> bool {
+        let mut others = marking.clone();
+        match self.view {
+            Some((place, _)) if !marking.contains_key(&place) => return false,
+            Some((place, true)) => crate::net::remove(&mut others, place),
+            _ => {}
+        }
+        !self.ways.iter().any(|way| way.is_met_by(&others))
+    }
+}
+
+/// Those of a view's `method`, which those `rules` take.
+pub(super) fn prospects(
+    lowered: &Lowered<'_>,
+    searcher: &Searcher<'_>,
+    method: MoleculeId,
+    rules: &[usize],
+    budget: &mut Budget,
+) -> Option<Prospects> {
+    let definition = lowered.definition;
+    let sender = definition.molecules[method].sender;
+    let view = sender.view()?;
+    let needs =
+        |&rule: &usize| still_needed(definition, lowered, &definition.rules[rule], method, view);
+    Some(Prospects {
+        ways: searcher.ways_to(rules.iter().map(needs).collect(), budget)?,
+        view: Some((lowered.view_place(view), sender == Sender::Using(view))),
+    })
 }
 
 /// What a rule needs once a client has made the request `method` on its `view`.

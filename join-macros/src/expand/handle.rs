@@ -70,7 +70,7 @@ impl Context<'_> {
         let products = (0..definition.molecules.len()).filter_map(|id| self.product_attempt(id));
         let debug = self.debug(
             &definition.name,
-            &quote!(::core::fmt::Debug::fmt(&self.0, formatter)),
+            &quote!(::core::fmt::Debug::fmt(&self.0, __join_f)),
         );
         let rules_diagram = describe::rules::diagram(lowered);
         let protocol_diagram = option(describe::protocol::diagram(lowered));

@@ -119,13 +119,6 @@ fn is_lint_level(attr: &Attribute) -> bool {
     levels.any(|level| attr.path().is_ident(level))
 }
 
-/// Items whose signatures rustdoc shows, with a parameter of that `name`. A function hides any
-/// constant of the user's, which would make a pattern of it.
-fn with_parameter(name: &str, items: &TokenStream) -> TokenStream {
-    let name = format_ident!("{name}");
-    quote!(const _: () = { #[allow(dead_code)] fn #name() {} #items };)
-}
-
 fn number(value: usize) -> Literal {
     Literal::usize_unsuffixed(value)
 }

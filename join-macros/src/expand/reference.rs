@@ -10,7 +10,7 @@ use syn::spanned::Spanned;
 use super::handle::Signature;
 use super::names::value_names;
 use super::storage::bundle;
-use super::{Context, number, with_parameter};
+use super::{Context, number};
 use crate::model::{Interface, Kind, MoleculeId, Sender, View, ViewId};
 
 impl Context<'_> {
@@ -61,7 +61,7 @@ impl Context<'_> {
             .collect()
     }
 
-    /// `Debug` for the type of that name, by `code` that has a `formatter`.
+    /// `Debug` for the type of that name, by `code` that has a `__join_f`.
     pub(super) fn debug(&self, name: &Ident, code: &TokenStream) -> TokenStream {
         let Self {
             parameters,
@@ -69,21 +69,21 @@ impl Context<'_> {
             bounds,
             ..
         } = self;
-        let debug = quote! {
+        quote! {
             impl #parameters ::core::fmt::Debug for #name #arguments #bounds {
-                fn fmt(&self, formatter: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
+                #[doc(hidden)]
+                fn fmt(&self, __join_f: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
                     #code
                 }
             }
-        };
-        with_parameter("formatter", &debug)
+        }
     }
 
     fn opaque_debug(&self, name: &Ident) -> TokenStream {
         let text = name.to_string();
         self.debug(
             name,
-            &quote!(formatter.debug_struct(#text).finish_non_exhaustive()),
+            &quote!(__join_f.debug_struct(#text).finish_non_exhaustive()),
         )
     }
 
@@ -110,19 +110,20 @@ impl Context<'_> {
         let conversions = sources.chain([(handle.clone(), quote!())]).map(|(source, field)| {
             quote! {
                 impl #parameters ::core::convert::From<#source> for #name #arguments #bounds {
-                    fn from(wider: #source) -> Self {
-                        Self { __join_handle: wider #field }
+                    #[doc(hidden)]
+                    fn from(__join_wider: #source) -> Self {
+                        Self { __join_handle: __join_wider #field }
                     }
                 }
 
                 impl #parameters ::core::convert::From<&#source> for #name #arguments #bounds {
-                    fn from(wider: &#source) -> Self {
-                        ::core::convert::From::from(<#source as ::core::clone::Clone>::clone(wider))
+                    #[doc(hidden)]
+                    fn from(__join_wider: &#source) -> Self {
+                        ::core::convert::From::from(<#source as ::core::clone::Clone>::clone(__join_wider))
                     }
                 }
             }
         });
-        let conversions = with_parameter("wider", &conversions.collect());
         quote! {
             // The handle's method may be private, and so have no docs to copy.
             #[allow(dead_code, missing_docs)]
@@ -136,7 +137,7 @@ impl Context<'_> {
                 }
             }
 
-            #conversions
+            #(#conversions)*
             #debug
         }
     }

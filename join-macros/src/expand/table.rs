@@ -1,5 +1,7 @@
 //! The constant table of channels and rules.
 
+use std::collections::BTreeSet;
+
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
 
@@ -254,11 +256,15 @@ impl Context<'_> {
         let is_brief = rule
             .leftovers()
             .is_some_and(|leftovers| leftovers.is_empty());
+        let is_stock = |&id: &MoleculeId| !self.definition.molecules[id].kind.is_request();
+        let gives: BTreeSet<_> = rule.gives().chain(rule.kept()).filter(is_stock).collect();
         let lends = (rule.body.peak.keys()).any(|token| matches!(token, Token::View(_)));
         Fields::default()
             .set("text", true, &rule.text)
             .list("absent", rule.absent.iter().map(|element| element.molecule))
             .list("forbids", rule.forbidden())
+            .list("gives", gives)
+            .list("uses_up", rule.used_up().filter(is_stock))
             .list("conditions", conditions(rule))
             .mask("needs", layout.needs(rule))
             .flag("needs_open", rule.closed == Some(false))

@@ -38,6 +38,8 @@ pub(crate) struct Definition {
     pub(crate) clock: Option<Expr>,
     /// Whether it is marked `#[remote]`.
     pub(crate) is_remote: bool,
+    /// Whether it allows the warnings.
+    pub(crate) may_hang: bool,
     /// Whether a pattern or a declaration is missing because of an error.
     pub(crate) damaged: bool,
 }
@@ -122,6 +124,8 @@ pub(crate) struct Body {
     /// The different lists of products that the code can give, in the order that it numbers them.
     pub(crate) shapes: Vec<Vec<Product>>,
     pub(crate) endings: Vec<Ending>,
+    /// Each molecule that is among its products or in an `emit!`.
+    pub(crate) made: Vec<Made>,
     /// The molecules that stand in an `emit!`.
     pub(crate) emits: BTreeSet<MoleculeId>,
     /// The most that it has emitted at any point, on any branch.
@@ -146,6 +150,7 @@ pub(crate) enum Product {
 /// One way for a body to run to its end.
 #[derive(Clone)]
 pub(crate) struct Ending {
+    pub(crate) span: Span,
     pub(crate) products: Vec<Made>,
     /// What the body has emitted on the way, and the views that it has made.
     pub(crate) emitted: Tally,
@@ -153,11 +158,13 @@ pub(crate) struct Ending {
     pub(crate) fault: Option<Fault>,
 }
 
-/// A molecule among an ending's products.
+/// A molecule that a body makes.
 #[derive(Clone, Copy)]
 pub(crate) struct Made {
     pub(crate) molecule: MoleculeId,
     pub(crate) span: Span,
+    /// Whether it is given the name of a call, which is a `Reply`.
+    pub(crate) has_label: bool,
 }
 
 pub(crate) type Tally = BTreeMap<Token, Amount>;
@@ -238,6 +245,16 @@ impl Definition {
     pub(crate) fn bodies(&self) -> impl Iterator<Item = &Body> {
         let inits = self.inits.iter().map(|init| &init.body);
         inits.chain(self.rules.iter().flat_map(Rule::bodies))
+    }
+
+    /// For each molecule, the rules that take, keep or read it.
+    pub(crate) fn takers(&self) -> Vec<Vec<usize>> {
+        let mut takers = vec![Vec::new(); self.molecules.len()];
+        for (index, rule) in self.rules.iter().enumerate() {
+            (rule.pattern.iter()).for_each(|element| takers[element.molecule].push(index));
+        }
+        takers.iter_mut().for_each(Vec::dedup);
+        takers
     }
 
     pub(crate) fn methods_of(&self, view: ViewId) -> impl Iterator<Item = MoleculeId> {

@@ -4,11 +4,13 @@ use proc_macro2::Span;
 use quote::ToTokens;
 use syn::{Attribute, Expr, Ident, Pat};
 
-use super::{Body, Clause, Fault, MoleculeId, Rank, Recovery, is_plain};
+use super::{Amount, Body, Clause, Fault, MoleculeId, Rank, Recovery, Token, is_plain};
 use crate::tokens::mentions_variable;
 
 pub(crate) struct Rule {
     pub(crate) attrs: Vec<Attribute>,
+    /// Whether it allows the warnings about it.
+    pub(crate) may_hang: bool,
     /// Its pattern and guard, as they were written.
     pub(crate) text: String,
     /// The molecules that must be there.
@@ -173,6 +175,17 @@ impl Rule {
     pub(crate) fn kept(&self) -> impl Iterator<Item = MoleculeId> {
         let kept = self.pattern.iter().filter(|e| e.keep && !e.is_read);
         kept.map(|e| e.molecule)
+    }
+
+    /// The molecules that it takes, and that some ending may not give back.
+    pub(crate) fn used_up(&self) -> impl Iterator<Item = MoleculeId> {
+        let taken = self.pattern.iter().filter(|e| !e.keep).map(|e| e.molecule);
+        taken.filter(|&id| {
+            let is_it = |(token, amount): (Token, Amount)| {
+                token == Token::Molecule(id) && amount.at_least() > 0
+            };
+            (self.bodies().flat_map(|body| &body.endings)).any(|ending| !ending.tokens().any(is_it))
+        })
     }
 
     pub(crate) fn read(&self) -> impl Iterator<Item = MoleculeId> {

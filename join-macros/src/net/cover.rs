@@ -36,6 +36,10 @@ pub(crate) struct Demand {
 }
 
 impl Demand {
+    pub(crate) fn new(tokens: Marking, empty: BTreeSet<Place>) -> Self {
+        Self { tokens, empty }
+    }
+
     /// The places that it says anything about.
     pub(crate) fn places(&self) -> impl Iterator<Item = Place> {
         self.tokens.keys().chain(&self.empty).copied()
@@ -121,6 +125,11 @@ impl<'n> Searcher<'n> {
 
     /// Whether a run from the start reaches a marking with all of `goal`.
     pub(crate) fn cover(&self, goal: Marking, budget: &mut Budget) -> Coverage {
+        self.meet(Demand::new(goal, BTreeSet::new()), budget)
+    }
+
+    /// The same for a marking that meets a demand.
+    pub(crate) fn meet(&self, goal: Demand, budget: &mut Budget) -> Coverage {
         let start = Marking::from([(START, 1)]);
         let Some(nodes) = self.search(vec![goal], Some(&start), budget) else {
             return Coverage::Unknown;
@@ -134,23 +143,23 @@ impl<'n> Searcher<'n> {
 
     /// Demands such that a reachable marking meets one if it can go on to cover one of `goals`.
     pub(crate) fn ways_to(&self, goals: Vec<Marking>, budget: &mut Budget) -> Option<Vec<Demand>> {
-        let nodes = self.search(goals, None, budget)?.into_iter();
+        let goals = goals
+            .into_iter()
+            .map(|goal| Demand::new(goal, BTreeSet::new()));
+        let nodes = self.search(goals.collect(), None, budget)?.into_iter();
         Some(nodes.map(|node| node.demand).collect())
     }
 
     /// Goes backwards from `goals`, until there is nothing new or `until` meets a demand.
     fn search(
         &self,
-        mut goals: Vec<Marking>,
+        mut goals: Vec<Demand>,
         until: Option<&Marking>,
         budget: &mut Budget,
     ) -> Option<Vec<Node>> {
-        goals.retain(|goal| !self.rules_out(goal));
-        let goal = |tokens| Node {
-            demand: Demand {
-                tokens,
-                empty: BTreeSet::new(),
-            },
+        goals.retain(|goal| !self.rules_out(&goal.tokens));
+        let goal = |demand| Node {
+            demand,
             toward: None,
         };
         let mut nodes: Vec<_> = goals.into_iter().map(goal).collect();

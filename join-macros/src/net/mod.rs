@@ -2,6 +2,7 @@
 
 mod cover;
 mod invariant;
+pub(crate) mod runs;
 pub(crate) mod stuck;
 
 use std::collections::{BTreeMap, BTreeSet};

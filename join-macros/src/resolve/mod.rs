@@ -11,13 +11,14 @@ mod scope;
 mod types;
 pub(crate) mod variables;
 
-use syn::{Attribute, Expr, GenericParam, Generics, Ident, Pat, parse_quote};
+use syn::punctuated::Punctuated;
+use syn::{Attribute, Expr, GenericParam, Generics, Ident, Meta, Pat, Token, parse_quote};
 
 use self::declare::{Declarer, Names, refuse_visibility};
 use self::products::Callee;
 pub(crate) use self::scope::Scope;
 use crate::ast::{self, ItemKind};
-use crate::errors::Errors;
+use crate::errors::{ALLOWANCE, Errors};
 use crate::model::{Definition, Exit, Field, Init};
 use crate::tokens::ungrouped;
 
@@ -34,6 +35,7 @@ pub(crate) fn definition(mut source: ast::Definition, errors: &mut Errors) -> De
     }
     let mut definition = Definition {
         is_remote,
+        may_hang: may_hang(&mut source.attrs),
         clock: clock(&mut source.attrs, errors),
         attrs: source.attrs,
         vis: source.vis,
@@ -124,6 +126,30 @@ fn clock(attrs: &mut Vec<Attribute>, errors: &mut Errors) -> Option<Expr> {
         }
     }
     clock
+}
+
+/// Whether an `#[allow(..)]` covers the warnings. Their own name is taken out, since Rust has no such
+/// lint.
+fn may_hang(attrs: &mut Vec<Attribute>) -> bool {
+    let mut is_allowed = false;
+    attrs.retain_mut(|attr| {
+        let parsed = attr.parse_args_with(Punctuated::<Meta, Token![,]>::parse_terminated);
+        let Some(lints) = parsed.ok().filter(|_| attr.path().is_ident("allow")) else {
+            return true;
+        };
+        let has = |name| lints.iter().any(|lint| lint.path().is_ident(name));
+        is_allowed |= [ALLOWANCE, "deprecated", "warnings"].into_iter().any(has);
+        if !has(ALLOWANCE) {
+            return true;
+        }
+        let others: Vec<_> = lints
+            .iter()
+            .filter(|lint| !lint.path().is_ident(ALLOWANCE))
+            .collect();
+        *attr = parse_quote!(#[allow(#(#others),*)]);
+        others.iter().any(|lint| matches!(lint, Meta::Path(_)))
+    });
+    is_allowed
 }
 
 /// Adds the bounds that every parameter gets.

@@ -70,6 +70,7 @@ pub(super) fn rule(
     let recoveries = recovery::recoveries(sources, &body, &exit, executor.is_some(), scope, errors);
     let before = errors.count();
     let mut rule = Rule {
+        may_hang: super::may_hang(&mut attrs),
         attrs,
         text: source.text,
         keys: form::keys(&elements, pattern.len(), errors),

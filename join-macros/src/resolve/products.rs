@@ -8,8 +8,8 @@ use syn::{BinOp, Expr, Ident};
 use super::scope::Scope;
 use crate::ast;
 use crate::errors::Errors;
-use crate::model::{Element, Kind, Product};
-use crate::tokens::ungrouped;
+use crate::model::{Element, Kind, Made, MoleculeId, Product};
+use crate::tokens::{mentions_whole, ungrouped};
 
 /// Somebody who waits for a body: a call of its pattern, or the caller of an init.
 pub(super) struct Callee {
@@ -163,6 +163,21 @@ impl Reader<'_> {
             (None, None) => term.name == "reply" && operands.len() > 1,
         };
         operands.iter().copied().filter_map(Term::of).any(is_sure)
+    }
+
+    pub(super) fn made(&self, molecule: MoleculeId, span: Span, values: &[impl ToTokens]) -> Made {
+        let later = self.callees.iter().filter(|callee| callee.is_later);
+        let mut labels = later.filter_map(|callee| callee.label.as_ref());
+        let has_label = labels.any(|label| {
+            values
+                .iter()
+                .any(|value| mentions_whole(value.to_token_stream(), label))
+        });
+        Made {
+            molecule,
+            span,
+            has_label,
+        }
     }
 
     /// The products of an ending, or `None` if one is wrong.

@@ -3,7 +3,7 @@
 
 use proc_macro2::{Span, TokenStream, TokenTree};
 use syn::spanned::Spanned;
-use syn::{Attribute, Ident, Meta, parse_quote};
+use syn::{Attribute, Ident, Meta, parse_quote_spanned};
 
 use super::body::recovery;
 use super::scope::Scope;
@@ -40,9 +40,10 @@ pub(super) fn sources(attrs: &mut Vec<Attribute>, arrow: Span, errors: &mut Erro
 
 fn products(attr: &Attribute, fault: Fault, errors: &mut Errors) -> Option<syn::Expr> {
     let (name, event) = (fault.attribute(), fault.event());
+    let nothing = || parse_quote_spanned!(attr.path().span()=> ());
     match &attr.meta {
-        Meta::Path(_) => Some(parse_quote!(())),
-        Meta::List(list) if list.tokens.is_empty() => Some(parse_quote!(())),
+        Meta::Path(_) => Some(nothing()),
+        Meta::List(list) if list.tokens.is_empty() => Some(nothing()),
         Meta::List(list) if mentions_reply(list.tokens.clone()) => {
             let answer = match fault {
                 Fault::Panic => "`Panicked`",
@@ -128,7 +129,8 @@ pub(super) fn recoveries(
     });
     let written = sources.len();
     if body.has_question_mark && sources.iter().all(|source| source.fault != Fault::Error) {
-        let (arrow, expr) = (body.receiver.span(), Some(parse_quote!(())));
+        let arrow = body.receiver.span();
+        let expr = Some(parse_quote_spanned!(arrow=> ()));
         sources.push(Source {
             fault: Fault::Error,
             products: ast::Body { arrow, expr },

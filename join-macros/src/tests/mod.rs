@@ -6,6 +6,7 @@ mod checker;
 mod limits;
 mod mutation;
 mod oracle;
+mod warnings;
 
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
@@ -42,14 +43,18 @@ fn tokens(source: &str) -> TokenStream {
     source.parse().expect("the delimiters are balanced")
 }
 
-/// The errors in the definitions of `source`, which are checked but not expanded.
 fn errors_in(source: &str) -> Vec<String> {
+    findings_in(source).messages()
+}
+
+/// What is wrong with the definitions of `source`, which are checked but not expanded.
+fn findings_in(source: &str) -> Errors {
     let mut errors = Errors::default();
     for definition in parse::definitions(tokens(source), &mut errors) {
         let definition = resolve::definition(definition, &mut errors);
         check::definition(&check::lower::Lowered::new(&definition, false), &mut errors);
     }
-    errors.messages()
+    errors
 }
 
 /// Runs `work` as rustc would. It announces each case, so that a panic or a hang can name it.

@@ -24,12 +24,12 @@ impl fmt::Display for Snapshot {
                 self.show_waiting(index, f)?;
             }
         }
-        Ok(())
+        self.show_losses(f)
     }
 }
 
 impl Snapshot {
-    fn running_rules(&self) -> impl Iterator<Item = (&Rule, usize)> {
+    pub(super) fn running_rules(&self) -> impl Iterator<Item = (&Rule, usize)> {
         let rules = self.table.rules.iter().zip(self.running.iter().copied());
         rules.filter(|&(_, count)| count > 0)
     }
@@ -106,7 +106,7 @@ impl Snapshot {
     }
 
     /// How many molecules of `channel` a rule needs, as far as its literals say.
-    fn need(&self, rule: &Rule, channel: usize) -> usize {
+    pub(super) fn need(&self, rule: &Rule, channel: usize) -> usize {
         let takes = rule.takes.iter().filter(|take| take.channel == channel);
         let in_word =
             (rule.claims | rule.reads) & self.table.state_bits & self.table.channels[channel].bit

@@ -1,6 +1,7 @@
 //! What `Site::soup` returns. It is read from the word and the gauges.
 
 mod explain;
+mod losses;
 
 use std::fmt;
 
@@ -25,6 +26,8 @@ pub struct Snapshot {
     running: Vec<usize>,
     /// How many of those reactions are spawned, which the word does not count.
     spawned: usize,
+    /// Whether it is all of one moment.
+    is_still: bool,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -45,6 +48,7 @@ impl Snapshot {
                 && (earlier.word.0, &earlier.stocks, &earlier.running)
                     == (snapshot.word.0, &snapshot.stocks, &snapshot.running)
             {
+                snapshot.is_still = !snapshot.word.any(MATCHING);
                 break;
             }
         }
@@ -83,6 +87,7 @@ impl Snapshot {
             stocks: stocks.collect(),
             running,
             spawned,
+            is_still: false,
         }
     }
 

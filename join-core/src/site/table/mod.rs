@@ -106,6 +106,10 @@ pub struct Rule {
     pub absent: &'static [usize],
     /// Those of them that must be empty.
     pub forbids: &'static [usize],
+    /// The states and bags that it keeps or may emit.
+    pub gives: &'static [usize],
+    /// Those that it takes, and that one of its endings does not give back.
+    pub uses_up: &'static [usize],
     /// In words, what it may wait for although it has enough molecules.
     pub conditions: &'static [&'static str],
     /// The rule cannot react unless all these bits are set. `CLOSED` may be among them.
@@ -270,6 +274,8 @@ impl Rule {
         text: "",
         absent: &[],
         forbids: &[],
+        gives: &[],
+        uses_up: &[],
         conditions: &[],
         needs: 0,
         needs_open: false,

@@ -22,7 +22,7 @@ use crate::ast;
 use crate::describe::text;
 use crate::errors::Errors;
 use crate::limits;
-use crate::model::{Body, Ending, Exit, Fault, Made, Product, Tally, Token};
+use crate::model::{Body, Ending, Exit, Fault, Product, Tally, Token};
 use crate::tokens::ungrouped;
 use crate::tokens::unify_self;
 
@@ -43,6 +43,7 @@ pub(super) fn body(
             code: None,
             shapes: Vec::new(),
             endings: Vec::new(),
+            made: Vec::new(),
             emits: BTreeSet::new(),
             peak: Tally::new(),
             returns: exits::returns(source.expr.to_token_stream(), exit),
@@ -248,18 +249,22 @@ impl Walker<'_> {
     /// Records an ending, and returns the code that gives its values.
     fn end(&mut self, operands: Vec<Operand>, source: &TokenStream) -> TokenStream {
         let made = |operand: &Operand| match operand.product {
-            Product::Molecule(molecule) => Some(Made {
-                molecule,
-                span: operand.span,
-            }),
+            Product::Molecule(id) => Some(self.reader.made(id, operand.span, &operand.values)),
             Product::Reply(_) | Product::Delivery => None,
         };
+        let products: Vec<_> = operands.iter().filter_map(made).collect();
+        let span = source
+            .clone()
+            .into_iter()
+            .next()
+            .map_or(self.body.receiver.span(), |first| first.span());
+        self.body.made.extend(&products);
         let flow = mem::replace(&mut self.flow, Flow::unreachable());
         let is_checked = flow.is_reachable() && !self.body.damaged;
         for emitted in flow.into_tallies() {
-            let products = operands.iter().filter_map(made).collect();
             self.body.endings.push(Ending {
-                products,
+                span,
+                products: products.clone(),
                 emitted,
                 fault: None,
             });

@@ -35,6 +35,7 @@ impl Walker<'_> {
             Kind::Call => "nobody would wait for its reply, so declare it as a `msg`",
             Kind::Bag | Kind::Msg => {
                 self.body.emits.insert(id);
+                (self.body.made).push(self.reader.made(id, name.span(), &term.values));
                 return self.make(
                     Token::Molecule(id),
                     &format_ident!("__join_emit_{id}"),

@@ -28,6 +28,8 @@ struct Reaction {
     branch: usize,
     /// How many of the branch's `emit!`s are behind it.
     emitted: usize,
+    /// How many of each molecule it reads.
+    reads: [u8; 12],
 }
 
 pub(super) struct Node {
@@ -48,9 +50,10 @@ pub(super) struct Graph {
 
 /// Stops at the first doubled state, or after `most` sites.
 pub(super) fn explore(sketch: &Sketch, most: usize) -> Graph {
-    let mut first = Site::default();
-    (sketch.init.emits.iter()).for_each(|emit| first.put(sketch, emit.id));
-    first.end(sketch, &sketch.init);
+    explore_from(sketch, Site::first(sketch), most)
+}
+
+pub(super) fn explore_from(sketch: &Sketch, first: Site, most: usize) -> Graph {
     let (mut sites, mut numbers) = (vec![first.clone()], HashMap::from([(first, 0)]));
     let (mut nodes, mut doubles_a_state) = (Vec::new(), false);
     while nodes.len() < sites.len().min(most) && !doubles_a_state {
@@ -98,8 +101,23 @@ fn keeps_or_may_emit(rule: &Rule, id: Id) -> bool {
 }
 
 impl Site {
+    pub(super) fn first(sketch: &Sketch) -> Self {
+        let mut first = Self::default();
+        (sketch.init.emits.iter()).for_each(|emit| first.put(sketch, emit.id));
+        first.end(sketch, &sketch.init);
+        first
+    }
+
+    pub(super) fn is_at_rest(&self) -> bool {
+        self.running.is_empty()
+    }
+
     fn is_in_bounds(&self) -> bool {
-        (self.soup.iter().chain(&self.views)).all(|&count| count <= MOST_OF_ONE)
+        self.has_at_most(MOST_OF_ONE)
+    }
+
+    pub(super) fn has_at_most(&self, most_of_one: u8) -> bool {
+        (self.soup.iter().chain(&self.views)).all(|&count| count <= most_of_one)
             && self.requests.len() <= MOST_REQUESTS
             && self.running.len() <= MOST_RUNNING
     }
@@ -169,7 +187,7 @@ impl Site {
     }
 
     /// The first rule in line, and those that get their turn if guards fail.
-    fn reacting(&self, sketch: &Sketch) -> Vec<usize> {
+    pub(super) fn reacting(&self, sketch: &Sketch) -> Vec<usize> {
         let rules = &sketch.rules;
         let ready: Vec<_> = (0..rules.len())
             .filter(|&rule| self.can_react(sketch, rule))
@@ -187,34 +205,36 @@ impl Site {
 
     /// Whether `rule` must wait for readers, since it takes or keeps what they leave it too few of.
     fn waits_for_readers(&self, sketch: &Sketch, rule: usize) -> bool {
-        let running = self.running.iter().map(|r| &sketch.rules[r.rule]);
-        let mut read = running
-            .flat_map(|r| &r.pattern)
-            .filter(|e| e.mode == Mode::Read);
-        read.any(|read| {
-            let spare = self.soup[read.id].saturating_sub(read.count.most());
-            (sketch.rules[rule].pattern.iter())
-                .any(|e| e.id == read.id && e.mode != Mode::Read && e.count.least() > spare)
+        let pattern = sketch.rules[rule].pattern.iter();
+        pattern.filter(|e| e.mode != Mode::Read).any(|e| {
+            let mut counts = self.running.iter().map(|reaction| reaction.reads[e.id]);
+            counts.any(|read| read > 0 && e.count.least() > self.soup[e.id].saturating_sub(read))
         })
     }
 
-    fn started(&self, sketch: &Sketch, rule: usize) -> impl Iterator<Item = Self> {
+    pub(super) fn started(&self, sketch: &Sketch, rule: usize) -> impl Iterator<Item = Self> {
         (0..sketch.rules[rule].branches.len()).map(move |branch| {
             self.with(|site| {
-                let pattern = sketch.rules[rule].pattern.iter();
-                let pattern = pattern.filter(|element| element.mode != Mode::Read);
-                pattern.for_each(|element| site.take(element.id, element.count.most()));
+                let mut reads = [0; 12];
+                for element in &sketch.rules[rule].pattern {
+                    let (id, most) = (element.id, element.count.most());
+                    match element.mode {
+                        Mode::Read => reads[id] = site.soup[id].min(most),
+                        _ => site.take(id, most),
+                    }
+                }
                 site.running.push(Reaction {
                     rule,
                     branch,
                     emitted: 0,
+                    reads,
                 });
             })
         })
     }
 
     /// The next step of each running reaction. A panic without `#[on_panic]` leads nowhere.
-    fn progress(&self, sketch: &Sketch) -> Vec<Self> {
+    pub(super) fn progress(&self, sketch: &Sketch) -> Vec<Self> {
         let mut after = Vec::new();
         for (index, reaction) in self.running.iter().enumerate() {
             let rule = &sketch.rules[reaction.rule];
@@ -251,34 +271,49 @@ impl Site {
         self.views[view] > u8::from(self.requests.iter().any(borrows))
     }
 
+    /// The site after a client has made a request, if it can. It makes one of each on the handle.
+    pub(super) fn sent(&self, sketch: &Sketch, id: Id) -> Option<Self> {
+        let sent = || self.with(|site| site.put(sketch, id));
+        match sketch.molecules[id].sender()? {
+            Sender::Using(view) => {
+                (self.can_give_up(sketch, view)).then(|| sent().with(|site| site.views[view] -= 1))
+            }
+            Sender::Keeping(view) => (self.views[view] > 0).then(sent),
+            Sender::Handle => (!self.is_closed && self.soup[id] == 0).then(sent),
+            Sender::Drop(_) | Sender::AnyDrop => None,
+        }
+    }
+
+    pub(super) fn dropped(&self, sketch: &Sketch, view: View) -> Option<Self> {
+        let from = |sender| {
+            sketch
+                .molecules
+                .iter()
+                .position(|m| m.sender() == Some(sender))
+        };
+        let drop = from(Sender::Drop(view)).or(from(Sender::AnyDrop))?;
+        self.can_give_up(sketch, view).then(|| {
+            self.with(|site| {
+                site.views[view] -= 1;
+                site.put(sketch, drop);
+            })
+        })
+    }
+
     /// What clients can do. One of each request at a time keeps the sites few.
     fn clients(&self, sketch: &Sketch) -> Vec<Self> {
-        let mut after = Vec::new();
+        let mut after: Vec<_> = (0..sketch.views)
+            .filter_map(|view| self.dropped(sketch, view))
+            .collect();
         if sketch.rules.iter().any(|rule| rule.closed.is_some()) {
             after.push(self.with(|site| site.is_closed = true));
         }
         for (id, molecule) in sketch.molecules.iter().enumerate() {
-            let has_own_drop = |&view: &View| {
-                (sketch.molecules.iter()).any(|m| m.sender() == Some(Sender::Drop(view)))
-            };
-            let sent = || self.with(|site| site.put(sketch, id));
-            let used_up = match molecule.sender() {
-                Some(Sender::Using(view) | Sender::Drop(view)) => vec![view],
-                Some(Sender::AnyDrop) => (0..sketch.views).filter(|v| !has_own_drop(v)).collect(),
-                Some(Sender::Keeping(view)) if self.views[view] == 0 => continue,
-                Some(Sender::Handle | Sender::Keeping(_)) => {
-                    let is_refused = self.is_closed && molecule.sender() == Some(Sender::Handle);
-                    if self.soup[id] == 0 {
-                        after.extend((!is_refused).then(sent));
-                    } else if molecule.is_call() {
-                        after.push(self.with(|timed_out| timed_out.take(id, 1)));
-                    }
-                    continue;
-                }
-                None => continue,
-            };
-            for view in used_up.into_iter().filter(|&v| self.can_give_up(sketch, v)) {
-                after.push(sent().with(|site| site.views[view] -= 1));
+            let may_repeat = matches!(molecule.sender(), Some(Sender::Using(_)));
+            if self.soup[id] == 0 || may_repeat {
+                after.extend(self.sent(sketch, id));
+            } else if molecule.is_call() {
+                after.push(self.with(|timed_out| timed_out.take(id, 1)));
             }
         }
         after

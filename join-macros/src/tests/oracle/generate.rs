@@ -28,6 +28,7 @@ pub(super) fn sketch(random: &mut Rng) -> Sketch {
     let mut generator = Generator {
         // The search for stuck views gives up at a form, so most protocols have few.
         rarity: if views == 0 { 3 } else { 16 },
+        has_forks: random.bool(),
         random,
         molecules: &molecules,
         views,
@@ -53,6 +54,8 @@ struct Generator<'a> {
     views: usize,
     /// One in how many rules has each optional feature.
     rarity: usize,
+    /// Whether half of its bodies have two endings, which is what the warnings are about.
+    has_forks: bool,
 }
 
 fn is_stock(molecule: Molecule) -> bool {
@@ -150,7 +153,8 @@ impl Generator<'_> {
         let used_up = rule.pattern.iter().filter(is_used_up).count();
         rule.recovery = self.rarely().then(|| self.branch(used_up, false).products);
         let replies = ids.iter().any(|&id| self.molecules[id].is_call());
-        for _ in 0..1 + usize::from(self.rarely()) {
+        let is_forked = self.rarely() || (self.has_forks && self.random.bool());
+        for _ in 0..1 + usize::from(is_forked) {
             rule.branches.push(self.branch(used_up, replies));
         }
         rule

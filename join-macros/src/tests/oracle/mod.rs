@@ -2,11 +2,13 @@
 
 mod explore;
 mod generate;
+mod replay;
 mod sketch;
 
 use self::explore::{Graph, Node, explore};
-use self::sketch::{Id, Sketch};
-use super::{errors_in, random, scaled};
+use self::replay::Verdict;
+use self::sketch::{Id, Rule, Sketch};
+use super::{findings_in, random, scaled};
 
 /// How many sites are explored for one definition.
 const SITES: usize = 300;
@@ -20,6 +22,10 @@ struct Outcomes {
     all_rules_live: usize,
     stuck: usize,
     sound_protocols: usize,
+    stuck_after_a_branch: usize,
+    lost_calls: usize,
+    dead_absences: usize,
+    open_warnings: usize,
 }
 
 /// Whether a request for `method` can be left where no run takes it. `may_escape` says from which
@@ -48,7 +54,8 @@ fn stuck_method(error: &str) -> Option<Id> {
 
 /// Returns, for each rule, whether it was seen to react; or nothing if a state was doubled.
 fn compare(sketch: &Sketch, outcomes: &mut Outcomes) -> Option<Vec<bool>> {
-    let (errors, graph) = (errors_in(&sketch.to_string()), explore(sketch, SITES));
+    let (findings, graph) = (findings_in(&sketch.to_string()), explore(sketch, SITES));
+    let errors = findings.messages();
     let count = |text: &str| errors.iter().filter(|error| error.contains(text)).count();
     let (doubled, dead) = (count("in the soup twice"), count("rule can never react"));
     let stuck: Vec<_> = errors.iter().filter_map(|e| stuck_method(e)).collect();
@@ -77,13 +84,41 @@ fn compare(sketch: &Sketch, outcomes: &mut Outcomes) -> Option<Vec<bool>> {
         outcomes.stuck += usize::from(strands(sketch, &graph, method, |node| node.is_cut));
     }
     outcomes.sound_protocols += usize::from(sketch.views > 0 && errors.is_empty());
+
+    let mut dead_absences = 0;
+    for warning in findings.warnings() {
+        match replay::judge(sketch, &warning) {
+            Some(Verdict::Real) => {}
+            Some(Verdict::False) => panic!("a false warning:{}\n{warning}", case()),
+            Some(Verdict::Open) => {
+                outcomes.open_warnings += 1;
+                continue;
+            }
+            None => dead_absences += 1,
+        }
+        outcomes.stuck_after_a_branch += usize::from(stuck_method(&warning).is_some());
+        outcomes.lost_calls += usize::from(warning.contains("can never react again"));
+    }
+    let is_dead_absence = |&(rule, &live): &(&Rule, &bool)| rule.absent.is_some() && !live;
+    let unseen = sketch
+        .rules
+        .iter()
+        .zip(&live)
+        .filter(is_dead_absence)
+        .count();
+    assert!(
+        dead_absences <= unseen,
+        "a `!` that holds was warned of:{}",
+        case()
+    );
+    outcomes.dead_absences += dead_absences;
     Some(live)
 }
 
 #[test]
 fn the_checker_agrees_with_brute_force() {
     let (mut random, mut outcomes) = (random(), Outcomes::default());
-    let cases = scaled(1_000);
+    let cases = scaled(1_500);
     for _ in 0..cases {
         let mut sketch = generate::sketch(&mut random);
         // Errors do not say which rule they are about. Once the rules that never react are taken
@@ -100,7 +135,11 @@ fn the_checker_agrees_with_brute_force() {
         outcomes.all_rules_live,
         outcomes.stuck,
         outcomes.sound_protocols,
+        outcomes.stuck_after_a_branch,
+        outcomes.lost_calls,
+        outcomes.dead_absences,
     ];
     println!("{outcomes:?}");
+    assert!(outcomes.open_warnings <= cases / 500, "{outcomes:?}");
     assert!(counts.iter().all(|&n| n >= cases / 200), "{outcomes:?}");
 }

@@ -151,7 +151,7 @@ impl Sketch {
         format!("{{ {emits}{} }}", self.chain(&branch.products, reply))
     }
 
-    fn rule(&self, rule: &Rule) -> String {
+    pub(super) fn pattern(&self, rule: &Rule) -> String {
         let element = |element: &Element| {
             let mode = match element.mode {
                 Mode::Take => "",
@@ -172,6 +172,10 @@ impl Sketch {
         let absent = rule.absent.map(|id| format!("!{}", self.name(id)));
         let pattern: Vec<_> =
             (rule.pattern.iter().map(element).chain(absent).chain(closed)).collect();
+        pattern.join(" & ")
+    }
+
+    fn rule(&self, rule: &Rule) -> String {
         let block = |index: usize| self.block(&rule.branches[index], self.has_call(rule));
         let body = match rule.branches.len() {
             1 => block(0),
@@ -192,7 +196,7 @@ impl Sketch {
             "{}{}{}{} => {body};",
             if rule.is_spawned { "#[spawn(X)] " } else { "" },
             recovery.unwrap_or_default(),
-            pattern.join(" & "),
+            self.pattern(rule),
             if rule.has_guard { " if g()" } else { "" },
         )
     }
