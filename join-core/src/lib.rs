@@ -68,7 +68,7 @@ pub mod __private {
         Rules, Running, Shared, Soup, Word,
     };
     pub use crate::store::{Age, Entry, List, Pick, Scope, Share, Slot};
-    pub use crate::sync::sent::sent;
+    pub use crate::sync::sent::{Common, sent};
     pub use crate::sync::{Shielded, mismatch};
     pub use crate::typed::attempt::Best;
     pub use crate::typed::body::{
@@ -76,7 +76,7 @@ pub mod __private {
         run_body, take, typed_mismatch,
     };
     pub use crate::typed::channel::{Batch, ChannelOf, Kept};
-    pub use crate::typed::definition::{Definition, Request, field_is_shared};
+    pub use crate::typed::definition::{Definition, Field, Request};
     pub use crate::typed::editor::{Draft, one};
     pub use crate::typed::exit::{
         Exits, MayLeave, OnlyEndings, an_ending_since_the_rule_has_no_on_error, tried,

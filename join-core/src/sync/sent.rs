@@ -1,10 +1,11 @@
-//! Proof that a type is `Send`, taken where the user wrote the type.
+//! Proof that a type is `Send` or `Sync`, taken where the user wrote the type.
 //!
 //! A payload that is not `Send` then gives one error, where it would otherwise give one for each
 //! generated type that contains it.
 //!
 //! - **N1.** A `Sendable<T>` exists only if `T: Send`. It is invariant, so `T` stays the type
 //!   that was checked.
+//! - **N2.** A `Common<T>` exists only if `T: Send + Sync`. It is invariant too.
 
 #![allow(unsafe_code)]
 
@@ -52,6 +53,28 @@ impl<T> Sendable<T> {
     /// A tuple is `Send` if its parts are.
     pub(crate) const fn of(_: impl Proof<Of = T>) -> Self {
         Self(PhantomData)
+    }
+}
+
+/// A value that threads share, with the proof that they may.
+pub struct Common<T>(T, PhantomData<fn(T) -> T>);
+
+// SAFETY: N2.
+unsafe impl<T> Send for Common<T> {}
+// SAFETY: N2.
+unsafe impl<T> Sync for Common<T> {}
+
+impl<T> Common<T> {
+    /// Proves that `T` is `Send` and `Sync`.
+    pub fn new(value: T) -> Self
+    where
+        T: Send + Sync,
+    {
+        Self(value, PhantomData)
+    }
+
+    pub(crate) fn get(&self) -> &T {
+        &self.0
     }
 }
 

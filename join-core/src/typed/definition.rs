@@ -20,7 +20,7 @@ pub trait Definition: Sized + 'static {
     /// `HandleCount` if it names `self.closed()`, and otherwise `NoHandleCount`.
     type Handles: Handles;
     /// The read-only fields.
-    type Fields: Send + Sync + 'static;
+    type Fields: 'static;
 
     /// The channels and rules.
     const TABLE: &'static Table;
@@ -52,5 +52,12 @@ pub trait Request<const C: usize>: Definition {
     ) -> Outcome;
 }
 
-/// Checks a field's type where the user wrote it.
-pub fn field_is_shared<T: Send + Sync>() {}
+/// Names a field's type by way of a parameter, so that a bound on it is reported at the argument.
+pub trait Field<T> {
+    /// Always `T`.
+    type Type;
+}
+
+impl<P, T> Field<T> for P {
+    type Type = T;
+}

@@ -12,6 +12,7 @@ use super::slots::{Activity, Guarded, Slots};
 use super::teardown;
 use crate::host::executor::Owner;
 use crate::site::{AnySite, Core, Lane, Lanes, Rules, Running, Shape, Shared, settle};
+use crate::sync::sent::Common;
 use crate::sync::{Shielded, mismatch};
 
 /// What a handle holds.
@@ -22,7 +23,7 @@ type CountedOf<D> = Counted<
     <D as Definition>::Activity,
     <D as Definition>::Lane,
     <D as Definition>::Handles,
-    <D as Definition>::Fields,
+    Common<<D as Definition>::Fields>,
 >;
 
 struct Counted<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static>(
@@ -50,7 +51,7 @@ impl<D: Definition> SiteRef<D> {
     };
 
     /// Makes a site with nothing in its soup.
-    pub fn new(fields: D::Fields) -> Self {
+    pub fn new(fields: Common<D::Fields>) -> Self {
         Self(Counted::new(Self::SHAPE, fields))
     }
 
@@ -72,7 +73,7 @@ impl<D: Definition> SiteRef<D> {
     /// The definition's read-only fields.
     #[inline]
     pub fn fields(&self) -> &D::Fields {
-        &self.0.0.fields
+        self.0.0.fields.get()
     }
 
     #[inline]

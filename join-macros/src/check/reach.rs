@@ -1,6 +1,6 @@
 //! Faults that depend on what the soup can come to hold.
 
-use super::lower::Lowered;
+use super::lower::{Lowered, Source};
 use super::{hangs, views};
 use crate::errors::Errors;
 use crate::model::{Definition, Element, Kind, MoleculeId, Sender};
@@ -70,10 +70,22 @@ fn doubled_states(
             Coverage::By(run) => {
                 let last = run.last().and_then(|&step| lowered.origins[step].ending);
                 let made = last.and_then(|e| e.products.iter().rfind(|made| made.molecule == id));
+                let help = match run.last().map(|&step| lowered.origins[step].source) {
+                    Some(Source::Rule(rule))
+                        if (definition.rules[rule].pattern.iter())
+                            .any(|e| e.keep && e.molecule == id) =>
+                    {
+                        format!(
+                            "`keep` and `read` leave `{name}` in the soup, so remove it from the products"
+                        )
+                    }
+                    _ => format!(
+                        "declare it as a `bag` if there may be several; otherwise have this rule take a \
+                         state that is there only while `{name}` is not"
+                    ),
+                };
                 let message = format!(
-                    "the state `{name}` could be in the soup twice, after this run:{}\n\
-                     help: declare it as a `bag` if there may be several; otherwise have this \
-                     rule take a state that is there only while `{name}` is not",
+                    "the state `{name}` could be in the soup twice, after this run:{}\nhelp: {help}",
                     lowered.show_run(run.iter().map(|&step| lowered.origins[step]))
                 );
                 errors.at(made.map_or(name.span(), |made| made.span), message);

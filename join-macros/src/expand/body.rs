@@ -4,7 +4,7 @@ use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 
 use super::ending::{Callers, Ender};
-use super::inputs::bind;
+use super::inputs::{bind, borrowed};
 use super::names::{numbered, slot_index, value_names};
 use super::recovery::holds_back_panics;
 use super::{Context, inline_always};
@@ -48,7 +48,7 @@ impl Context<'_> {
                 .detaches()
                 .then(|| quote!(__join_callers: &__join::Callers,));
             qualifiers = quote!(#inline fn);
-            context = quote!(mut __join_reaction: __join::Reaction<'_, '__join, #slots>, #(#params)* #callers);
+            context = quote!(mut __join_reaction: __join::Reaction<'_, 'this_rule, #slots>, #(#params)* #callers);
             run = quote! {
                 let (__join_runner, __join_guess) = (__join_reaction.runner(), __join_reaction.guess());
                 #states
@@ -84,13 +84,16 @@ impl Context<'_> {
             quote!(let #count = __join::given(#input).0.len();)
         });
         let (result, started) = match rule.executor {
-            Some(_) => (quote!(-> __join::Started<'__join>), quote!(__join_started)),
+            Some(_) => (
+                quote!(-> __join::Started<'this_rule>),
+                quote!(__join_started),
+            ),
             None => (quote!(), quote!()),
         };
         let spawn = self.spawn(index, rule);
         quote! {
             #allow #(#attrs)*
-            #qualifiers #method<'__join>(&'__join #receiver, #context) #result {
+            #qualifiers #method<'this_rule>(&'this_rule #receiver, #context) #result {
                 let (__join_handle, mut __join_ending) = (#receiver, ::core::option::Option::<#endings>::None);
                 #(#counts)*
                 #places
@@ -263,6 +266,8 @@ impl Context<'_> {
         let Some(code) = &body.code else {
             return quote!(__join::mismatch(););
         };
+        let borrowed = rule.map(|rule| borrowed(rule, code));
+        let code = quote!(#borrowed #code);
         // The first `return` gives it its type, which may have no name.
         let span = Span::call_site().located_at(body.receiver.span());
         let ended = body.returns.ended(span);

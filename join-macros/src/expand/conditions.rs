@@ -1,7 +1,7 @@
 //! The user's patterns, keys, delays, counts and guards, as code that searches call.
 
-use proc_macro2::{Ident, TokenStream};
-use quote::{ToTokens, quote};
+use proc_macro2::{Ident, Span, TokenStream};
+use quote::{ToTokens, quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, PatIdent, parse_quote_spanned};
@@ -224,10 +224,15 @@ impl Context<'_> {
         let (variables, receiver): (Vec<_>, _) =
             (element.variables.iter().collect(), &rule.body.receiver);
         let after = element.after.iter().map(|delay| {
-            unify_self(
+            let span = Span::call_site().located_at(delay.span());
+            let delay = unify_self(
                 by_value(delay, &variables).into_token_stream(),
                 receiver.span(),
-            )
+            );
+            quote_spanned! {span=>
+                let __join_delay: ::core::time::Duration = #delay;
+                __join_inspection.after(__join_delay);
+            }
         });
         let (attrs, inline, blamed) = (pattern_attributes(rule), inline_always(), index.blamed);
         let (method, ty) = (index_method(id, number), self.values_type(id));
@@ -238,7 +243,7 @@ impl Context<'_> {
                     let #pattern = *__join_value else { return false };
                     #(if !#repeats { return false; })*
                     #key
-                    #(__join_inspection.after(#after);)*
+                    #(#after)*
                     true
                 })
             }

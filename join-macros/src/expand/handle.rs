@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote};
-use syn::{Pat, PatType, Visibility};
+use syn::{GenericParam, Pat, PatType, Visibility};
 
 use super::names::{parameter_names, value_names};
 use super::search::Search;
@@ -213,8 +213,19 @@ impl Context<'_> {
         );
         let body = self.init_body(index, init, &patterns);
         let fields = match self.definition.fields[..] {
-            [] => quote!(()),
-            _ => quote!(__FieldsOfJoin { #(#fields,)* __join_marker: ::core::marker::PhantomData }),
+            [] => quote!(__join::Common::new(())),
+            _ => {
+                let params = self.definition.generics.params.iter();
+                let own = params.filter_map(|param| match param {
+                    GenericParam::Type(param) => Some(&param.ident),
+                    GenericParam::Const(param) => Some(&param.ident),
+                    GenericParam::Lifetime(_) => None,
+                });
+                let types = self.definition.fields.iter().map(|field| &field.ty);
+                quote!(fields_are_shared_by_all_handles::<#(#own,)* #(#types),*>(
+                    __FieldsOfJoin { #(#fields,)* __join_marker: ::core::marker::PhantomData }
+                ))
+            }
         };
         let returned = init.reply.is_none().then(|| quote!(; __join_handle));
         let reply = init.reply.as_ref().map(|reply| quote!(-> #reply));

@@ -120,6 +120,37 @@ impl Context<'_> {
     }
 }
 
+/// Moves the references that `keep` and `read` bind into the closure round a body's `code`. A wrong
+/// use of one is then reported where it is written, and not as the closure's capture.
+pub(super) fn borrowed(rule: &Rule, code: &TokenStream) -> TokenStream {
+    let all = || rule.pattern.iter().chain(&rule.absent);
+    let is_single = |name: &Ident| {
+        all()
+            .flat_map(|e| &e.variables)
+            .filter(|&v| v == name)
+            .count()
+            == 1
+    };
+    let kept = rule.pattern.iter().filter(|e| e.keep && e.count.is_none());
+    let names = kept
+        .flat_map(|element| &element.values)
+        .filter_map(|value| match value {
+            Pat::Ident(PatIdent {
+                by_ref: None,
+                mutability: None,
+                subpat: None,
+                ident,
+                ..
+            }) => Some(ident),
+            _ => None,
+        });
+    let names = names.filter(|name| is_single(name) && mentions_variable(code.clone(), name));
+    quote!(#(
+        #[allow(unused_variables, clippy::no_effect_underscore_binding, clippy::shadow_same)]
+        let (#names,) = (#names,);
+    )*)
+}
+
 /// Binds the variables of the element at `place`. Those that the matching uses count as used.
 pub(super) fn bind(context: &Context<'_>, rule: &Rule, place: usize) -> TokenStream {
     let element = &rule.pattern[place];

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
-use syn::Type;
 use syn::spanned::Spanned;
+use syn::{Type, parse_quote, parse_quote_spanned};
 
 use super::names::slot_index;
 use super::{Context, inline_always, number};
@@ -234,15 +234,29 @@ impl Context<'_> {
             let (attrs, vis, name, ty) = (&field.attrs, &field.vis, &field.name, &field.ty);
             quote!(#(#attrs)* #vis #name: #ty,)
         });
-        let checks = declared.iter().map(|field| {
-            let ty = &field.ty;
-            quote_spanned!(ty.span()=> __join::field_is_shared::<#ty>();)
-        });
+        let mut generics = self.definition.generics.clone();
+        for (number, field) in declared.iter().enumerate() {
+            let (name, ty) = (format_ident!("__JoinField{number}"), &field.ty);
+            let span = Span::call_site().located_at(ty.span());
+            generics.params.push(parse_quote!(#name));
+            (generics.make_where_clause().predicates).push(parse_quote_spanned!(span=>
+                <#name as __join::Field<#ty>>::Type: ::core::marker::Send + ::core::marker::Sync
+            ));
+        }
+        let (checked, _, checks) = generics.split_for_impl();
         quote! {
             /// The definition's read-only fields.
             pub struct __FieldsOfJoin #parameters #bounds {
                 #(#fields)*
                 __join_marker: ::core::marker::PhantomData<#marker>,
+            }
+
+            // A field that is not `Sync` gives one error, where an `init` calls this.
+            #[allow(dead_code, clippy::extra_unused_type_parameters)]
+            fn fields_are_shared_by_all_handles #checked (
+                __join_fields: __FieldsOfJoin #arguments,
+            ) -> __join::Common<__FieldsOfJoin #arguments> #checks {
+                __join::Common::new(__join_fields)
             }
 
             #[doc(hidden)]
@@ -251,7 +265,6 @@ impl Context<'_> {
 
                 #[inline]
                 fn deref(&self) -> &Self::Target {
-                    #(#checks)*
                     self.0.fields()
                 }
             }

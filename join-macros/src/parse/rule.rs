@@ -112,6 +112,7 @@ fn element(input: ParseStream<'_>, views: &[Ident], code: Code) -> syn::Result<E
         label = Some(input.parse()?);
         input.parse::<Token![@]>()?;
     }
+    refuse_rust_borrows(input)?;
     let before = kept(input)?;
     let not = input.parse::<Option<Token![!]>>()?.map(|not| not.span);
     let keep = match (before, kept(input)?) {
@@ -143,6 +144,9 @@ fn element(input: ParseStream<'_>, views: &[Ident], code: Code) -> syn::Result<E
                 span,
                 carried,
             };
+            // If it is no view, that is the error, whatever follows.
+            let is_view = view.name.as_ref().is_none_or(|name| views.contains(name));
+            let code = if is_view { code } else { Code::Verbatim };
             (Some(view), name(input)?, values(input, code)?)
         }
     };
@@ -172,6 +176,17 @@ fn element(input: ParseStream<'_>, views: &[Ident], code: Code) -> syn::Result<E
         count,
         text: text_since(start, input),
     })
+}
+
+fn refuse_rust_borrows(input: ParseStream<'_>) -> syn::Result<()> {
+    let is_keyword = input.peek(keyword::keep) || input.peek(keyword::read);
+    let is_borrow = input.peek(Token![&]) || input.peek(Token![ref]) || input.peek(Token![mut]);
+    if is_borrow && input.peek2(Ident) || (is_borrow || is_keyword) && input.peek2(Token![mut]) {
+        return Err(input.error(
+            "to borrow a molecule, write `read Name(x)` for `&T` or `keep Name(x)` for `&mut T`",
+        ));
+    }
+    Ok(())
 }
 
 /// `keep` or `read`, unless that is the molecule's name.

@@ -38,6 +38,9 @@ pub(super) fn rule(
     {
         return None;
     }
+    for attr in attrs.extract_if(.., |attr| attr.path().is_ident("clock")) {
+        errors.on(attr, "all the rules share one clock: put this on the `def`");
+    }
     let executor = executor(&mut attrs, errors);
     let is_async = unwrap_async(&mut source.body, executor.is_some(), errors);
     let callees = |pattern: &[Element]| -> Vec<_> {

@@ -57,16 +57,17 @@ fn products(attr: &Attribute, fault: Fault, errors: &mut Errors) -> Option<syn::
             errors.on(&list.tokens, message);
             None
         }
-        _ => attr
-            .parse_args()
-            .map_err(|_| {
+        _ => match attr.parse_args() {
+            Ok(syn::Expr::Closure(_)) | Err(_) => {
                 let message = format!(
                     "write the products for when the body {event}, joined by `&`, as in \
-                 `#[{name}(Idle & Failures(1))]`"
+                     `#[{name}(Idle & Failures(1))]`"
                 );
                 errors.on(attr, message);
-            })
-            .ok(),
+                None
+            }
+            Ok(products) => Some(products),
+        },
     }
 }
 

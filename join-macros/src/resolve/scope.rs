@@ -86,6 +86,8 @@ impl<'d> Scope<'d> {
                 "`{name}` is a view, not a molecule: a pattern takes its methods, as in \
                  `{name}.drop()`, and a body hands it out as a value, as in `reply({name})`"
             )
+        } else if name == "closed" {
+            "there is no molecule `closed`: for the site's own, write `self.closed()`".to_owned()
         } else if let Some(nearest) = self.nearest(name) {
             format!("there is no molecule `{name}`: did you mean `{nearest}`?")
         } else {

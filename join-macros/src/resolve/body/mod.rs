@@ -157,6 +157,12 @@ impl Walker<'_> {
                 *expr = Expr::Verbatim(self.wrong());
             }
             _ if self.reader.is_products(expr) => *expr = Expr::Verbatim(self.products(expr)),
+            _ if self.owed().is_some() && is_bare_result(expr) => {
+                let message = "an ending is products, not the call's value: put this in \
+                               `reply(..)`, or leave with an error by `?`";
+                self.errors.on(&*expr, message);
+                *expr = Expr::Verbatim(self.wrong());
+            }
             _ => {
                 let source = expr.to_token_stream();
                 let may_diverge = may_diverge(expr);
@@ -224,7 +230,11 @@ impl Walker<'_> {
     fn plain(&mut self, code: TokenStream, may_diverge: bool, source: &TokenStream) -> TokenStream {
         if let Some(callee) = self.owed().filter(|_| may_diverge) {
             // Only the compiler knows whether it returns. If it does, this type's name is the error.
-            let wanted = format_ident!("a_reply_to_{}", callee.name, span = Span::call_site());
+            let wanted = format_ident!(
+                "a_reply_to_{}",
+                callee.name,
+                span = Span::call_site().located_at(source.span())
+            );
             self.diverge();
             return quote!({
                 #[allow(non_camel_case_types)]
@@ -316,6 +326,11 @@ impl Walker<'_> {
 }
 
 const STRAY: &str = "products count only where the body ends: remove this `;`, or `return` them";
+
+fn is_bare_result(expr: &Expr) -> bool {
+    let is_variant = |name: &Ident| ["Ok", "Err", "Some", "None"].iter().any(|v| name == v);
+    Term::of(expr).is_some_and(|term| is_variant(term.name))
+}
 
 /// Whether only the types can tell if an expression returns.
 fn may_diverge(expr: &Expr) -> bool {

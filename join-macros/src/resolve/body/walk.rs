@@ -154,6 +154,15 @@ impl VisitMut for Walker<'_> {
             Expr::Block(syn::ExprBlock { label: Some(_), .. }) => {
                 self.repeatedly(|walker| visit_mut::visit_expr_mut(walker, expr));
             }
+            Expr::MethodCall(call) if call.method == "for_each" => {
+                if let Some(Expr::Closure(closure)) = call.args.first_mut()
+                    && self.reader.is_stray(&closure.body)
+                {
+                    let products = &closure.body;
+                    *closure.body = syn::parse_quote!({ #products; });
+                }
+                visit_mut::visit_expr_mut(self, expr);
+            }
             Expr::Closure(_) | Expr::Async(_) | Expr::Const(_) => {
                 let outer = mem::replace(&mut self.in_closure, true);
                 self.repeatedly(|walker| visit_mut::visit_expr_mut(walker, expr));
@@ -185,8 +194,12 @@ impl VisitMut for Walker<'_> {
                 let emit = Expr::Verbatim(quote!(#(#attrs)* #emit));
                 *statement = Stmt::Expr(emit, Some(Default::default()));
             }
-            Stmt::Expr(expr, Some(semicolon)) if !self.in_closure && self.reader.is_stray(expr) => {
-                if !self.loops.is_empty() {
+            Stmt::Expr(expr, Some(semicolon)) if self.reader.is_stray(expr) => {
+                if self.in_closure {
+                    let message = "products count only where the body ends: in a closure, put each \
+                                   bag or msg in an `emit!(..)`";
+                    self.errors.on(&*expr, message);
+                } else if !self.loops.is_empty() {
                     let message = "products count only where the body ends: in a loop, put each bag \
                                    or msg in an `emit!(..)`, or `return` the products";
                     self.errors.on(&*expr, message);
