@@ -40,7 +40,7 @@ impl<'l> Runs<'l> {
         for (index, rule) in definition.rules.iter().enumerate() {
             let is_followed = lowered.is_countable(rule) && !split.contains(&Source::Rule(index));
             let bodies: Vec<_> = rule.bodies().filter(|_| is_followed).collect();
-            add(Source::Rule(index), lowered.choice(index, &takers), &bodies);
+            add(Source::Rule(index), lowered.choice(index, takers), &bodies);
         }
         for (index, init) in definition.inits.iter().enumerate() {
             let start = Transition {
@@ -137,8 +137,10 @@ impl Lowered<'_> {
             *start.takes.entry(place).or_default() += 1;
         }
         let is_rival = |&other: &usize| {
-            let theirs = requests(&definition.rules[other]);
-            theirs.is_subset(&own) && (other < index || theirs != own)
+            let pattern = &definition.rules[other].pattern;
+            let mut theirs = pattern.iter().filter(|e| definition.kind(e).is_request());
+            theirs.all(|e| own.contains(&e.molecule))
+                && (other < index || !own.iter().all(|&id| definition.rules[other].takes(id)))
         };
         let rivals: BTreeSet<_> = own.iter().flat_map(|&id| &takers[id]).copied().collect();
         Choice {

@@ -1,6 +1,7 @@
 //! Warnings of hangs. They rest on runs in which any branch may be taken, so they can be wrong about
 //! what the values allow, and an attribute silences them.
 
+use std::cell::LazyCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::Span;
@@ -11,7 +12,7 @@ use super::lower::{Lowered, Source};
 use super::views::{Prospects, prospects};
 use crate::describe::text;
 use crate::errors::{ALLOWANCE, Errors};
-use crate::model::{Definition, Kind, MoleculeId, Sender, Value};
+use crate::model::{Definition, Kind, MoleculeId, Rule, Sender, Value};
 use crate::net::runs::{Fork, Step};
 use crate::net::{self, Budget, Coverage, Demand, Marking, START, Searcher};
 use crate::tokens::mentions;
@@ -25,11 +26,12 @@ pub(super) fn check(lowered: &Lowered<'_>, searcher: &Searcher<'_>, errors: &mut
     if definition.may_hang {
         return;
     }
+    let runs = || Runs::new(lowered);
     let mut checker = Checker {
         definition,
         lowered,
         searcher,
-        runs: Runs::new(lowered),
+        runs: LazyCell::new(&runs),
         takers: definition.takers(),
         left: TOTAL_BUDGET,
         blamed: BTreeSet::new(),
@@ -45,8 +47,9 @@ struct Checker<'c> {
     definition: &'c Definition,
     lowered: &'c Lowered<'c>,
     searcher: &'c Searcher<'c>,
-    runs: Runs<'c>,
-    takers: Vec<Vec<usize>>,
+    /// Most definitions need no search.
+    runs: LazyCell<Runs<'c>, &'c dyn Fn() -> Runs<'c>>,
+    takers: &'c [Vec<usize>],
     left: usize,
     /// The last steps of the runs that have been shown. One fault gets one warning.
     blamed: BTreeSet<Source>,
@@ -197,8 +200,8 @@ impl Checker<'_> {
 
     fn lost_calls(&mut self) {
         let (definition, lowered) = (self.definition, self.lowered);
-        let mut choices = self.runs.choices.all.iter().take(definition.rules.len());
-        if definition.views.is_empty() && !choices.any(|choice| choice.outcomes.len() > 1) {
+        let has_choice = |rule: &Rule| rule.bodies().flat_map(|body| &body.endings).count() > 1;
+        if definition.views.is_empty() && !definition.rules.iter().any(has_choice) {
             return;
         }
         let mut seen = BTreeSet::new();

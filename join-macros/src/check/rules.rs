@@ -1,13 +1,13 @@
 //! Faults that show in the rules alone, whatever the soup holds.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::errors::Errors;
 use crate::model::{Definition, Element, Ending, Rule, Token};
 
 pub(super) fn untaken_requests(definition: &Definition, errors: &mut Errors) {
     for (id, molecule) in definition.molecules.iter().enumerate() {
-        if molecule.kind.is_request() && definition.rules.iter().all(|rule| !rule.takes(id)) {
+        if molecule.kind.is_request() && definition.takers()[id].is_empty() {
             let (name, keyword) = (&molecule.name, molecule.kind.keyword());
             let shown = definition.show(id);
             let message = format!(
@@ -35,6 +35,13 @@ pub(super) fn shadowed(definition: &Definition, errors: &mut Errors) -> Vec<bool
         let extra = preferred.flat_map(|preferred| preferred.extra);
         extra.filter(|id| promised.contains(id)).collect()
     };
+    let mut by_rarest = BTreeMap::<_, Vec<_>>::new();
+    rules().for_each(|(index, rule)| {
+        by_rarest
+            .entry(definition.rarest(rule))
+            .or_default()
+            .push(index)
+    });
     let check = |(index, rule): (usize, &Rule)| {
         // With a request of its own, a rule can be the first to take the oldest request.
         let goes_first = |&(other_index, other): &(usize, &Rule)| {
@@ -50,7 +57,15 @@ pub(super) fn shadowed(definition: &Definition, errors: &mut Errors) -> Vec<bool
                 }
                 && awaited(other_index).is_subset(&awaited(index))
         };
-        let Some((other_index, other)) = rules().find(goes_first) else {
+        let molecules = rule.pattern.iter().map(|e| Some(e.molecule)).chain([None]);
+        let rivals: BTreeSet<_> = molecules
+            .filter_map(|id| by_rarest.get(&id))
+            .flatten()
+            .collect();
+        let mut rivals = rivals
+            .into_iter()
+            .map(|&rival| (rival, &definition.rules[rival]));
+        let Some((other_index, other)) = rivals.find(goes_first) else {
             return false;
         };
         let advice = if other_index < index && requests(other) == requests(rule) {

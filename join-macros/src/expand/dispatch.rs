@@ -7,10 +7,19 @@ use syn::spanned::Spanned;
 use super::gates::matcher_state;
 use super::names::{index_method, numbered};
 use super::search::Search;
-use super::{Context, number, option};
+use super::switch::Switch;
+use super::{Context, option};
 use crate::layout::Index;
 use crate::model::{Kind, MoleculeId, Rule};
 use crate::tokens::unify_self;
+
+fn on_index(arms: &Switch) -> TokenStream {
+    arms.on(
+        &quote!(__join_channel),
+        &quote!(__join_index),
+        &quote!(__join::mismatch()),
+    )
+}
 
 impl Context<'_> {
     pub(super) fn dispatch(&self) -> TokenStream {
@@ -24,16 +33,21 @@ impl Context<'_> {
             0..self.definition.rules.len(),
             quote!(::core::primitive::usize),
         );
-        let (numbers, fires) = (
-            rules.clone().map(number),
-            rules.clone().map(|rule| numbered("fire", rule)),
-        );
-        let finds = rules.map(|rule| {
+        let (mut finds, mut fires) = (Switch::default(), Switch::default());
+        for rule in rules {
             let (own, picks) = (quote!(__join_own), quote!(__join_picks));
             let gates = self.gates(rule, None, &own, &picks, &quote!(return false));
             let parts = self.best_of_parts(rule, &own, &picks, &quote!(__join_found));
-            quote!(#rule => { #gates #parts })
-        });
+            finds.arm(rule, quote!(()), quote!(#gates #parts));
+            let fire = numbered("fire", rule);
+            fires.arm(
+                rule,
+                quote!(()),
+                quote!(self.#fire(__join_started, __join_picks, __join_found, __join_callers);),
+            );
+        }
+        let find = finds.on(&quote!(__join_rule), &quote!(()), &quote!(false));
+        let fire = fires.on(&quote!(__join_rule), &quote!(()), &quote!({}));
         let (title, rules) = (
             self.definition.name.to_string(),
             self.definition.rules.iter(),
@@ -76,17 +90,14 @@ impl Context<'_> {
                     __join_own: __join::Own, __join_picks: &mut [__join::Pick], __join_found: &mut __join::Found,
                 ) -> ::core::primitive::bool {
                     let __join_handle = self;
-                    match __join_rule { #(#finds)* _ => false }
+                    #find
                 }
 
                 fn fire<'__join>(
                     &'__join self, __join_started: &mut __join::Started<'__join>, __join_rule: #usize,
                     __join_picks: &[__join::Pick], __join_found: &__join::Found, __join_callers: &mut __join::Callers,
                 ) {
-                    match __join_rule {
-                        #(#numbers => self.#fires(__join_started, __join_picks, __join_found, __join_callers),)*
-                        _ => {}
-                    }
+                    #fire
                 }
 
                 #search #search_by_rank #rank #compare #being_read #inspect #same_key
@@ -132,7 +143,7 @@ impl Context<'_> {
     }
 
     fn search_dispatch(&self, is_by_rank: bool) -> Option<TokenStream> {
-        let mut arms = TokenStream::new();
+        let mut arms = Switch::default();
         for (rule, matching) in self
             .layout
             .matchings
@@ -163,10 +174,14 @@ impl Context<'_> {
                     None,
                     &quote!(__join_picks, __join_found),
                 );
-                let start = option(start);
-                arms.extend(quote!((#rule, #start) => { #look #call }));
+                arms.arm(rule, option(start), quote!(#look #call));
             }
         }
+        let search = arms.on(
+            &quote!(__join_rule),
+            &quote!(__join_part),
+            &quote!(__join::mismatch()),
+        );
         let method = if is_by_rank {
             quote!(search_by_rank)
         } else {
@@ -179,7 +194,7 @@ impl Context<'_> {
                 __join_picks: &mut [__join::Pick], __join_found: &mut __join::Found,
             ) -> __join::Flow {
                 let __join_handle = self;
-                match (__join_rule, __join_part) { #arms _ => __join::mismatch() }
+                #search
             }
         })
     }
@@ -261,7 +276,8 @@ impl Context<'_> {
     }
 
     fn inspect_dispatch(&self) -> Option<TokenStream> {
-        let arms = self.indexes().map(|(id, number, _)| {
+        let mut arms = Switch::default();
+        for (id, number, _) in self.indexes() {
             let (value, method) = (quote!(__join_value), index_method(id, number));
             let look = self.look(
                 id,
@@ -270,38 +286,46 @@ impl Context<'_> {
                 &quote!(__join_slot),
                 &quote!(__join::Entry::UNFIT),
             );
-            quote!((#id, #number) => { #look self.#method(__join_soup, #value) })
-        });
-        let arms: TokenStream = arms.collect();
+            arms.arm(id, number, quote!(#look self.#method(__join_soup, #value)));
+        }
+        let inspect = on_index(&arms);
         (!arms.is_empty()).then(|| {
             quote! {
                 fn inspect(
                     &self, __join_soup: &__join::Soup, __join_channel: ::core::primitive::usize,
                     __join_index: ::core::primitive::usize, __join_slot: __join::Slot,
                 ) -> __join::Entry {
-                    match (__join_channel, __join_index) { #arms _ => __join::mismatch() }
+                    #inspect
                 }
             }
         })
     }
 
     fn key_dispatch(&self) -> Option<TokenStream> {
-        let arms = self.indexes().filter(|(.., index)| index.is_compared).map(|(id, number, index)| {
-            let looks = [(quote!(__join_old), 0_usize), (quote!(__join_new), 1)].map(|(name, side)| {
-                self.look(id, &name, &quote!(__join_soup), &quote!(__join_slots[#side]), &quote!(::core::option::Option::None))
-            });
+        let mut arms = Switch::default();
+        for (id, number, index) in self.indexes().filter(|(.., index)| index.is_compared) {
+            let looks =
+                [(quote!(__join_old), 0_usize), (quote!(__join_new), 1)].map(|(name, side)| {
+                    self.look(
+                        id,
+                        &name,
+                        &quote!(__join_soup),
+                        &quote!(__join_slots[#side]),
+                        &quote!(::core::option::Option::None),
+                    )
+                });
             let same_key = self.same_key(index);
-            quote!((#id, #number) => { #(#looks)* ::core::option::Option::Some(__join::is_surely(|| { #same_key })) })
-        });
-        let arms: TokenStream = arms.collect();
+            arms.arm(id, number, quote!(#(#looks)* ::core::option::Option::Some(__join::is_surely(|| { #same_key }))));
+        }
+        let same_key = on_index(&arms);
         (!arms.is_empty()).then(|| {
             quote! {
                 #[allow(clippy::question_mark)]
-            fn same_key(
+                fn same_key(
                     &self, __join_soup: &__join::Soup, __join_channel: ::core::primitive::usize,
                     __join_index: ::core::primitive::usize, __join_slots: [__join::Slot; 2],
                 ) -> ::core::option::Option<::core::primitive::bool> {
-                    match (__join_channel, __join_index) { #arms _ => __join::mismatch() }
+                    #same_key
                 }
             }
         })

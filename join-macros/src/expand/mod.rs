@@ -21,6 +21,7 @@ mod remote;
 mod search;
 mod sides;
 mod storage;
+mod switch;
 mod table;
 
 use proc_macro2::{Literal, Span, TokenStream};

@@ -118,7 +118,7 @@ impl Context<'_> {
         } else {
             quote!(__join::sent::<#ty>())
         };
-        quote!(__join::ChannelOf::new(&__JOIN_TABLE, #id, #proof, #reply))
+        quote!(__join::ChannelOf::new(__JOIN_TABLE, #id, #proof, #reply))
     }
 
     /// The index of a state's slot.
@@ -189,7 +189,7 @@ impl Context<'_> {
         };
         quote! {
             #fields
-            const __JOIN_TABLE: __join::Table = #table;
+            const __JOIN_TABLE: &__join::Table = &#table;
 
             #[allow(dead_code)]
             impl #parameters #marker #bounds { #(#channels)* }
@@ -201,7 +201,7 @@ impl Context<'_> {
                 type Lane = __join::#lane;
                 type Handles = __join::#handles;
                 type Fields = #fields_type;
-                const TABLE: &'static __join::Table = &__JOIN_TABLE;
+                const TABLE: &'static __join::Table = __JOIN_TABLE;
 
                 #[inline(always)]
                 fn site<'__join>(__join_handle: &'__join #handle) -> &'__join __join::SiteRef<Self> {

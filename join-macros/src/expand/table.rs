@@ -40,6 +40,15 @@ impl Fields {
     }
 }
 
+/// A slice. The borrow checker's time grows with the square of the references in one constant, so a
+/// long one has a constant for each entry.
+fn entries(ty: &TokenStream, entries: Vec<TokenStream>) -> TokenStream {
+    match entries.len() {
+        ..=64 => quote!(&[#(#entries),*]),
+        _ => quote!(&[#({ const __JOIN_ENTRY: __join::#ty = #entries; __JOIN_ENTRY }),*]),
+    }
+}
+
 fn seeding(
     Seeding {
         rule,
@@ -81,11 +90,15 @@ impl Context<'_> {
             || (definition.rules.iter()).any(|rule| rule.executor.is_some())
             || (0..definition.molecules.len()).any(|id| layout.is_timed(id));
         let (name, read_bits) = (definition.name.to_string(), layout.bits(read));
+        let (channels, rules) = (
+            entries(&quote!(Channel), channels.collect()),
+            entries(&quote!(Rule), rules),
+        );
         quote! {
             __join::Table {
                 name: #name,
-                channels: &[#(#channels),*],
-                rules: &[#(#rules),*],
+                channels: #channels,
+                rules: #rules,
                 inits: &[#(#inits),*],
                 state_bits: #state_bits,
                 read_bits: #read_bits,

@@ -210,6 +210,11 @@ impl Layout<'_> {
         self.onward.contains(&id)
     }
 
+    /// Whether it has few enough rules for one function to try them all.
+    pub(crate) fn has_attempt(&self, id: MoleculeId) -> bool {
+        self.channels[id].rules.len() <= 256
+    }
+
     pub(crate) fn is_relay(&self, from: usize, to: usize) -> bool {
         self.relays.contains(&(from, to))
     }
@@ -233,6 +238,7 @@ impl Layout<'_> {
         let mut onward: BTreeSet<_> = shapes
             .filter_map(|(rule, shape)| self.lone_product(rule, shape))
             .collect();
+        onward.retain(|&id| self.has_attempt(id));
         onward.retain(|&id| {
             let routes = self.routes(id);
             // Counts may come to no request, and only the matcher ranks such a reaction.

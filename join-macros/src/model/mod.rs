@@ -4,6 +4,7 @@ mod guard;
 mod recovery;
 mod rule;
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::{Span, TokenStream};
@@ -42,6 +43,8 @@ pub(crate) struct Definition {
     pub(crate) may_hang: bool,
     /// Whether a pattern or a declaration is missing because of an error.
     pub(crate) damaged: bool,
+    /// Made when it is first needed, by which time there are no more rules to come.
+    pub(crate) takers: OnceCell<Vec<Vec<usize>>>,
 }
 
 pub(crate) struct Molecule {
@@ -248,13 +251,21 @@ impl Definition {
     }
 
     /// For each molecule, the rules that take, keep or read it.
-    pub(crate) fn takers(&self) -> Vec<Vec<usize>> {
-        let mut takers = vec![Vec::new(); self.molecules.len()];
-        for (index, rule) in self.rules.iter().enumerate() {
-            (rule.pattern.iter()).for_each(|element| takers[element.molecule].push(index));
-        }
-        takers.iter_mut().for_each(Vec::dedup);
-        takers
+    pub(crate) fn takers(&self) -> &[Vec<usize>] {
+        self.takers.get_or_init(|| {
+            let mut takers = vec![Vec::new(); self.molecules.len()];
+            for (index, rule) in self.rules.iter().enumerate() {
+                (rule.pattern.iter()).for_each(|element| takers[element.molecule].push(index));
+            }
+            takers.iter_mut().for_each(Vec::dedup);
+            takers
+        })
+    }
+
+    /// Of the molecules that a rule needs, the one that the fewest rules take.
+    pub(crate) fn rarest(&self, rule: &Rule) -> Option<MoleculeId> {
+        let molecules = rule.pattern.iter().map(|element| element.molecule);
+        (molecules.filter(|&id| rule.demand(id) > 0)).min_by_key(|&id| self.takers()[id].len())
     }
 
     pub(crate) fn methods_of(&self, view: ViewId) -> impl Iterator<Item = MoleculeId> {
@@ -294,7 +305,9 @@ impl Definition {
 
     /// Whether some rule chooses among the molecules of that name by a rank.
     pub(crate) fn is_ranked(&self, molecule: MoleculeId) -> bool {
-        let mut elements = self.rules.iter().flat_map(|rule| &rule.pattern);
+        let mut elements = self.takers()[molecule]
+            .iter()
+            .flat_map(|&rule| &self.rules[rule].pattern);
         elements.any(|element| element.molecule == molecule && element.rank.is_some())
     }
 
@@ -309,8 +322,13 @@ impl Definition {
     /// The earlier rules that need all the molecules of rule `index`, and more.
     pub(crate) fn preferred(&self, index: usize) -> Vec<Preferred> {
         let fallback = &self.rules[index];
-        let earlier = self.rules[..index].iter().enumerate();
+        let rivals = match self.rarest(fallback) {
+            Some(molecule) => self.takers()[molecule].clone(),
+            None => (0..index).collect(),
+        };
+        let earlier = rivals.into_iter().take_while(|&rival| rival < index);
         earlier
+            .map(|rival| (rival, &self.rules[rival]))
             .filter(|(_, rule)| fallback.is_part_of(rule) && !rule.is_part_of(fallback))
             .map(|(index, rule)| {
                 let mut extra: Vec<_> = rule.pattern.iter().map(|e| e.molecule).collect();

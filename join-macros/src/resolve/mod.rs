@@ -11,6 +11,8 @@ mod scope;
 mod types;
 pub(crate) mod variables;
 
+use std::cell::OnceCell;
+
 use syn::punctuated::Punctuated;
 use syn::{Attribute, Expr, GenericParam, Generics, Ident, Meta, Pat, Token, parse_quote};
 
@@ -48,6 +50,7 @@ pub(crate) fn definition(mut source: ast::Definition, errors: &mut Errors) -> De
         inits: Vec::new(),
         rules: Vec::new(),
         damaged: source.damaged,
+        takers: OnceCell::new(),
     };
     let mut declarer = Declarer {
         definition: &mut definition,

@@ -32,6 +32,9 @@ fn is_plausible(word: &TokenStream, route: &Route) -> TokenStream {
 impl Context<'_> {
     /// The body of `Request::attempt`, and the method that it goes on to, if there is one.
     pub(super) fn attempt(&self, id: MoleculeId) -> (TokenStream, Option<TokenStream>) {
+        if !self.layout.has_attempt(id) {
+            return (quote!(__join::Outcome::Undecided), None);
+        }
         let mut routes = self.layout.routes(id);
         for route in &mut routes {
             // It would take the flag for its products, so it may as well begin with it.
