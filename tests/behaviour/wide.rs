@@ -1,4 +1,4 @@
-//! A definition with more molecules than the word has bits.
+//! Definitions with more molecules than the word has bits, or with very many rules for one request.
 
 use std::thread;
 
@@ -50,7 +50,37 @@ panel! {
     Off42 On42 on42 off42, Off43 On43 on43 off43, Off44 On44 on44 off44
 }
 
+/// Has a rule for each row and column.
+macro_rules! grid {
+    ($($row:literal)*; $columns:tt) => { grid! { $($row $columns)* } };
+    ($($row:literal [$($column:literal)*])*) => {
+        join! {
+            def Grid {
+                state Open;
+                msg open();
+                call area(row: u32, column: u32) -> u32;
+                init new() => ();
+                !Open & open() => Open;
+                $($(keep Open & area($row, $column) => reply($row * $column);)*)*
+            }
+        }
+    };
+}
+
+grid!(2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18; [2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17]);
+
 tests! {
+    fn each_of_hundreds_of_rules_for_one_call_reacts() {
+        let grid = Grid::new();
+        let early = Task::waiting(grid.area(18, 17));
+        grid.open().unwrap();
+        assert_eq!(early.result().unwrap(), 306);
+        for (row, column) in (2..=18).flat_map(|row| (2..=17).map(move |column| (row, column))) {
+            assert_eq!(grid.area(row, column).try_now().unwrap(), row * column);
+        }
+        assert!(grid.area(1, 1).try_now().is_err());
+    }
+
     fn every_waiting_call_is_woken_by_its_own_state() {
         let panel = Panel::new();
         let tasks: Vec<_> = SWITCHES.iter().map(|s| Task::waiting((s.off)(&panel))).collect();

@@ -12,7 +12,7 @@ use crate::{describe, expand};
 
 pub(super) fn of(facade: &TokenStream, mut definition: Definition) -> TokenStream {
     let listing = describe::listing(&definition);
-    definition.rules.clear();
+    definition.forget_rules();
     definition.clock = None;
     definition
         .inits

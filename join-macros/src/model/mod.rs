@@ -262,6 +262,11 @@ impl Definition {
         })
     }
 
+    pub(crate) fn forget_rules(&mut self) {
+        self.rules.clear();
+        self.takers.take();
+    }
+
     /// Of the molecules that a rule needs, the one that the fewest rules take.
     pub(crate) fn rarest(&self, rule: &Rule) -> Option<MoleculeId> {
         let molecules = rule.pattern.iter().map(|element| element.molecule);
