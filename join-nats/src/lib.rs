@@ -1,10 +1,12 @@
 //! Serves `join-calculus` sites over NATS. Depend on that crate, with its feature `nats`.
 //!
-//! A request goes from a generated method through `client::call` to `client::session`, over the
-//! `wire`, and through `server::session` to `server::request`, which makes it on the site.
+//! A request goes from a generated method through `client::call` to `client::session`. From
+//! there `client::link` gets it over the `wire` to `server::desk`, and it goes through
+//! `server::session` to `server::request`, which makes it on the site.
 
 #![warn(missing_docs)]
 
+mod beats;
 mod broker;
 mod client;
 mod name;

@@ -47,6 +47,9 @@ pub enum SetupError {
     /// [`Unreachable`](ErrorKind::Unreachable), [`Incompatible`](ErrorKind::Incompatible) or
     /// [`Overloaded`](ErrorKind::Overloaded).
     Failed(ErrorKind),
+    /// The broker does not pass a server's messages on. It gives its reason only to the client's
+    /// `event_callback`.
+    Denied,
 }
 
 impl fmt::Display for SetupError {
@@ -57,6 +60,10 @@ impl fmt::Display for SetupError {
                 "a server's name is 1 to {LONGEST} ASCII letters, digits, `-` and `_`"
             ),
             Self::NameTaken => f.write_str("another server has that name"),
+            Self::Denied => f.write_str(
+                "the broker has denied the server's subscriptions or messages: it needs permission \
+                 to subscribe and publish to `join.NAME.*`, and to subscribe to its own inboxes",
+            ),
             Self::Failed(kind) => kind.fmt(f),
         }
     }

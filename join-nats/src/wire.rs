@@ -1,25 +1,38 @@
 //! The messages. Each is a version byte, a frame in CBOR, and then the CBOR of the arguments or the
 //! reply, if it has them. The tests hold a sample of each fixed.
 //!
-//! NATS keeps one sender's messages in order, and may lose any. So both ends number theirs, and a
-//! gap ends the session. Nothing is sent twice.
+//! NATS keeps one sender's messages in order, and may lose any. So both ends number theirs, and
+//! take them only in order.
+//!
+//! Every peer knows [`ToServer::Step`]: nothing is sent twice, and a gap ends the session. A server
+//! that [`Offers`] resending also takes [`ToServer::Resendable`], with which a gap is repaired.
 
 use std::panic::{self, AssertUnwindSafe};
 use std::time::Duration;
 
+use bytes::Bytes;
+use ciborium::de::from_reader_with_buffer;
 use join_core::ErrorKind;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 const VERSION: u8 = 1;
 
-pub(crate) const SHORTEST_LEASE: Duration = Duration::from_millis(100);
-pub(crate) const LONGEST_LEASE: Duration = Duration::from_secs(24 * 60 * 60);
+/// The nearest length that a lease may have.
+pub(crate) fn lease(wish: Duration) -> Duration {
+    wish.clamp(
+        Duration::from_millis(100),
+        Duration::from_secs(24 * 60 * 60),
+    )
+}
 
 /// The secret that names a session.
 pub(crate) type SessionId = [u64; 2];
 /// A step's place among its session's, from 0.
 pub(crate) type Seq = u64;
+/// Stands for `unread` at the end of a session whose client has never spoken. It promises nothing,
+/// because that client may have taken a rival's welcome at the same inbox.
+pub(crate) const UNSPOKEN: Seq = Seq::MAX;
 /// Names a view within its session.
 pub(crate) type LeaseId = u64;
 
@@ -31,6 +44,9 @@ pub(crate) enum ToServer {
     },
     Claim(Claim),
     Step(SessionId, Seq, Step),
+    /// A step, and how many answers the client has. The server keeps the later ones. It passes over
+    /// a step that it has read before, and responds with a tally to one that comes early.
+    Resendable(SessionId, Seq, u64, Step),
 }
 
 /// A server's word that it has a name. The least has the best right to it.
@@ -49,6 +65,8 @@ pub(crate) enum Step {
     /// It bears the next step's number and does not use it up, so to lose it is no gap.
     Renew,
     Bye,
+    /// Asks for the answer of that number again. It uses no step's number up.
+    Repeat(u64),
 }
 
 #[derive(Serialize, Deserialize, PartialEq, Debug)]
@@ -82,6 +100,21 @@ pub(crate) enum ToClient {
     },
     /// The message has had no effect.
     Refused(Fault),
+    Tally(Tally),
+}
+
+/// How far a session has come at the server.
+#[derive(Serialize, Deserialize, Clone, Copy, Default, PartialEq, Debug)]
+pub(crate) struct Tally {
+    pub(crate) steps: Seq,
+    pub(crate) answers: u64,
+}
+
+/// What a server can do that not every one can. It follows a [`Welcome`].
+#[derive(Serialize, Deserialize, Default, PartialEq, Debug)]
+#[serde(default)]
+pub(crate) struct Offers {
+    pub(crate) resending: bool,
 }
 
 #[derive(Serialize, Deserialize, Clone, Copy, PartialEq, Debug)]
@@ -143,12 +176,12 @@ pub(crate) fn millis(duration: Duration) -> u64 {
     u64::try_from(duration.as_nanos().div_ceil(1_000_000)).unwrap_or(u64::MAX)
 }
 
-pub(crate) fn pack(frame: &impl Serialize, body: &[u8]) -> Vec<u8> {
+pub(crate) fn pack(frame: &impl Serialize, body: &[u8]) -> Bytes {
     let mut message = Vec::with_capacity(128 + body.len());
     message.push(VERSION);
     ciborium::into_writer(frame, &mut message).expect("a frame is plain data");
     message.extend_from_slice(body);
-    message
+    message.into()
 }
 
 /// The frame, and what follows it.
@@ -168,7 +201,9 @@ pub(crate) fn encode(value: &impl Serialize) -> Option<Vec<u8>> {
 
 /// `None` if `body` is not exactly one `T`, or the user's `Deserialize` panics.
 pub(crate) fn decode<T: DeserializeOwned>(mut body: &[u8]) -> Option<T> {
-    let read = AssertUnwindSafe(|| ciborium::from_reader(&mut body).ok());
+    // A string that is read by reference must fit in here.
+    let mut scratch = vec![0; body.len()];
+    let read = AssertUnwindSafe(|| from_reader_with_buffer(&mut body, &mut scratch).ok());
     panic::catch_unwind(read).ok()?.filter(|_| body.is_empty())
 }
 
@@ -247,5 +282,45 @@ mod tests {
             ToClient::Refused(Fault::Incompatible),
         ];
         check(&frames, include_str!("../samples/v1_to_client.hex"));
+    }
+
+    #[test]
+    fn resending_is_as_first_offered() {
+        let samples: Vec<_> = include_str!("../samples/resending.hex")
+            .split_inclusive('\n')
+            .collect();
+        let (steps, answers) = (10, 3);
+        check(&[Offers { resending: true }], samples[0]);
+        check(
+            &[ToServer::Resendable([8, 9], 10, 3, Step::Repeat(4))],
+            samples[1],
+        );
+        check(&[ToClient::Tally(Tally { steps, answers })], samples[2]);
+    }
+
+    /// docs/remote.md lists these.
+    #[test]
+    fn what_cbor_cannot_carry() {
+        fn carried<T: Serialize + DeserializeOwned>(value: T) -> Option<T> {
+            decode(&encode(&value)?)
+        }
+        #[derive(Serialize, Deserialize)]
+        struct Nested(Vec<Nested>);
+        let nested = |depth| (1..depth).fold(Nested(vec![]), |inner, _| Nested(vec![inner]));
+        #[derive(Serialize, Deserialize)]
+        #[serde(untagged)]
+        enum Untagged {
+            Wide(u128),
+        }
+
+        assert_eq!(carried(Some(())), Some(None));
+        assert_eq!(carried(Some(None::<u8>)), Some(None));
+        assert!(carried(nested(256)).is_some() && carried(nested(257)).is_none());
+        assert!(carried(Untagged::Wide(u128::MAX)).is_none());
+        assert_eq!(
+            carried((u128::MAX, i128::MIN)),
+            Some((u128::MAX, i128::MIN))
+        );
+        assert!(carried(f32::NAN).is_some_and(f32::is_nan));
     }
 }

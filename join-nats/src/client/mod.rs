@@ -1,11 +1,16 @@
 //! A connection to a server: one task, which has a session whenever it can get one.
 
 pub(crate) mod call;
+mod greeting;
+mod link;
+mod outbox;
 mod session;
+mod topic;
 
 use std::time::Duration;
 
 use async_nats::Client;
+use bytes::Bytes;
 use tokio::sync::{mpsc, oneshot};
 
 use self::call::{Address, Method};
@@ -13,6 +18,10 @@ use self::session::Session;
 use crate::name::{Name, SetupError};
 use crate::service::{Dispatch, Remote, Service};
 use crate::wire::{Failure, Fault, LeaseId};
+
+/// For how long a server that nobody can find is taken to be on its way: it may have just started,
+/// or be moving to another node.
+const GRACE: Duration = Duration::from_secs(1);
 
 /// Counts a connection's sessions.
 type Epoch = u64;
@@ -42,7 +51,7 @@ struct Outgoing {
 struct Answer {
     epoch: Epoch,
     leases: Vec<LeaseId>,
-    body: Vec<u8>,
+    body: Bytes,
 }
 
 impl Outgoing {
@@ -65,7 +74,8 @@ struct Peer {
 ///
 /// # Errors
 ///
-/// If the name is bad, nobody serves it, its definition is another, or it has too many clients.
+/// If the name is bad, nobody is found to serve it within a second, its definition is another, or it
+/// has too many clients.
 ///
 /// # Panics
 ///
@@ -76,7 +86,7 @@ pub async fn connect<S: Service>(client: Client, name: &str) -> Result<Remote<S>
         name: Name::new(name)?,
         definition: S::__JoinHandle::__JOIN_NAME,
     };
-    let session = Session::open(&peer, 0)
+    let session = Session::open(&peer, 0, GRACE)
         .await
         .map_err(|fault| SetupError::Failed(fault.kind()))?;
     let (sender, commands) = mpsc::unbounded_channel();
@@ -96,7 +106,7 @@ async fn drive(peer: Peer, first: Session, mut commands: mpsc::UnboundedReceiver
             Command::Request(request) if is_doomed => request.refuse(why),
             Command::Request(request) => {
                 epoch += 1;
-                match Session::open(&peer, epoch).await {
+                match Session::open(&peer, epoch, Duration::ZERO).await {
                     Ok(session) => session.run(Some(request), &mut commands).await,
                     Err(fault) => {
                         (doomed, why) = (0..commands.len(), fault);

@@ -6,37 +6,56 @@ use std::panic::AssertUnwindSafe;
 use std::pin::Pin;
 
 use async_nats::{Client, Message, Subject, Subscriber};
+use bytes::Bytes;
 use futures_util::stream::{FuturesUnordered, SelectAll};
 use futures_util::{FutureExt, StreamExt};
-use tokio::sync::{oneshot, watch};
+use tokio::sync::oneshot;
 use tokio::task::unconstrained;
 
 use super::Limits;
 use super::request::{Incoming, Outcome};
-use super::session::{Session, guarded};
-use crate::broker::{self, BEATS};
+use super::session::{Session, Verdict, guarded};
+use super::standing::Standing;
+use crate::beats::{Beat, Beats};
+use crate::broker;
 use crate::name::Name;
 use crate::service::Dispatch;
-use crate::wire::{self, Claim, Fault, Request, Seq, SessionId, Step, ToClient, ToServer, Welcome};
+use crate::wire::{
+    self, Fault, Offers, Request, Seq, SessionId, Step, ToClient, ToServer, Welcome,
+};
 
 pub(super) struct Desk<H> {
     pub(super) client: Client,
     pub(super) name: Name,
-    pub(super) claim: Claim,
     pub(super) handle: H,
     pub(super) methods: &'static [&'static str],
     pub(super) limits: Limits,
     pub(super) sessions: HashMap<SessionId, Session>,
     pub(super) running: FuturesUnordered<Pin<Box<dyn Future<Output = Finished> + Send>>>,
-    /// For how many more beats a rival with a better claim counts as alive.
-    pub(super) outranked_for: u32,
-    pub(super) has_met_rival: watch::Sender<bool>,
+    pub(super) standing: Standing,
 }
 
 pub(super) struct Finished {
     session: SessionId,
     request: Seq,
+    /// The request's reply subject.
+    reply: Option<Subject>,
     outcome: Outcome,
+}
+
+/// A step, as it came.
+struct Arrival<'a> {
+    session: SessionId,
+    seq: Seq,
+    /// How many answers the client has, if it resends.
+    heard: Option<u64>,
+    step: Step,
+    body: &'a [u8],
+    reply: Option<Subject>,
+}
+
+fn said(frame: ToClient) -> Bytes {
+    wire::pack(&frame, &[])
 }
 
 impl<H: Dispatch> Desk<H> {
@@ -45,12 +64,13 @@ impl<H: Dispatch> Desk<H> {
         mut messages: SelectAll<Subscriber>,
         mut stopped: oneshot::Receiver<()>,
     ) {
-        let mut beats = broker::beats(self.limits.lease);
+        let mut beats = Beats::new(&self.client, self.limits.lease);
         loop {
             tokio::select! {
                 biased;
                 _ = &mut stopped => break,
-                _ = beats.tick() => self.beat().await,
+                beat = beats.next() => self.beat(beat).await,
+                () = self.standing.next_announcement() => self.announce().await,
                 Some(finished) = self.running.next() => self.finish(finished).await,
                 message = messages.next() => match message {
                     Some(message) => self.receive(message).await,
@@ -64,19 +84,17 @@ impl<H: Dispatch> Desk<H> {
         broker::flush(&self.client).await;
     }
 
-    async fn tell(&mut self, to: Subject, frame: ToClient) {
-        broker::post(&self.client, to, None, wire::pack(&frame, &[])).await;
-    }
-
-    async fn beat(&mut self) {
-        self.outranked_for = self.outranked_for.saturating_sub(1);
+    async fn beat(&mut self, beat: Beat) {
+        self.standing.beat();
         let mut expired = Vec::new();
         for (&id, session) in &mut self.sessions {
-            session.silent_beats += 1;
-            expired.extend((session.silent_beats > BEATS).then_some(id));
+            expired.extend(session.silence.outlasts_lease(beat).then_some(id));
         }
         self.end(expired).await;
-        let claim = wire::pack(&ToServer::Claim(self.claim), &[]);
+    }
+
+    async fn announce(&mut self) {
+        let claim = wire::pack(&ToServer::Claim(self.standing.claim), &[]);
         broker::post(&self.client, self.name.claims(), None, claim).await;
     }
 
@@ -92,47 +110,59 @@ impl<H: Dispatch> Desk<H> {
             self.finish(finished).await;
         }
         for session in ended {
-            let (inbox, unread) = (session.inbox.clone(), session.next);
+            let unread = if session.has_spoken {
+                session.next
+            } else {
+                wire::UNSPOKEN
+            };
+            let inbox = session.inbox.clone();
             guarded(|| drop(session));
-            self.tell(inbox, ToClient::Ended { unread }).await;
+            broker::post(&self.client, inbox, None, said(ToClient::Ended { unread })).await;
         }
     }
 
+    /// A message gets at most one response at its reply subject, which is all that a broker's
+    /// `allow_responses` permits.
     async fn receive(&mut self, message: Message) {
+        let reply = message.reply;
+        let arrival = |session, seq, heard, step, body| Arrival {
+            session,
+            seq,
+            heard,
+            step,
+            body,
+            reply: reply.clone(),
+        };
         let response = match wire::unpack(&message.payload) {
             Some((ToServer::Step(session, seq, step), body)) => {
-                self.step(session, seq, step, body).await
+                self.step(arrival(session, seq, None, step, body)).await
+            }
+            Some((ToServer::Resendable(session, seq, heard, step), body)) => {
+                self.step(arrival(session, seq, Some(heard), step, body))
+                    .await
             }
             Some((ToServer::Claim(claim), _)) if message.subject == self.name.claims() => {
-                self.meet(claim, message.reply.is_none())
+                // A server that only asks whether the name is free is not yet a rival.
+                if reply.is_none() {
+                    self.standing.hear(claim);
+                }
+                Some(said(ToClient::Claim(self.standing.claim)))
             }
-            Some((ToServer::Hello { definition }, _)) if self.outranked_for == 0 => {
-                let welcome = message
-                    .reply
-                    .clone()
-                    .map(|inbox| self.welcome(&definition, inbox));
-                welcome.map(|welcome| welcome.map_or_else(ToClient::Refused, ToClient::Welcome))
+            Some((ToServer::Hello { .. }, _)) if self.standing.is_outranked() => None,
+            Some((ToServer::Hello { definition }, _)) => reply.clone().map(|inbox| {
+                let welcome = self.welcome(&definition, inbox);
+                welcome.unwrap_or_else(|fault| said(ToClient::Refused(fault)))
+            }),
+            Some((ToServer::Claim(_), _)) | None => {
+                Some(said(ToClient::Refused(Fault::Incompatible)))
             }
-            Some((ToServer::Hello { .. }, _)) => None,
-            Some((ToServer::Claim(_), _)) | None => Some(ToClient::Refused(Fault::Incompatible)),
         };
-        if let Some((to, frame)) = message.reply.zip(response) {
-            self.tell(to, frame).await;
+        if let Some((to, response)) = reply.zip(response) {
+            broker::post(&self.client, to, None, response).await;
         }
     }
 
-    /// A server that only asks whether the name is free is not yet a rival.
-    fn meet(&mut self, claim: Claim, is_serving: bool) -> Option<ToClient> {
-        if is_serving && claim != self.claim {
-            self.has_met_rival.send_replace(true);
-            if claim < self.claim {
-                self.outranked_for = BEATS + 1;
-            }
-        }
-        Some(ToClient::Claim(self.claim))
-    }
-
-    fn welcome(&mut self, definition: &str, inbox: Subject) -> Result<Welcome, Fault> {
+    fn welcome(&mut self, definition: &str, inbox: Subject) -> Result<Bytes, Fault> {
         if definition != H::__JOIN_NAME {
             return Err(Fault::Incompatible);
         }
@@ -140,42 +170,49 @@ impl<H: Dispatch> Desk<H> {
         let has_room = self.sessions.len() < self.limits.clients;
         let session = session.filter(|_| has_room).ok_or(Fault::Overloaded)?;
         self.sessions.insert(session, Session::new(inbox));
-        Ok(Welcome {
+        let terms = Welcome {
             session,
-            instance: self.claim.instance,
+            instance: self.standing.claim.instance,
             lease_ms: wire::millis(self.limits.lease),
             requests: self.limits.requests as u64,
-        })
+        };
+        let offers = wire::encode(&Offers { resending: true }).unwrap_or_default();
+        Ok(wire::pack(&ToClient::Welcome(terms), &offers))
     }
 
     /// Returns what to tell the sender, who may not be the session's client.
-    async fn step(&mut self, id: SessionId, seq: Seq, step: Step, body: &[u8]) -> Option<ToClient> {
+    async fn step(&mut self, arrival: Arrival<'_>) -> Option<Bytes> {
+        let Arrival {
+            session: id,
+            seq,
+            heard,
+            step,
+            body,
+            reply,
+        } = arrival;
         let Some(session) = self.sessions.get_mut(&id) else {
-            return Some(ToClient::Ended { unread: seq });
+            return Some(said(ToClient::Ended { unread: seq }));
         };
-        if seq < session.next {
-            return Some(ToClient::Refused(Fault::Expired));
-        }
-        if seq > session.next || step == Step::Bye {
-            self.end(vec![id]).await;
-            return None;
-        }
-        session.silent_beats = 0;
-        session.next += u64::from(step != Step::Renew);
-        match step {
-            Step::Request(request) => self.request(id, seq, &request, body).await,
-            Step::Cancel(request) => session.cancel(request),
-            Step::Release(lease) => _ = guarded(|| session.leases.release(lease)),
-            Step::Renew | Step::Bye => {
-                return Some(ToClient::Renewed {
-                    answers: session.answers,
-                });
+        match (session.admit(seq, heard, &step), step) {
+            (Verdict::Respond(response), _) => return Some(response),
+            (Verdict::End, _) => self.end(vec![id]).await,
+            (Verdict::Obey, Step::Request(request)) => {
+                self.request(id, seq, (&request, body), reply).await
             }
+            (Verdict::Obey, Step::Cancel(request)) => session.cancel(request),
+            (Verdict::Obey, Step::Release(lease)) => _ = guarded(|| session.leases.release(lease)),
+            (Verdict::Obey | Verdict::PassOver, _) => {}
         }
         None
     }
 
-    async fn request(&mut self, session: SessionId, seq: Seq, request: &Request, body: &[u8]) {
+    async fn request(
+        &mut self,
+        session: SessionId,
+        seq: Seq,
+        (request, body): (&Request, &[u8]),
+        reply: Option<Subject>,
+    ) {
         // A view's methods are open to whoever has its lease.
         let is_served =
             request.method.contains('.') || self.methods.contains(&request.method.as_str());
@@ -191,6 +228,7 @@ impl<H: Dispatch> Desk<H> {
         let finished = move |outcome| Finished {
             session,
             request: seq,
+            reply,
             outcome,
         };
         let mut work = match started {
@@ -211,20 +249,16 @@ impl<H: Dispatch> Desk<H> {
         }
     }
 
-    async fn finish(
-        &mut self,
-        Finished {
-            session,
-            request,
-            outcome,
-        }: Finished,
-    ) {
-        let Some(session) = self.sessions.get_mut(&session) else {
-            guarded(|| drop(outcome));
+    async fn finish(&mut self, finished: Finished) {
+        let Some(session) = self.sessions.get_mut(&finished.session) else {
+            guarded(|| drop(finished.outcome));
             return;
         };
+        let room = self.client.max_payload();
+        let answer = session.finish(finished.request, finished.outcome, room);
+        session.answers.add(&answer, &self.limits);
         // If it is lost, the client finds the gap.
-        let answer = session.finish(request, outcome, self.client.max_payload());
-        broker::post(&self.client, session.inbox.clone(), None, answer).await;
+        let to = finished.reply.unwrap_or_else(|| session.inbox.clone());
+        broker::post(&self.client, to, None, answer).await;
     }
 }

@@ -1,32 +1,36 @@
 //! Starting and stopping a server.
 
+mod answers;
 mod desk;
 pub(crate) mod leases;
+mod listen;
 pub(crate) mod request;
 mod session;
+mod standing;
 
 use std::collections::HashMap;
 use std::time::{Duration, SystemTime};
 
 use async_nats::Client;
-use futures_util::stream::{self, FuturesUnordered};
-use join_core::ErrorKind;
+use futures_util::stream::FuturesUnordered;
 use tokio::sync::{oneshot, watch};
 use tokio::task::JoinHandle;
-use tokio::time;
 
 use self::desk::Desk;
-use crate::broker::PATIENCE;
+use self::listen::{UNREACHABLE, listen};
+use self::standing::Standing;
 use crate::name::{Name, SetupError};
 use crate::service::Service;
-use crate::wire::{self, Claim, ToServer};
+use crate::wire::{self, Claim};
 
-/// What a server allows. Past a limit, a request gets [`Overloaded`](ErrorKind::Overloaded) at once.
+/// What a server allows. Past a limit, a request gets
+/// [`Overloaded`](join_core::ErrorKind::Overloaded) at once.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Limits {
-    /// How long either end may be silent before the other gives it up: 8 seconds. It is kept
-    /// between 100 milliseconds and a day.
+    /// How long either end may be silent before the other gives it up: 8 seconds. An end that has
+    /// lost its own connection meanwhile waits twice as long. It is kept between 100 milliseconds and
+    /// a day.
     pub lease: Duration,
     /// Connections: 1,024.
     pub clients: usize,
@@ -69,9 +73,23 @@ impl Server {
         _ = self.task.await;
     }
 
+    /// Is done once the server has stopped by itself, because its NATS client has been drained or has
+    /// given up reconnecting. Its clients' calls have been withdrawn by then, and their views dropped.
+    ///
+    /// # Cancel safety
+    ///
+    /// It only watches, so it is safe to cancel.
+    pub async fn stopped(&self) {
+        _ = self.has_met_rival.clone().wait_for(|_| false).await;
+    }
+
     /// Is done once another server has been heard to serve this name, as after two started together
     /// or on both sides of a split network. The younger takes no new clients while it hears the
-    /// older. It is safe to cancel.
+    /// older.
+    ///
+    /// # Cancel safety
+    ///
+    /// It only watches, so it is safe to cancel.
     pub async fn rival(&self) {
         if self
             .has_met_rival
@@ -99,7 +117,7 @@ fn random() -> Option<u64> {
 ///
 /// # Errors
 ///
-/// If the name is bad or taken, or the broker cannot be reached.
+/// If the name is bad or taken, or the broker cannot be reached or denies what a server needs.
 ///
 /// # Panics
 ///
@@ -110,48 +128,23 @@ pub async fn serve<S: Service>(
     service: S,
     mut limits: Limits,
 ) -> Result<Server, SetupError> {
-    const UNREACHABLE: SetupError = SetupError::Failed(ErrorKind::Unreachable);
     let name = Name::new(name)?;
-    limits.lease = limits
-        .lease
-        .clamp(wire::SHORTEST_LEASE, wire::LONGEST_LEASE);
+    limits.lease = wire::lease(limits.lease);
     let claim = Claim {
         since: wire::millis(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()),
         instance: random().ok_or(UNREACHABLE)?,
     };
-    let asked = client.request(
-        name.claims(),
-        wire::pack(&ToServer::Claim(claim), &[]).into(),
-    );
-    // Silence may come from a subscriber that only watches.
-    if let Ok(Ok(_)) = time::timeout(PATIENCE, asked).await {
-        return Err(SetupError::NameTaken);
-    }
-    let listen = async {
-        let door = client.subscribe(name.door()).await.ok()?;
-        let claims = client.subscribe(name.claims()).await.ok()?;
-        let line = client.subscribe(name.line(claim.instance)).await.ok()?;
-        // A round trip shows that the broker has them. Nobody listens there, and it says so.
-        _ = client.request(client.new_inbox(), Vec::new().into()).await;
-        Some(stream::select_all([door, claims, line]))
-    };
-    let messages = time::timeout(PATIENCE, listen)
-        .await
-        .ok()
-        .flatten()
-        .ok_or(UNREACHABLE)?;
+    let messages = listen(&client, &name, claim).await?;
     let ((stop, stopped), (meeting, has_met_rival)) = (oneshot::channel(), watch::channel(false));
     let desk = Desk {
         client,
         name,
-        claim,
         handle: S::__join_handle(service),
         methods: S::__JOIN_METHODS,
+        standing: Standing::new(claim, limits.lease, meeting),
         limits,
         sessions: HashMap::new(),
         running: FuturesUnordered::new(),
-        outranked_for: 0,
-        has_met_rival: meeting,
     };
     let task = tokio::spawn(desk.run(messages, stopped));
     Ok(Server {

@@ -1,22 +1,27 @@
 //! The server's end of a session.
 
+use std::cmp::Ordering;
 use std::collections::HashMap;
 use std::panic::{self, AssertUnwindSafe};
 
 use async_nats::Subject;
+use bytes::Bytes;
 use tokio::sync::oneshot;
 
 use super::Limits;
+use super::answers::Answers;
 use super::leases::Leases;
 use super::request::{Incoming, Outcome, Running, Started};
-use crate::wire::{self, Fault, LeaseId, Request, Seq, ToClient};
+use crate::beats::Silence;
+use crate::wire::{self, Fault, LeaseId, Request, Seq, Step, Tally, ToClient};
 
 /// Dropping it withdraws the client's calls, and drops its views.
 pub(super) struct Session {
     pub(super) inbox: Subject,
     pub(super) next: Seq,
-    pub(super) answers: u64,
-    pub(super) silent_beats: u32,
+    pub(super) answers: Answers,
+    pub(super) silence: Silence,
+    pub(super) has_spoken: bool,
     waiting: HashMap<Seq, Waiting>,
     /// How many of those may bring a view.
     promised: usize,
@@ -30,6 +35,15 @@ struct Waiting {
     may_add_a_view: bool,
 }
 
+/// What to do about a step.
+pub(super) enum Verdict {
+    /// It is the next, and has been counted.
+    Obey,
+    Respond(Bytes),
+    PassOver,
+    End,
+}
+
 /// Runs the user's `Clone`, `Drop` or `Serialize`, whose panic must not end the server.
 pub(super) fn guarded<R>(code: impl FnOnce() -> R) -> Option<R> {
     panic::catch_unwind(AssertUnwindSafe(code)).ok()
@@ -40,11 +54,42 @@ impl Session {
         Self {
             inbox,
             next: 0,
-            answers: 0,
-            silent_beats: 0,
+            answers: Answers::default(),
+            silence: Silence::default(),
+            has_spoken: false,
             waiting: HashMap::new(),
             promised: 0,
             leases: Leases::default(),
+        }
+    }
+
+    /// Judges a step by its number. A client that resends says how many answers it has `heard`.
+    pub(super) fn admit(&mut self, seq: Seq, heard: Option<u64>, step: &Step) -> Verdict {
+        let respond = |frame| Verdict::Respond(wire::pack(&frame, &[]));
+        let (steps, answers) = (self.next, self.answers.count());
+        if heard.is_none() && seq < steps {
+            return respond(ToClient::Refused(Fault::Expired));
+        }
+        (self.silence, self.has_spoken) = (Silence::default(), true);
+        if let Some(heard) = heard {
+            self.answers.confirm(heard);
+        }
+        match (step, seq.cmp(&steps), heard) {
+            (Step::Bye, ..) | (_, Ordering::Greater, None) => Verdict::End,
+            (&Step::Repeat(number), ..) => match self.answers.get(number) {
+                Some(answer) => Verdict::Respond(answer.clone()),
+                None if self.answers.is_forgotten(number) => Verdict::End,
+                None => Verdict::PassOver,
+            },
+            (Step::Renew, _, None) => respond(ToClient::Renewed { answers }),
+            (Step::Renew, ..) | (_, Ordering::Greater, _) => {
+                respond(ToClient::Tally(Tally { steps, answers }))
+            }
+            (_, Ordering::Less, _) => Verdict::PassOver,
+            (_, Ordering::Equal, _) => {
+                self.next += 1;
+                Verdict::Obey
+            }
         }
     }
 
@@ -95,11 +140,10 @@ impl Session {
     }
 
     /// The answer to a request, in at most `room` bytes.
-    pub(super) fn finish(&mut self, request: Seq, outcome: Outcome, room: usize) -> Vec<u8> {
+    pub(super) fn finish(&mut self, request: Seq, outcome: Outcome, room: usize) -> Bytes {
         let waiting = self.waiting.remove(&request);
         self.promised -= usize::from(waiting.as_ref().is_some_and(|w| w.may_add_a_view));
-        let number = self.answers;
-        self.answers += 1;
+        let number = self.answers.count();
         let answer = |outcome, body: &[u8]| {
             wire::pack(
                 &ToClient::Answer {

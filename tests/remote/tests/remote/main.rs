@@ -13,8 +13,11 @@ macro_rules! tests {
 
 mod calls;
 mod common;
+mod deployments;
 mod killing;
 mod limits;
+mod losses;
+mod released;
 mod strangers;
 
 #[test]

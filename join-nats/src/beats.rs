@@ -1,0 +1,88 @@
+//! When one end gives the other up.
+//!
+//! Silence is counted in beats, so that an end that was held up does not blame the other for it.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use async_nats::Client;
+use tokio::time::{self, Instant, Interval, MissedTickBehavior};
+
+use crate::broker;
+
+/// How many times a lease is renewed in its length.
+pub(crate) const BEATS: u32 = 4;
+
+pub(crate) struct Beats {
+    interval: Interval,
+    client: Client,
+    /// How often the client had connected at the last beat.
+    connects: u64,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Beat {
+    /// Whether this end has been without a broker at some time since the last.
+    was_offline: bool,
+}
+
+/// For how long the other end has not been heard.
+#[derive(Default)]
+pub(crate) struct Silence {
+    beats: u32,
+    was_offline: bool,
+}
+
+impl Beats {
+    pub(crate) fn new(client: &Client, lease: Duration) -> Self {
+        let period = lease / BEATS;
+        let mut interval = time::interval_at(Instant::now() + period, period);
+        interval.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        Self {
+            interval,
+            client: client.clone(),
+            connects: client.statistics().connects.load(Relaxed),
+        }
+    }
+
+    /// It is safe to cancel.
+    pub(crate) async fn next(&mut self) -> Beat {
+        self.interval.tick().await;
+        let connects = self.client.statistics().connects.load(Relaxed);
+        let has_reconnected = std::mem::replace(&mut self.connects, connects) != connects;
+        Beat {
+            was_offline: has_reconnected || !broker::is_connected(&self.client),
+        }
+    }
+}
+
+impl Silence {
+    /// Counts a beat, and says whether the lease has run out.
+    ///
+    /// `async-nats` doubles its pause after each attempt to reconnect, so it may come back twice as
+    /// late as the broker. A silence in which this end was offline may therefore last two leases.
+    pub(crate) fn outlasts_lease(&mut self, beat: Beat) -> bool {
+        self.beats += 1;
+        self.was_offline |= beat.was_offline;
+        self.beats > if self.was_offline { 2 * BEATS } else { BEATS }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn beats_until_the_end(offline_at: Option<u32>) -> Option<u32> {
+        let mut silence = Silence::default();
+        (1..100).find(|&beat| {
+            let was_offline = offline_at == Some(beat);
+            silence.outlasts_lease(Beat { was_offline })
+        })
+    }
+
+    #[test]
+    fn an_end_that_was_offline_waits_twice_as_long() {
+        assert_eq!(beats_until_the_end(None), Some(BEATS + 1));
+        assert_eq!(beats_until_the_end(Some(2)), Some(2 * BEATS + 1));
+    }
+}
