@@ -21,9 +21,9 @@ stress address
 
 lock=$(symbol Mutex14lock_contended) wait=$(symbol Condvar4wait) timed=$(symbol Condvar12wait_timeout)
 mkdir -p target/thread
-cc -O2 -fPIC -c tests/tsan_shim.c -o target/thread/shim.o -DLOCK="\"$lock\"" -DWAIT="\"$wait\"" -DTIMED="\"$timed\""
+cc -O2 -fPIC -c tests/support/tsan_shim.c -o target/thread/shim.o -DLOCK="\"$lock\"" -DWAIT="\"$wait\"" -DTIMED="\"$timed\""
 flags="-Clink-arg=$PWD/target/thread/shim.o"
 for name in "$lock" "$wait" "$timed" __tsan_atomic64_{fetch_sub,compare_exchange_val} __tsan_atomic_thread_fence; do
     flags+=" -Clink-arg=-Wl,--wrap=$name"
 done
-TSAN_OPTIONS="suppressions=$PWD/tests/tsan_suppressions.txt" stress thread "$flags"
+TSAN_OPTIONS="suppressions=$PWD/tests/support/tsan_suppressions.txt" stress thread "$flags"

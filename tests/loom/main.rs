@@ -31,5 +31,6 @@ mod relays;
 mod stored;
 mod support;
 mod timers;
+mod users;
 mod views;
 mod waking;

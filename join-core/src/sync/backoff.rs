@@ -5,7 +5,7 @@
 use std::hint::spin_loop;
 use std::time::{Duration, Instant};
 
-use crate::sync::LOOM;
+use crate::sync::{HAS_INSTANT, LOOM};
 
 /// Spinning for longer would cost more than a sleep does, where the other thread has no core.
 const PATIENCE: Duration = Duration::from_micros(3);
@@ -43,7 +43,10 @@ impl Backoff {
     /// For one whose next step costs far more than another try.
     #[inline]
     pub(crate) fn patient() -> Self {
-        Self::new(End::Time(None))
+        match HAS_INSTANT {
+            true => Self::new(End::Time(None)),
+            false => Self::brief(),
+        }
     }
 
     #[inline]

@@ -1,6 +1,7 @@
 //! What threads share: atomics, locks and back-off, and the containment of panics.
 
 pub(crate) mod backoff;
+pub(crate) mod modelling;
 pub(crate) mod once;
 pub(crate) mod sent;
 mod shielded;

@@ -45,6 +45,7 @@ pub(crate) fn shielded(user_code: impl FnOnce()) {
 /// Drops a panic's payload, whose own `Drop` may panic in turn.
 #[cold]
 pub(crate) fn discard_panic(panic: Panic) {
+    super::modelling::pass_on_finding(&panic);
     std::mem::forget(catch_unwind(AssertUnwindSafe(|| drop(panic))));
 }
 

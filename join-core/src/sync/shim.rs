@@ -6,6 +6,9 @@
 /// Whether the engine runs under loom, where spinning only multiplies the interleavings.
 pub(crate) const LOOM: bool = cfg!(all(loom, feature = "loom"));
 
+/// Whether `Instant::now` works. On bare WebAssembly it panics.
+pub(crate) const HAS_INSTANT: bool = !cfg!(all(target_family = "wasm", target_os = "unknown"));
+
 pub(crate) use self::primitives::*;
 
 #[cfg(not(all(loom, feature = "loom")))]

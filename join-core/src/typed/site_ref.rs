@@ -12,6 +12,7 @@ use super::slots::{Activity, Guarded, Slots};
 use super::teardown;
 use crate::host::executor::Owner;
 use crate::site::{AnySite, Core, Lane, Lanes, Rules, Running, Shape, Shared, settle};
+use crate::sync::modelling::Departures;
 use crate::sync::sent::Common;
 use crate::sync::{Shielded, mismatch};
 
@@ -33,6 +34,7 @@ struct Counted<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'st
 /// A site. Its parts are dropped in this order.
 #[repr(C)]
 struct Allocation<S, A, L, H, F> {
+    departures: Departures,
     _begin: teardown::Begin,
     guarded: Guarded<S, A>,
     lane: L,
@@ -91,6 +93,7 @@ impl<D: Definition> SiteRef<D> {
 impl<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static> Counted<S, A, L, H, F> {
     fn new(shape: &'static Shape, fields: F) -> Self {
         Self(Arc::new(Allocation {
+            departures: Departures::new(),
             _begin: teardown::Begin,
             guarded: Guarded::new(shape),
             lane: L::new(),
@@ -121,6 +124,7 @@ impl<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static> Drop
         if teardown::is_deep() {
             teardown::put_off(&self.0);
         }
+        self.0.departures.note();
     }
 }
 

@@ -16,7 +16,7 @@ per_thread! {
         ManuallyDrop::new(RefCell::new(Vec::new()));
 }
 
-/// A site's first field, so dropped before its values.
+/// A field of a site that is dropped before its values.
 pub(crate) struct Begin;
 
 /// A site's last field.

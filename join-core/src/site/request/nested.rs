@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 use crate::site::settle::{clear_agenda, settle_now};
 use crate::site::table::{Kind, Rule, Take};
 use crate::site::{Site, frames};
+use crate::sync::HAS_INSTANT;
 use crate::sync::backoff::Backoff;
 use crate::wait::{ErrorKind, News, Verdict, Waiter};
 
@@ -89,15 +90,25 @@ pub(super) fn catch_up(waiter: &Waiter, deadline: Option<Instant>) -> Option<Ver
     if !frames::is_nested() {
         return None;
     }
+    // A call that has reacted already puts nothing on the stack.
+    let verdict = match HAS_INSTANT {
+        true => hesitate(waiter, deadline),
+        false => waiter.verdict(),
+    };
+    if verdict.is_none() {
+        flush();
+    }
+    verdict
+}
+
+fn hesitate(waiter: &Waiter, deadline: Option<Instant>) -> Option<Verdict> {
     let mut backlog = false;
     frames::for_each(|site, _| backlog |= site.core.peek().is_unsettled());
     let grace = if backlog && is_deep() { depth() } else { 0 };
     let until = Instant::now() + Duration::from_millis(grace.into());
     let until = deadline.map_or(until, |deadline| deadline.min(until));
-    // A call that has reacted already puts nothing on the stack.
-    if let News::Done(verdict) = waiter.sleep(Some(until), Backoff::patient()) {
-        return Some(verdict);
+    match waiter.sleep(Some(until), Backoff::patient()) {
+        News::Done(verdict) => Some(verdict),
+        News::Nothing | News::Woken(_) => None,
     }
-    flush();
-    None
 }
