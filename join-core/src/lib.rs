@@ -72,8 +72,8 @@ pub mod __private {
     pub use crate::sync::{Shielded, mismatch};
     pub use crate::typed::attempt::Best;
     pub use crate::typed::body::{
-        Ended, Ending, Runner, cloned, discard, end_init, fill, given, given_mut, resume_panic,
-        run_body, take, typed_mismatch,
+        Ended, Ending, cloned, discard, end_init, fill, given, given_mut, resume_panic, run_body,
+        take, typed_mismatch,
     };
     pub use crate::typed::channel::{Batch, ChannelOf, Kept};
     pub use crate::typed::definition::{Definition, Field, Request};
@@ -87,9 +87,7 @@ pub mod __private {
     };
     pub use crate::typed::reaction::Reaction;
     pub use crate::typed::readable::{Readable, Reading};
-    pub use crate::typed::search::{
-        Count, Inspection, inspect, is_surely, same, shared_variable, test,
-    };
+    pub use crate::typed::search::{Count, inspect, is_surely, same, shared_variable, test};
     pub use crate::typed::site_ref::SiteRef;
     pub use crate::typed::slots::{First, Next, NoSlots, StateSlot};
     pub use crate::typed::spawned::Spawned;

@@ -60,11 +60,17 @@ impl Silence {
     /// Counts a beat, and says whether the lease has run out.
     ///
     /// `async-nats` doubles its pause after each attempt to reconnect, so it may come back twice as
-    /// late as the broker. A silence in which this end was offline may therefore last two leases.
+    /// late as the broker. A silence in which this end was offline may therefore last two leases,
+    /// and a beat at each end.
     pub(crate) fn outlasts_lease(&mut self, beat: Beat) -> bool {
         self.beats += 1;
         self.was_offline |= beat.was_offline;
-        self.beats > if self.was_offline { 2 * BEATS } else { BEATS }
+        self.beats
+            > if self.was_offline {
+                2 * BEATS + 2
+            } else {
+                BEATS
+            }
     }
 }
 
@@ -83,6 +89,6 @@ mod tests {
     #[test]
     fn an_end_that_was_offline_waits_twice_as_long() {
         assert_eq!(beats_until_the_end(None), Some(BEATS + 1));
-        assert_eq!(beats_until_the_end(Some(2)), Some(2 * BEATS + 1));
+        assert_eq!(beats_until_the_end(Some(2)), Some(2 * BEATS + 3));
     }
 }

@@ -1,5 +1,7 @@
 //! Writes the random definitions as `join!` source.
 
+#[path = "src/dice.rs"]
+mod dice;
 #[path = "src/fragments.rs"]
 mod fragments;
 #[path = "src/random.rs"]

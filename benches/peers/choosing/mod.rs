@@ -1,5 +1,6 @@
 //! Choosing among many: by rank, by a comparison, and reading.
 
+mod mailbox;
 mod priorities;
 mod reading;
 mod weighted;
@@ -9,6 +10,7 @@ use crate::harness::Workload;
 pub fn workloads() -> Vec<Workload> {
     [
         priorities::workloads(),
+        mailbox::workloads(),
         reading::workloads(),
         weighted::workloads(),
     ]

@@ -5,4 +5,5 @@ pub mod broadcast;
 pub mod cache;
 pub mod channel;
 pub mod pool;
+pub mod runner;
 pub mod tower;

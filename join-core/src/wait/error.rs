@@ -61,7 +61,7 @@ impl<A> std::error::Error for Error<A> {}
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// No reaction took the call in the time allowed.
+    /// The call was not answered in the time allowed.
     TimedOut,
     /// [`try_now`](crate::Call::try_now) found no rule that could take the call at once.
     WouldBlock,
@@ -70,7 +70,8 @@ pub enum ErrorKind {
     /// The site takes no more requests: a reaction has panicked without `#[on_panic]`, an executor
     /// has dropped a [`Job`](crate::Job), or a state was doubled.
     Poisoned,
-    /// The site has been [closed](crate::Site::close).
+    /// The site has been [closed](crate::Site::close). If the arguments are gone, a rule had taken the
+    /// call to answer it later.
     Closed,
     /// A body waited for something that cannot happen until a reaction on the same thread ends.
     Deadlock,
@@ -78,7 +79,7 @@ pub enum ErrorKind {
     Unanswered,
     /// Nobody serves the remote site, or the broker cannot be reached. The request did not happen.
     Unreachable,
-    /// The remote site's server fell silent, or a message was lost. The request may have happened.
+    /// The remote site's server fell silent, or ended the session. The request may have happened.
     Disconnected,
     /// The remote view's lease has run out, or the server never gave it. The request did not happen.
     Expired,

@@ -52,7 +52,7 @@ fn products(attr: &Attribute, fault: Fault, errors: &mut Errors) -> Option<syn::
             };
             let message = format!(
                 "the calls of a body that {event} get {answer}, so `#[{name}]` cannot reply: remove \
-                 the reply"
+                 the reply. A `Reply` that the body still has is dropped, and its call gets `Unanswered`"
             );
             errors.on(&list.tokens, message);
             None

@@ -220,6 +220,7 @@ impl Link {
                 },
                 _,
             ) => {
+                self.silence = Silence::default();
                 self.outbox.confirm(request.saturating_add(1));
                 if number > self.heard {
                     self.begin_repair(self.polls);
@@ -246,14 +247,12 @@ impl Link {
                 // A rival that answered the greeting too speaks of its own session.
                 let steps = self.outbox.seqs();
                 let is_ours = match unread {
-                    wire::UNSPOKEN => steps.end == 0,
+                    0 | wire::UNSPOKEN => steps.end == 0,
                     _ => unread >= steps.start,
                 };
-                return if is_ours {
-                    Err(Over::Told(Some(unread)))
-                } else {
-                    Ok(())
-                };
+                if is_ours {
+                    return Err(Over::Told(Some(unread)));
+                }
             }
             // Whoever got this message has no such session, but may have read an earlier copy.
             (ToClient::Ended { .. }, _)
@@ -261,9 +260,8 @@ impl Link {
                 self.went_unread(topic);
                 return Err(Over::Told(None));
             }
-            _ => return Ok(()),
+            _ => {}
         }
-        self.silence = Silence::default();
         Ok(())
     }
 
@@ -289,6 +287,11 @@ impl Link {
 
     /// Takes the server's response to a poll, and sends a batch if something is missing.
     async fn compare(&mut self, poll: Poll, tally: Tally) -> Result<(), Over> {
+        // A session that cannot be repaired has to end, however well its server responds.
+        let steps = self.outbox.seqs();
+        if tally.steps > steps.start || (steps.is_empty() && tally.answers <= self.heard) {
+            self.silence = Silence::default();
+        }
         self.outbox.confirm(tally.steps);
         if tally.answers > self.heard && !self.can_resend {
             return Err(Over::GivenUp);
@@ -310,12 +313,18 @@ impl Link {
             steps: steps.end.min(steps.start.saturating_add(batch as u64)),
             answers: tally.answers.min(self.heard.saturating_add(batch as u64)),
         };
+        // This may be another node, which takes less.
+        if self.outbox.longest(goal.steps) > self.client.max_payload() {
+            return Err(Over::GivenUp);
+        }
         let is_sent = self.send_batch(goal).await;
         self.poll_after(CALM);
         if !is_sent || goal.steps < steps.end || goal.answers < tally.answers {
             let repair = self.begin_repair(self.polls);
             (repair.batch, repair.goal) = (batch, goal);
-            self.poll().await;
+            if is_sent {
+                self.poll().await;
+            }
         }
         Ok(())
     }

@@ -35,6 +35,12 @@ impl Outbox {
         self.confirmed + sent.count() as Seq
     }
 
+    /// The length of the longest step before `end`.
+    pub(super) fn longest(&self, end: Seq) -> usize {
+        let steps = (self.confirmed..end).zip(&self.steps);
+        steps.map(|(_, step)| step.message.len()).max().unwrap_or(0)
+    }
+
     fn get(&mut self, seq: Seq) -> Option<&mut Unconfirmed> {
         let place = usize::try_from(seq.checked_sub(self.confirmed)?).ok()?;
         self.steps.get_mut(place)

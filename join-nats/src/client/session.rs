@@ -70,7 +70,8 @@ impl Session {
             };
             pending.fail(failure);
         }
-        if !is_told {
+        // A rival may have spoken in place of the server.
+        if !matches!(over, Over::Told(Some(_))) {
             self.link.say_bye().await;
         }
     }

@@ -191,11 +191,16 @@ impl<H: Dispatch> Desk<H> {
             reply,
         } = arrival;
         let Some(session) = self.sessions.get_mut(&id) else {
-            return Some(said(ToClient::Ended { unread: seq }));
+            // A client that has lost its line asks at the door, where the session may be the rival's.
+            let is_for_the_rival = step == Step::Renew && self.standing.is_outranked();
+            return (!is_for_the_rival).then(|| said(ToClient::Ended { unread: seq }));
         };
         match (session.admit(seq, heard, &step), step) {
-            (Verdict::Respond(response), _) => return Some(response),
-            (Verdict::End, _) => self.end(vec![id]).await,
+            // An answer may have been made for a node that takes more.
+            (Verdict::Respond(response), _) if response.len() <= self.client.max_payload() => {
+                return Some(response);
+            }
+            (Verdict::Respond(_) | Verdict::End, _) => self.end(vec![id]).await,
             (Verdict::Obey, Step::Request(request)) => {
                 self.request(id, seq, (&request, body), reply).await
             }
@@ -256,7 +261,7 @@ impl<H: Dispatch> Desk<H> {
         };
         let room = self.client.max_payload();
         let answer = session.finish(finished.request, finished.outcome, room);
-        session.answers.add(&answer, &self.limits);
+        session.answers.add(&answer);
         // If it is lost, the client finds the gap.
         let to = finished.reply.unwrap_or_else(|| session.inbox.clone());
         broker::post(&self.client, to, None, answer).await;

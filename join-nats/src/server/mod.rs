@@ -29,7 +29,7 @@ use crate::wire::{self, Claim};
 #[non_exhaustive]
 pub struct Limits {
     /// How long either end may be silent before the other gives it up: 8 seconds. An end that has
-    /// lost its own connection meanwhile waits twice as long. It is kept between 100 milliseconds and
+    /// lost its own connection meanwhile waits over twice as long. It is kept between 100 milliseconds and
     /// a day.
     pub lease: Duration,
     /// Connections: 1,024.

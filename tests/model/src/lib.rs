@@ -22,6 +22,7 @@ mod polling;
 #[path = "../../support/scale.rs"]
 mod scale;
 
+mod dice;
 mod interpreter;
 mod many_threads;
 mod matches;

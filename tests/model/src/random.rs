@@ -1,7 +1,6 @@
 //! Random definitions that compile, and whose reactions come to an end.
 
-use fastrand::Rng;
-
+use crate::dice::Rng;
 use crate::spec::{
     Channel, Clause, Count, Definition, Delay, Element, Failure, Hold, Kind, Measure, Operator,
     Rank, Rule, Side, Style, Value, WEIGHTS,
@@ -167,7 +166,7 @@ fn rule(random: &mut Rng, mix: Mix) -> Rule {
     };
     // Molecules pile up, and are compared, only where they need partners.
     let least = usize::from(random.f64() < mix.guards.max(mix.ranks).max(mix.reads) * 1.5);
-    for _ in 0..random.usize(least..=2) {
+    for _ in 0..random.usize(least..3) {
         let is_read = random.f64() < mix.reads;
         let may_be_held = |&channel: &Channel| !KINDS[channel].is_request();
         let channels: Vec<_> = match random.f64() {

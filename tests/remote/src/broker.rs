@@ -47,6 +47,11 @@ impl Broker {
         broker
     }
 
+    /// For its next start.
+    pub fn set(&mut self, settings: &str) {
+        self.settings = settings.into();
+    }
+
     pub fn kill(&mut self) {
         self.process = None;
     }

@@ -13,6 +13,7 @@ pub struct Relay {
     url: String,
     /// What is to be lost. It is cleared once it has been.
     doomed: watch::Sender<Option<&'static str>>,
+    is_held: watch::Sender<bool>,
     task: JoinHandle<()>,
 }
 
@@ -22,18 +23,30 @@ impl Relay {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (url, target) = (listener.local_addr().unwrap().to_string(), broker.url());
         let doomed = watch::Sender::new(None);
+        let (is_held, held) = watch::channel(false);
         let shared = doomed.clone();
         let task = tokio::spawn(async move {
             while let Ok((mut near, _)) = listener.accept().await {
-                let mut far = TcpStream::connect(&target).await.unwrap();
+                let mut held = held.clone();
+                _ = held.wait_for(|&is_held| !is_held).await;
+                let Ok(mut far) = TcpStream::connect(&target).await else {
+                    continue;
+                };
                 let (near, far) = (near.split(), far.split());
                 tokio::select! {
+                    biased;
+                    _ = held.changed() => {}
                     _ = carry(near.0, far.1, &shared) => {}
                     _ = carry(far.0, near.1, &shared) => {}
                 }
             }
         });
-        Self { url, doomed, task }
+        Self {
+            url,
+            doomed,
+            is_held,
+            task,
+        }
     }
 
     pub async fn client(&self) -> Client {
@@ -44,6 +57,11 @@ impl Relay {
     /// Loses the next message that has `words` in it, in either direction, and cuts the connection.
     pub fn lose(&self, words: &'static str) {
         self.doomed.send_replace(Some(words));
+    }
+
+    /// Cuts the connection, and makes no other while it is held.
+    pub fn hold(&self, is_held: bool) {
+        self.is_held.send_replace(is_held);
     }
 
     pub async fn has_lost_it(&self) {

@@ -4,6 +4,7 @@ mod actor;
 mod cache;
 mod channels;
 mod pool;
+mod runner;
 mod tower;
 
 use std::time::Duration;

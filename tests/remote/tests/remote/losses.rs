@@ -3,8 +3,10 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
+use futures_util::StreamExt;
 use futures_util::future::join_all;
 use join_calculus::ErrorKind::*;
+use join_calculus::Site;
 use join_calculus::nats::async_nats::Client;
 use join_calculus::nats::async_nats::connection::State;
 use join_calculus::nats::{self, Limits, Remote};
@@ -71,6 +73,68 @@ tests! {
         let popped: HashSet<_> = join_all(pops).await.into_iter().map(Result::unwrap).collect();
         assert_eq!(popped, (0..100).map(|n| format!("late {n}")).collect());
         relay.has_lost_it().await;
+    }
+
+    async fn a_burst_of_a_views_calls_survives_a_loss_whatever_the_limits(broker) {
+        let (relay, small) = (Relay::to(&broker).await, limits(|limits| (limits.requests, limits.views) = (2, 2)));
+        let it = served_through(broker.client().await, relay.client().await, small).await;
+        let tool = it.remote.rent().await.unwrap();
+        relay.lose("Answer");
+        for number in join_all((0..50).map(|_| tool.number())).await {
+            assert!(number.is_ok() || failure(number) == (Unreachable, true));
+        }
+        check_that_it_lives(&tool).await;
+    }
+
+    async fn a_lost_answer_that_the_broker_now_finds_too_large_ends_the_session(mut broker) {
+        let server = broker.client().await;
+        let it = served_through(server.clone(), broker.client().await, limits(|_| ())).await;
+        let waiting = sent(it.remote.pop());
+        it.remote.returns().await.unwrap();
+        broker.kill();
+        until(async || server.connection_state() != State::Connected).await;
+        it.site.push("x".repeat(200_000)).unwrap();
+        Site::idle(&it.site).await.unwrap();
+        broker.set("max_payload: 65536");
+        broker.restart();
+        assert!(matches!(failure(waiting.await), (Disconnected | TooLarge, false)));
+        until(async || it.remote.returns().await.is_ok()).await;
+    }
+
+    async fn so_does_a_lost_request(mut broker) {
+        let (relay, client) = (Relay::to(&broker).await, broker.client().await);
+        let it = served_through(relay.client().await, client.clone(), limits(|_| ())).await;
+        // The server hears nothing more, and the watcher keeps the request from bouncing.
+        let mut watcher = client.subscribe("join.>").await.unwrap();
+        it.remote.returns().await.unwrap();
+        relay.hold(true);
+        let pushed = sent(it.remote.push("x".repeat(200_000)));
+        while watcher.next().await.unwrap().payload.len() < 200_000 {}
+        broker.set("max_payload: 65536");
+        broker.restart();
+        relay.hold(false);
+        assert_eq!(failure(pushed.await), (Disconnected, false));
+        until(async || it.remote.returns().await.is_ok()).await;
+    }
+
+    async fn a_younger_rival_does_not_end_the_sessions_of_a_server_that_is_reconnecting(broker) {
+        let relay = Relay::to(&broker).await;
+        let older = relay.client().await;
+        let it = served_through(older.clone(), broker.client().await, limits(|_| ())).await;
+        let tool = it.remote.rent().await.unwrap();
+        relay.hold(true);
+        let rival = loop {
+            if let Ok(rival) = nats::serve(broker.client().await, "depot", Depot::<String>::new(1), limits(|_| ())).await {
+                break rival;
+            }
+        };
+        relay.hold(false);
+        rival.rival().await;
+        relay.hold(true);
+        until(async || older.connection_state() != State::Connected).await;
+        assert_eq!(failure(tool.number().await), (Unreachable, true));
+        relay.hold(false);
+        check_that_it_lives(&tool).await;
     }
 
     async fn a_drop_and_a_cancellation_wait_for_the_broker_to_come_back(mut broker) {
