@@ -51,7 +51,7 @@ pub fn all(seed: u64) -> String {
         let cases: String = (0..4).map(case).collect();
         _ = write!(
             source,
-            "#[test] #[allow(unused, clippy::all)]
+            "#[test] #[allow(unused, double_negations, clippy::all)]
             fn fragments_{number}() {{
                 macro_rules! cases {{ ($($name:ident: $a:expr, $b:expr;)*) => {{
                     join_calculus::join! {{ def Cases {{
