@@ -74,8 +74,10 @@ fn main() {
         }
     }
     project.check("");
-    let seconds = project.check(&large_definition());
+    let [seconds, larger] = [100, 1_000].map(|states| project.check(&large_definition(states)));
     println!("| `cargo check` of 200 molecules and 200 rules | {seconds:.1} s | | | 5 s |");
+    let ratio = larger / seconds;
+    println!("| ten times as many, against that | {larger:.1} s | | {ratio:.1} | about 10 |");
 }
 
 fn compare(what: &str, ours: f64, theirs: f64, unit: &str, target: f64) {
@@ -84,11 +86,11 @@ fn compare(what: &str, ours: f64, theirs: f64, unit: &str, target: f64) {
     println!("| {what} | {ours:.1} {unit} | {theirs:.1} {unit} | {ratio:.1} | {target}{missed} |");
 }
 
-/// A ring of 100 states, with a call and two rules for each.
-fn large_definition() -> String {
+/// A ring of states, with a call and two rules for each.
+fn large_definition(states: usize) -> String {
     let mut source = String::from("join_calculus::join! { pub def Ring { pub init new() => S0(0);");
-    for n in 0..100 {
-        let (next, back) = ((n + 1) % 100, (n + 99) % 100);
+    for n in 0..states {
+        let (next, back) = ((n + 1) % states, (n + states - 1) % states);
         _ = writeln!(source, "state S{n}(u64); pub call step{n}(by: u64) -> u64;");
         _ = writeln!(
             source,
