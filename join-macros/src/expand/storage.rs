@@ -252,7 +252,7 @@ impl Context<'_> {
             }
 
             // A field that is not `Sync` gives one error, where an `init` calls this.
-            #[allow(dead_code, clippy::extra_unused_type_parameters)]
+            #[allow(dead_code, clippy::extra_unused_type_parameters, clippy::multiple_bound_locations)]
             fn fields_are_shared_by_all_handles #checked (
                 __join_fields: __FieldsOfJoin #arguments,
             ) -> __join::Common<__FieldsOfJoin #arguments> #checks {
