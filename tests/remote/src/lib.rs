@@ -1,6 +1,5 @@
 //! What the tests of remote sites share: real brokers on loopback, and ways to disturb them.
 
-pub mod bookshop;
 mod broker;
 mod process;
 mod relay;

@@ -6,9 +6,9 @@ use std::collections::BTreeMap;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
+use bookshop::{Ledger, Shop, Ticket};
 use fastrand::Rng;
 use join_calculus::nats::{self, Limits};
-use join_remote_tests::bookshop::{self, Ledger, Shop, Ticket};
 use join_remote_tests::{Cluster, DEADLINE, Process};
 
 const LEASE: Duration = Duration::from_secs(1);

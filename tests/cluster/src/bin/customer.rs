@@ -5,9 +5,9 @@
 
 use std::time::Duration;
 
+use bookshop::{Shop, Ticket};
 use fastrand::Rng;
 use join_calculus::nats::{self, Remote, RemoteCall};
-use join_remote_tests::bookshop::{self, Shop, Ticket};
 use tokio::time::{sleep, timeout};
 
 struct Customer {
