@@ -244,7 +244,8 @@ impl Link {
             }
             (ToClient::Tally(_), _) => _ = self.went_unread(topic),
             (ToClient::Ended { unread }, Topic::Session) => {
-                // A rival that answered the greeting too speaks of its own session.
+                // A rival that answered the greeting too speaks of its own session. Version 0.1.0
+                // then says 0. If that was our server after all, the next poll finds out.
                 let steps = self.outbox.seqs();
                 let is_ours = match unread {
                     0 | wire::UNSPOKEN => steps.end == 0,
