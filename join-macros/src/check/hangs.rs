@@ -32,7 +32,6 @@ pub(super) fn check(lowered: &Lowered<'_>, searcher: &Searcher<'_>, errors: &mut
         lowered,
         searcher,
         runs: LazyCell::new(&runs),
-        takers: definition.takers(),
         left: TOTAL_BUDGET,
         blamed: BTreeSet::new(),
         errors,
@@ -49,7 +48,6 @@ struct Checker<'c> {
     searcher: &'c Searcher<'c>,
     /// Most definitions need no search.
     runs: LazyCell<Runs<'c>, &'c dyn Fn() -> Runs<'c>>,
-    takers: &'c [Vec<usize>],
     left: usize,
     /// The last steps of the runs that have been shown. One fault gets one warning.
     blamed: BTreeSet<Source>,
@@ -104,7 +102,7 @@ impl Checker<'_> {
                 };
                 let has_reply = made.has_label || molecule.values.iter().any(is_reply);
                 if !has_reply
-                    || !self.takers[made.molecule].is_empty()
+                    || !self.definition.takers()[made.molecule].is_empty()
                     || !seen.insert(made.molecule)
                 {
                     continue;
@@ -156,8 +154,13 @@ impl Checker<'_> {
                 continue;
             };
             let run = self.within_budget(|checker, budget| {
-                let prospects =
-                    prospects(lowered, checker.searcher, id, &checker.takers[id], budget)?;
+                let prospects = prospects(
+                    lowered,
+                    checker.searcher,
+                    id,
+                    &checker.definition.takers()[id],
+                    budget,
+                )?;
                 let slice = (!prospects.is_sure())
                     .then(|| checker.runs.choices.slice(prospects.places()))?;
                 let is_stuck = |after: &Marking| prospects.is_stuck(after);
@@ -175,7 +178,7 @@ impl Checker<'_> {
                 definition.views[view].name,
                 molecule.name,
                 self.runs.show(&run),
-                definition.show_pattern(&definition.rules[self.takers[id][0]]),
+                definition.show_pattern(&definition.rules[self.definition.takers()[id][0]]),
             );
             let rules = self.rules_about(id, &run);
             self.warn(molecule.name.span(), rules, &message);
@@ -184,14 +187,14 @@ impl Checker<'_> {
 
     /// The rules that take a request, and those of a run's last step.
     fn rules_about(&self, request: MoleculeId, run: &[Step]) -> Vec<usize> {
-        let mut rules = self.takers[request].clone();
+        let mut rules = self.definition.takers()[request].clone();
         match run.last().map(|&step| self.runs.origin(step).source) {
             Some(Source::Rule(rule)) => rules.push(rule),
             Some(Source::Drop(view)) => rules.extend(
                 self.definition.views[view]
                     .drop
                     .iter()
-                    .flat_map(|&drop| &self.takers[drop]),
+                    .flat_map(|&drop| &self.definition.takers()[drop]),
             ),
             _ => {}
         }
@@ -207,7 +210,7 @@ impl Checker<'_> {
         let mut seen = BTreeSet::new();
         for (id, molecule) in definition.molecules.iter().enumerate() {
             let needs = |&rule: &usize| lowered.needs(&definition.rules[rule]);
-            let goals: Vec<_> = self.takers[id].iter().map(needs).collect();
+            let goals: Vec<_> = self.definition.takers()[id].iter().map(needs).collect();
             let is_own_call = molecule.kind == Kind::Call && molecule.sender == Sender::Handle;
             if !is_own_call || goals.iter().any(Marking::is_empty) || !seen.insert(goals.clone()) {
                 continue;

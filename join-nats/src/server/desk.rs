@@ -14,7 +14,7 @@ use tokio::task::unconstrained;
 
 use super::Limits;
 use super::request::{Incoming, Outcome};
-use super::session::{Session, Verdict, guarded};
+use super::session::{Session, Verdict, guarded, said};
 use super::standing::Standing;
 use crate::beats::{Beat, Beats};
 use crate::broker;
@@ -52,10 +52,6 @@ struct Arrival<'a> {
     step: Step,
     body: &'a [u8],
     reply: Option<Subject>,
-}
-
-fn said(frame: ToClient) -> Bytes {
-    wire::pack(&frame, &[])
 }
 
 impl<H: Dispatch> Desk<H> {
@@ -261,7 +257,6 @@ impl<H: Dispatch> Desk<H> {
         };
         let room = self.client.max_payload();
         let answer = session.finish(finished.request, finished.outcome, room);
-        session.answers.add(&answer);
         // If it is lost, the client finds the gap.
         let to = finished.reply.unwrap_or_else(|| session.inbox.clone());
         broker::post(&self.client, to, None, answer).await;

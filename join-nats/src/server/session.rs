@@ -19,7 +19,7 @@ use crate::wire::{self, Fault, LeaseId, Request, Seq, Step, Tally, ToClient};
 pub(super) struct Session {
     pub(super) inbox: Subject,
     pub(super) next: Seq,
-    pub(super) answers: Answers,
+    answers: Answers,
     pub(super) silence: Silence,
     pub(super) has_spoken: bool,
     waiting: HashMap<Seq, Waiting>,
@@ -44,6 +44,10 @@ pub(super) enum Verdict {
     End,
 }
 
+pub(super) fn said(frame: ToClient) -> Bytes {
+    wire::pack(&frame, &[])
+}
+
 /// Runs the user's `Clone`, `Drop` or `Serialize`, whose panic must not end the server.
 pub(super) fn guarded<R>(code: impl FnOnce() -> R) -> Option<R> {
     panic::catch_unwind(AssertUnwindSafe(code)).ok()
@@ -65,7 +69,7 @@ impl Session {
 
     /// Judges a step by its number. A client that resends says how many answers it has `heard`.
     pub(super) fn admit(&mut self, seq: Seq, heard: Option<u64>, step: &Step) -> Verdict {
-        let respond = |frame| Verdict::Respond(wire::pack(&frame, &[]));
+        let respond = |frame| Verdict::Respond(said(frame));
         let (steps, answers) = (self.next, self.answers.count());
         if heard.is_none() && seq < steps {
             return respond(ToClient::Refused(Fault::Expired));
@@ -175,6 +179,8 @@ impl Session {
             }
         });
         let message = failure.unwrap_or(Err(Fault::Panicked.taken()));
-        message.unwrap_or_else(|failure| answer(Err(failure), &[]))
+        let message = message.unwrap_or_else(|failure| answer(Err(failure), &[]));
+        self.answers.add(&message);
+        message
     }
 }
