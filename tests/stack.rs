@@ -4,13 +4,15 @@
 mod deadline;
 
 use std::hint::black_box;
-use std::thread;
+use std::thread::{self, JoinHandle};
 
-use join_calculus::join;
+use join_calculus::{Error, Site, join};
 
 use crate::deadline::within_deadline;
 
-const SIZE: usize = 32 * 1024;
+/// The small stack below is then larger than a thread's default. Otherwise glibc may hand out one
+/// of those that it has kept, and hide an overflow.
+const SIZE: usize = 96 * 1024;
 type Large = [u8; SIZE];
 
 join! {
@@ -59,43 +61,90 @@ fn here() -> usize {
     black_box(&raw const *black_box(&black_box(0_u8))).addr()
 }
 
-/// Runs `work` with room for 24 copies of a large value, its own among them. `std`'s channel needs
-/// about 20. An overflow aborts the tests.
-fn on_a_small_stack(work: impl FnOnce() + Send) {
+/// Starts `work` with room for 24 copies of a large value, its own among them. `std`'s channel
+/// needs about 20. An overflow aborts the tests.
+fn on_a_small_stack<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> JoinHandle<T> {
     let builder = thread::Builder::new().stack_size(24 * SIZE);
-    thread::scope(|scope| builder.spawn_scoped(scope, work).unwrap().join().unwrap());
+    builder.spawn(work).unwrap()
+}
+
+/// Makes each request on a thread of its own, once the one before has ended or waits. The way that
+/// a request takes, and so its need of stack, depends on that order.
+fn in_turn(requests: &'static [fn(&Post)]) {
+    within_deadline(move || {
+        let (post, mut threads) = (on_a_small_stack(Post::new).join().unwrap(), Vec::new());
+        let calls = ["give", "take", "insert", "remove"];
+        let waits = |call| Site::soup(&post).count(call) == Some(1);
+        for &request in requests {
+            let own = post.clone();
+            let thread = on_a_small_stack(move || request(&own));
+            while !(thread.is_finished() || calls.into_iter().any(waits)) {
+                thread::yield_now();
+            }
+            threads.push(thread);
+        }
+        threads
+            .into_iter()
+            .for_each(|thread| thread.join().unwrap());
+    });
+}
+
+fn is_whole<A>(reply: &Result<Large, Error<A>>) -> bool {
+    matches!(reply, Ok(value) if value[SIZE - 1] == 7)
+}
+
+fn put(post: &Post) {
+    assert!(post.put([7; SIZE]).is_ok());
+}
+
+fn give(post: &Post) {
+    assert!(post.give([7; SIZE]).wait().is_ok());
+}
+
+fn take(post: &Post) {
+    assert!(is_whole(&post.take().wait()));
+}
+
+fn insert(post: &Post) {
+    assert!(post.insert([7; SIZE]).wait().is_ok());
+}
+
+fn remove(post: &Post) {
+    assert!(is_whole(&post.remove().wait()));
 }
 
 #[test]
 fn a_large_msg_needs_about_the_stack_that_a_channel_does() {
-    within_deadline(|| {
-        on_a_small_stack(|| {
-            let post = Post::new();
-            post.put([7; SIZE]).unwrap();
-            assert_eq!(post.take().wait().unwrap()[SIZE - 1], 7);
-        });
-    });
+    in_turn(&[put, take]);
+    in_turn(&[take, put]);
 }
 
 #[test]
 fn so_does_a_large_state() {
-    within_deadline(|| {
-        on_a_small_stack(|| {
-            let post = Post::new();
-            post.insert([7; SIZE]).wait().unwrap();
-            assert_eq!(post.remove().wait().unwrap()[SIZE - 1], 7);
-        });
-    });
+    in_turn(&[insert, remove]);
+    in_turn(&[remove, insert]);
+    in_turn(&[insert, insert, remove]);
 }
 
 #[test]
-fn so_does_a_call_that_waits() {
+fn so_do_calls_that_meet() {
+    in_turn(&[give, take]);
+    in_turn(&[take, give]);
+}
+
+/// The deepest way is that of a call whose partner comes between its attempt and its wait.
+#[test]
+fn so_do_calls_that_race() {
     within_deadline(|| {
-        let post = Post::new();
-        thread::scope(|scope| {
-            scope.spawn(|| on_a_small_stack(|| post.give([7; SIZE]).wait().unwrap()));
-            on_a_small_stack(|| assert_eq!(post.take().wait().unwrap()[SIZE - 1], 7));
+        const ROUNDS: usize = 500;
+        let post = on_a_small_stack(Post::new).join().unwrap();
+        let threads = [give, take].map(|request| {
+            let post = post.clone();
+            on_a_small_stack(move || (0..ROUNDS).for_each(|_| request(&post)))
         });
+        threads
+            .into_iter()
+            .for_each(|thread| thread.join().unwrap());
     });
 }
 

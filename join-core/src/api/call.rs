@@ -290,11 +290,17 @@ fn resume<A, R, V>(
         Step::First(Outcome::Taken, _) => Ok(()),
         _ => std::task::ready!(target.resume(Places { args, reply }, step, pending)),
     };
+    finish(Places { args, reply }, verdict)
+}
+
+/// Apart from [`resume`], so that a debug build has no room for these copies while bodies run.
+#[inline]
+fn finish<A, R, V>(places: Places<'_, (V, A), R>, verdict: Verdict) -> Poll<Result<R, Error<A>>> {
     // A call that has reacted and has no reply has panicked.
     let kind = verdict.err().unwrap_or(ErrorKind::Panicked);
-    Poll::Ready(match reply.take() {
+    Poll::Ready(match places.reply.take() {
         Some(reply) => Ok(reply),
-        None => Err(Error::of_own(kind, args)),
+        None => Err(Error::of_own(kind, places.args)),
     })
 }
 

@@ -94,7 +94,8 @@ impl Context<'_> {
         quote! {
             #allow #(#attrs)*
             #qualifiers #method<'this_rule>(&'this_rule #receiver, #context) #result {
-                let (__join_handle, mut __join_ending) = (#receiver, ::core::option::Option::<#endings>::None);
+                let __join_handle = #receiver;
+                let mut __join_ending = ::core::option::Option::<#endings>::None;
                 #(#counts)*
                 #places
                 #run
