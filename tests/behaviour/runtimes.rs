@@ -9,6 +9,7 @@ use join_calculus::{ErrorKind, Rayon, Site, Threads, Tokio, join};
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::oneshot;
 
+use crate::clock::Manual;
 use crate::common::kind;
 use crate::polling::Task;
 
@@ -52,6 +53,14 @@ join! {
         msg idle(connection: Connection);
         init new() => ();
         idle(connection).after(Duration::from_millis(1)) => drop(connection);
+    }
+
+    #[clock(self.clock)]
+    def Overdue {
+        clock: Manual;
+        msg idle(connection: Connection);
+        init new(clock: Manual) => ();
+        idle(connection).after(Duration::from_secs(1)) => drop(connection);
     }
 
     #[clock(Tokio)]
@@ -130,6 +139,16 @@ tests! {
         site.idle(Connection(sender)).unwrap();
         dropped.recv().unwrap();
         Site::idle(&site).wait().unwrap();
+    }
+
+    fn so_does_a_thread_that_gets_there_first() {
+        let (runtime, (sender, dropped)) = (Runtime::new().unwrap(), mpsc::channel());
+        let site = runtime.block_on(async { Overdue::new(Manual::default()) });
+        site.idle(Connection(sender)).unwrap();
+        site.clock.forget();
+        site.clock.advance(Duration::from_secs(1));
+        Site::idle(&site).wait().unwrap();
+        dropped.recv().unwrap();
     }
 
     fn a_site_outlives_its_runtime() {
