@@ -64,6 +64,7 @@ mod sending;
 mod snapshots;
 mod spawning;
 mod steps;
+mod succession;
 mod timers;
 mod views;
 mod wide;

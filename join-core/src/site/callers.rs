@@ -37,7 +37,7 @@ impl Matcher<'_> {
     ) -> bool {
         let soup = self.soup_mut();
         let rule = &soup.table.rules[rule];
-        let progress = match rule.detaches {
+        let progress = match rule.detaches() {
             true => Progress::Detached,
             false => Progress::Inline,
         };
@@ -61,7 +61,7 @@ impl Matcher<'_> {
                 callers.seize_all(soup, &calls, progress)
             }
         };
-        if is_seized && rule.detaches {
+        if is_seized && rule.answers_later {
             callers.deferred = Some(Arc::clone(&soup.deferred));
         }
         is_seized

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use super::Core;
 use super::reaction::Plan;
 use super::word::{
-    ATTENDED, CHANGED, MATCHING, MOLECULES, POISONED, RUNNING, STALE, STALLED, Word,
+    ARRIVED, ATTENDED, CHANGED, MATCHING, MOLECULES, POISONED, RUNNING, STALE, STALLED, Word,
 };
 
 /// The counts of readers that some slots have.
@@ -151,6 +151,7 @@ impl Ending {
 struct News {
     has_failed: bool,
     has_read: bool,
+    has_queued: bool,
 }
 
 impl Core {
@@ -198,6 +199,7 @@ impl Core {
             } else if has_changed || next.any(ATTENDED) {
                 next.0 |= CHANGED;
             }
+            next.0 |= ARRIVED * u64::from(news.has_queued);
             self.before_write(seen, next);
             match (self.word).compare_exchange(seen.0, next.0, Release, Relaxed) {
                 Ok(_) => {
@@ -209,9 +211,13 @@ impl Core {
         }
     }
 
-    /// Ends a hold whose claim has been dropped.
-    pub(super) fn end_hold(&self) -> bool {
-        self.publish(0, 0, RUNNING, 0, News::default())
+    /// Ends a hold whose claim has been dropped, and announces what its thread `has_queued`.
+    pub(super) fn end_hold(&self, has_queued: bool) -> bool {
+        let news = News {
+            has_queued,
+            ..News::default()
+        };
+        self.publish(0, 0, RUNNING, 0, news)
     }
 }
 
@@ -333,6 +339,7 @@ impl<'s> Claim<'s> {
             News {
                 has_failed,
                 has_read,
+                has_queued: false,
             },
         )
     }

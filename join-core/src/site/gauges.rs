@@ -64,7 +64,8 @@ impl Gauges {
     }
 
     pub(crate) fn add_spawned(&self, rule: usize, change: isize) {
-        self.spawned[rule].fetch_add(change.cast_unsigned(), Relaxed);
+        let spawned = self.spawned(rule).wrapping_add_signed(change);
+        self.spawned[rule].store(spawned, Relaxed);
     }
 
     pub(crate) fn spawned(&self, rule: usize) -> usize {

@@ -299,7 +299,7 @@ impl<'s> Matcher<'s> {
 
     /// Wakes the callers who can go on, and marks the site if a reaction is left to run.
     fn look_ahead(&mut self, afterwards: Afterwards) -> bool {
-        let has_backlog = self.next(afterwards, &mut Match::none());
+        let has_backlog = self.has_plain_backlog() || self.next(afterwards, &mut Match::none());
         if has_backlog {
             self.flag.leave_unsettled();
         }

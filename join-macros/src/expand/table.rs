@@ -305,7 +305,7 @@ impl Context<'_> {
             )
             .flag("has_form", rule.has_form())
             .set("runs", rule.executor.is_some(), quote!(__join::Runs::#runs))
-            .flag("detaches", rule.detaches())
+            .flag("answers_later", rule.pattern.iter().any(|e| e.is_later))
             .flag("recovers", rule.recovers())
             .flag("is_cancellable", rule.recovery(Fault::Cancel).is_some())
             .set(

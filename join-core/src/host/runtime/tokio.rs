@@ -7,12 +7,14 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tokio::runtime::{Handle, Runtime};
 
+use super::succession;
 use crate::host::executor::{Executor, Job};
 
 /// The tokio runtime that was current at the site's `init`. If there was none, or it has shut down,
 /// it is the one that is current when one is needed.
 ///
-/// As an [`Executor`], it makes a task of an `async` body, and gives any other to the blocking pool.
+/// As an [`Executor`], it runs an `async` body in a task, and gives any other to the blocking pool. A
+/// body whose end starts another of its site's may pass its task on to that one.
 /// If it finds no runtime, the [`Job`] is dropped, and a panic that no caller sees says why. Tokio's
 /// `Runtime` and `Handle` are executors too.
 ///
@@ -155,14 +157,17 @@ impl<W> Drop for Unstarted<W> {
 
 fn spawn_job(runtime: &Handle, job: Unstarted<Job>) {
     if job.0.as_ref().is_some_and(Job::is_async) {
-        drop(runtime.spawn(async { job.start().await }));
+        drop(runtime.spawn(async { succession::run(job.start()).await }));
     } else {
         drop(runtime.spawn_blocking(|| job.start().run()));
     }
 }
 
 impl Executor for Tokio {
-    fn spawn(&self, mut job: Job) {
+    fn spawn(&self, job: Job) {
+        let Some(mut job) = succession::follow(job) else {
+            return;
+        };
         let surroundings = std::mem::take(&mut job.surroundings);
         let is_refused = surroundings.spawn(job, spawn_job).is_err();
         assert!(

@@ -15,6 +15,7 @@ pub(super) use self::seeds::{Seed, Seeds};
 use super::reaction::Started;
 use super::settle::{go_on, settle};
 use super::soup::Precedence;
+use super::table::{Rule, Take};
 use super::word::{GATED, OFFERED, POISONED, STALLED};
 use super::{Callers, Matcher, Soup};
 use crate::store::Age;
@@ -44,6 +45,21 @@ impl<'s> Matcher<'s> {
         rules.all(|(number, rule)| !word.all(rule.needs) || self.lacks_seed(number))
             && !word.any(POISONED | STALLED)
             && !(soup.has_fault() || soup.has_alarm())
+    }
+
+    /// Whether a pass is sure to find a reaction, and has no caller to wake or turn away.
+    #[inline]
+    pub(super) fn has_plain_backlog(&self) -> bool {
+        let (soup, word) = (self.soup(), self.word());
+        let is_there = |take: &Take| soup.store(take.channel).len() >= take.needed;
+        let can_react = |rule: &Rule| {
+            word.all(rule.needs)
+                && !(rule.has_form || rule.meets_readers)
+                && rule.preferred.is_empty()
+                && rule.takes.iter().all(is_there)
+        };
+        !(soup.has_solo_calls() || soup.has_fault() || word.any(POISONED | STALLED))
+            && soup.table.rules.iter().any(can_react)
     }
 
     /// Whether a pass is sure to find nothing, and to change nothing.

@@ -195,11 +195,14 @@ impl Outcome {
 /// The hold keeps a site that is closed meanwhile from being idle before the request is in.
 #[cold]
 fn enqueue(site: Site<'_>, channel: usize, push: impl FnOnce(&Arrivals)) -> (Verdict, bool) {
-    let hold = site.core.hold();
-    let refusal = hold.guess().refusal(&site.table().channels[channel]);
+    let refusal = site
+        .core
+        .hold()
+        .guess()
+        .refusal(&site.table().channels[channel]);
     if refusal.is_none() {
         push(site.core.arrivals());
-        site.core.announce();
     }
-    (refusal.map_or(Ok(()), Err), hold.publish(0))
+    let unsettled = site.core.end_hold(refusal.is_none());
+    (refusal.map_or(Ok(()), Err), unsettled)
 }

@@ -32,7 +32,10 @@ pub(super) fn start(
     let is_busy = |outcome: Outcome| {
         outcome.has_met_a_thread() || (outcome == Outcome::Lacking && site.core.peek().is_busy())
     };
-    if is_busy(outcome) {
+    // No attempt starts a reaction that answers later.
+    let table = site.table();
+    let mut rules = table.channels[channel].rules.iter();
+    if is_busy(outcome) && !rules.all(|&rule| table.rules[rule].detaches()) {
         let mut backoff = Backoff::brief();
         while is_busy(outcome) && outcome.pause(&mut backoff) {
             outcome = try_again(site, channel, call);

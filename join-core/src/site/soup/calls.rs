@@ -31,6 +31,7 @@ impl Soup {
                     self.gauges.channels[to.channel].add_released(-1);
                 }
                 self.offers.threads += usize::from(waiter.is_of_a_thread);
+                self.offers.solos += usize::from(to.is_solo);
                 if to.is_timed {
                     self.read_clock(rules);
                 }
@@ -73,7 +74,9 @@ impl Soup {
     }
 
     pub(crate) fn take_call(&mut self, channel: usize, slot: Slot) -> Arc<Waiter> {
-        let waiter: Arc<Waiter> = self.take(self.channels[channel].address, slot);
+        let from = self.channels[channel].address;
+        let waiter: Arc<Waiter> = self.take(from, slot);
+        self.offers.solos -= usize::from(from.is_solo);
         self.offers.threads -= usize::from(waiter.is_of_a_thread);
         waiter
     }

@@ -15,6 +15,7 @@ pub(crate) struct Address {
     is_state: bool,
     pub(crate) is_timed: bool,
     pub(super) is_msg: bool,
+    pub(super) is_solo: bool,
     pub(crate) is_ranked: bool,
     /// Whether it has ordered indexes.
     pub(super) is_ordered: bool,
@@ -45,6 +46,7 @@ impl Address {
             is_state: matches!(described.kind, Kind::State),
             is_timed,
             is_msg: matches!(described.kind, Kind::Msg),
+            is_solo: matches!(described.kind, Kind::SoloCall),
             is_ranked: described.is_ranked,
             is_ordered: !described.orders.is_empty(),
             indexes: described.indexes.len(),

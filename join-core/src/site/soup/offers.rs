@@ -47,6 +47,8 @@ pub(super) struct Offers {
     holds_a_msg: bool,
     /// How many of the calls in the soup are those of threads.
     pub(super) threads: usize,
+    /// How many are solo calls, woken or not.
+    pub(super) solos: usize,
 }
 
 struct Offer {
@@ -108,6 +110,11 @@ impl Soup {
     #[inline]
     pub(crate) fn has_offers(&self) -> bool {
         !self.offers.open.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn has_solo_calls(&self) -> bool {
+        self.offers.solos > 0
     }
 
     /// The place in the order that a woken call was offered.

@@ -147,8 +147,8 @@ pub struct Rule {
     pub has_form: bool,
     /// Where its body runs.
     pub runs: Runs,
-    /// Whether its callers may get their replies after whoever matched it has moved on.
-    pub detaches: bool,
+    /// Whether its body gets a `Reply`.
+    pub answers_later: bool,
     /// Whether it has `#[on_panic]`.
     pub recovers: bool,
     /// Whether it has `#[on_cancel]`.
@@ -294,7 +294,7 @@ impl Rule {
         may_be_overtaken: false,
         has_form: false,
         runs: Runs::Inline,
-        detaches: false,
+        answers_later: false,
         recovers: false,
         is_cancellable: false,
         is_handed_over: false,
@@ -312,6 +312,12 @@ impl Rule {
     /// Whether the site is as open or closed as it needs.
     pub(crate) fn suits(&self, word: Word) -> bool {
         word.all(self.needs & CLOSED) && !(self.needs_open && word.any(CLOSED))
+    }
+
+    /// Whether its callers may get their replies after whoever matched it has moved on.
+    #[inline]
+    pub(crate) fn detaches(&self) -> bool {
+        self.answers_later || self.runs != Runs::Inline
     }
 
     pub(crate) fn solo_take(&self) -> Option<&'static Take> {
