@@ -2,6 +2,7 @@
 //!
 //! `cargo bench -p join-benches` runs them all, and with `--bench peers -- WORD` those with `WORD`
 //! in their name. With `--instructions` it counts those under valgrind, for the rows on one worker.
+//! With `--system-calls` it counts those, and context switches, under `perf`.
 //! `cargo test -p join-benches --benches` runs each once, briefly, for its result.
 
 #[path = "../../examples/bookshop/shops/mod.rs"]

@@ -2,7 +2,7 @@
 //!
 //! `cargo bench -p join-remote-tests --bench round_trip`
 
-#[path = "../../../benches/peers/harness.rs"]
+#[path = "../../../benches/peers/harness/mod.rs"]
 #[allow(dead_code, reason = "shared with the other benchmarks")]
 mod harness;
 

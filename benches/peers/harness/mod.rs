@@ -1,5 +1,7 @@
 //! Times contenders in turns, so that a noisy machine slows them alike.
 
+mod counts;
+
 use std::hint::black_box;
 use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -12,6 +14,8 @@ const TURN: Duration = Duration::from_millis(30);
 const PINNED: &str = "--one-core";
 /// Counts instructions under callgrind, where a time would be too noisy to compare.
 const COUNTED: &str = "--instructions";
+/// Counts system calls and context switches under `perf`.
+const TRACED: &str = "--system-calls";
 /// Tells a copy of this program which contender to run once, and for how many operations.
 const ONCE: &str = "JOIN_BENCH_ONCE";
 
@@ -142,38 +146,8 @@ impl Workload {
         format!("{} on {}", self.name, self.workers)
     }
 
-    /// The difference between two runs leaves out what it takes to set the workload up.
-    fn count_instructions(&self) {
-        const OPERATIONS: u64 = 51_200;
-        let total = |contender: usize, operations: u64| -> u64 {
-            let output = Command::new("valgrind")
-                .args(["--tool=callgrind", "--callgrind-out-file=/dev/null"])
-                .arg(std::env::current_exe().unwrap())
-                .arg(self.title())
-                .env(ONCE, format!("{contender} {operations}"))
-                .output()
-                .expect("valgrind is installed");
-            let log = String::from_utf8_lossy(&output.stderr);
-            let collected = log.lines().find_map(|line| line.split_once("Collected : "));
-            collected
-                .expect("callgrind gives a count")
-                .1
-                .parse()
-                .unwrap()
-        };
-        let each = |contender| {
-            (total(contender, 2 * OPERATIONS) - total(contender, OPERATIONS)) / OPERATIONS
-        };
-        println!(
-            "| {} | {} | {} | {} |",
-            self.name,
-            each(0),
-            self.contenders[1].name,
-            each(1)
-        );
-    }
-
-    fn measure(&self) {
+    /// Does `work` beside the spinning threads, if the row has any.
+    fn in_its_crowd(&self, work: fn(&Self)) {
         let (cores, is_over) = (
             thread::available_parallelism().unwrap().get(),
             AtomicBool::new(false),
@@ -182,7 +156,7 @@ impl Workload {
             for _ in 0..2 * cores * usize::from(self.is_crowded) {
                 scope.spawn(|| while !black_box(&is_over).load(Relaxed) {});
             }
-            let measured = scope.spawn(|| self.take_turns()).join();
+            let measured = scope.spawn(|| work(self)).join();
             is_over.store(true, Relaxed);
             measured.unwrap();
         });
@@ -244,6 +218,9 @@ pub fn run(workloads: Vec<Workload>) {
             .unwrap();
         let (contender, operations) = once.split_once(' ').unwrap();
         let contender = workload.contenders[contender.parse::<usize>().unwrap()];
+        if workload.is_pinned {
+            keep_to_one_core();
+        }
         (contender.run)(workload.load(operations.parse().unwrap()));
         return;
     }
@@ -252,20 +229,26 @@ pub fn run(workloads: Vec<Workload>) {
         let alone = chosen.filter(|workload| workload.workers == 1 && workload.fixed.is_none());
         return alone.for_each(Workload::count_instructions);
     }
+    if has(TRACED) {
+        println!(
+            "| workload | workers | system calls | switches | peer | its calls | its switches |"
+        );
+        println!("|---|---|---|---|---|---|---|");
+        let timed = chosen.filter(|workload| workload.fixed.is_none());
+        return timed.for_each(|workload| workload.in_its_crowd(Workload::count_system_calls));
+    }
+    let measure = |workload: &Workload| workload.in_its_crowd(Workload::take_turns);
     if !has("--bench") {
         return chosen.for_each(Workload::check);
     }
     let (pinned, free): (Vec<_>, Vec<_>) = chosen.partition(|workload| workload.is_pinned);
     if has(PINNED) {
-        // On Linux, the threads that it starts keep to that core too.
-        assert!(core_affinity::set_for_current(
-            core_affinity::get_core_ids().unwrap()[0]
-        ));
-        return pinned.into_iter().for_each(Workload::measure);
+        keep_to_one_core();
+        return pinned.into_iter().for_each(measure);
     }
     println!("| workload | workers | ns | fastest peer | its ns | ratio | quartiles | target |");
     println!("|---|---|---|---|---|---|---|---|");
-    free.into_iter().for_each(Workload::measure);
+    free.into_iter().for_each(measure);
     if !pinned.is_empty() && cfg!(target_os = "linux") {
         let mut copy = Command::new(std::env::current_exe().unwrap());
         assert!(
@@ -276,6 +259,12 @@ pub fn run(workloads: Vec<Workload>) {
                 .success()
         );
     }
+}
+
+/// On Linux, the threads that this one starts keep to that core too.
+fn keep_to_one_core() {
+    let first = core_affinity::get_core_ids().unwrap()[0];
+    assert!(core_affinity::set_for_current(first));
 }
 
 pub fn quantile(samples: &[f64], fraction: f64) -> f64 {
