@@ -64,7 +64,6 @@ mod sending;
 mod snapshots;
 mod spawning;
 mod steps;
-mod succession;
 mod timers;
 mod views;
 mod wide;

@@ -59,7 +59,9 @@ join! {
     def Overdue {
         clock: Manual;
         msg idle(connection: Connection);
+        call close(connection: Connection);
         init new(clock: Manual) => ();
+        close(connection).after(Duration::ZERO) => drop(connection);
         idle(connection).after(Duration::from_secs(1)) => drop(connection);
     }
 
@@ -79,8 +81,10 @@ join! {
     }
 
     def Pinger {
+        bag Lasting;
         call ping() -> u32;
-        init new() => ();
+        init new() => Lasting;
+        Lasting.after(Duration::from_secs(3_600)) => ();
         #[spawn(Tokio)]
         ping().after(Duration::from_millis(1)) => async { reply(1) };
     }
@@ -148,6 +152,13 @@ tests! {
         site.clock.forget();
         site.clock.advance(Duration::from_secs(1));
         Site::idle(&site).wait().unwrap();
+        dropped.recv().unwrap();
+    }
+
+    fn so_does_a_caller_whose_own_rule_is_timed() {
+        let (runtime, (sender, dropped)) = (Runtime::new().unwrap(), mpsc::channel());
+        let site = runtime.block_on(async { Overdue::new(Manual::default()) });
+        site.close(Connection(sender)).wait().unwrap();
         dropped.recv().unwrap();
     }
 

@@ -9,7 +9,7 @@ use std::task::Poll;
 use super::call::{Call, Pending, Places, Target};
 use super::request::{RequestPort, send_in_place};
 use crate::site::Outcome;
-use crate::site::request::Step;
+use crate::site::request::{Manner, Step};
 use crate::typed::body::take;
 use crate::typed::definition::Request;
 use crate::wait::{Error, Verdict};
@@ -75,8 +75,8 @@ impl<D: Consuming<C>, const C: usize> Target<Whole<D, C>, D::Reply> for ViewPort
         outcome
     }
 
-    /// While the call waits, `pending` has the handle of the view that was taken apart. It has it
-    /// during a poll too, in case a waker panics.
+    /// For a future, `pending` has the handle of the view that was taken apart. It has it from the
+    /// start of the first poll, in case a waker panics.
     fn resume(
         &self,
         whole: Places<'_, Whole<D, C>, D::Reply>,
@@ -84,22 +84,18 @@ impl<D: Consuming<C>, const C: usize> Target<Whole<D, C>, D::Reply> for ViewPort
         pending: &mut Pending,
     ) -> Poll<Verdict> {
         let (mut handle, mut args) = whole.args.take().map(|whole| D::split(whole.1)).unzip();
+        if let Some(handle) = handle.take_if(|_| matches!(step, Step::First(_, Manner::Poll(..)))) {
+            pending.rest.set(handle);
+        }
         let places = Places {
             args: &mut args,
             reply: whole.reply,
         };
         let port = RequestPort::<D, C>::of(handle.as_ref().unwrap_or_else(|| pending.rest.get()));
         let polled = port.go_on(places, step, &mut pending.waiting);
-        match (polled, handle.take()) {
-            (Poll::Ready(_), handle) => {
-                restore::<D, C>(
-                    handle.unwrap_or_else(|| pending.rest.take()),
-                    args,
-                    whole.args,
-                );
-            }
-            (Poll::Pending, Some(handle)) => pending.rest.set(handle),
-            (Poll::Pending, None) => {}
+        if polled.is_ready() {
+            let handle = handle.unwrap_or_else(|| pending.rest.take());
+            restore::<D, C>(handle, args, whole.args);
         }
         polled
     }

@@ -45,7 +45,7 @@ pub struct Job {
     pub(crate) is_async: bool,
     #[cfg_attr(not(feature = "tokio"), expect(dead_code))]
     pub(crate) surroundings: Surroundings,
-    #[cfg_attr(not(any(feature = "rayon", feature = "tokio")), expect(dead_code))]
+    #[cfg_attr(not(feature = "rayon"), expect(dead_code))]
     pub(crate) site_id: SiteId,
     pub(crate) cause: Cause,
     /// For a rule with `#[on_cancel]`. Once it is set, one poll ends the work.

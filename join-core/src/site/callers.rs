@@ -51,11 +51,7 @@ impl Matcher<'_> {
             _ => {
                 let mut calls = SmallVec::<[(usize, Slot); 2]>::new();
                 for (take, pick) in all {
-                    let slots = if take.is_counted {
-                        found.slots(*pick)
-                    } else {
-                        &[pick.slot]
-                    };
+                    let slots = found.slots_of(take, pick);
                     calls.extend(slots.iter().map(|&slot| (take.channel, slot)));
                 }
                 callers.seize_all(soup, &calls, progress)

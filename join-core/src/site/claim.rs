@@ -148,7 +148,7 @@ impl Ending {
 
 /// What else there is to say about an end.
 #[derive(Clone, Copy, Default)]
-struct News {
+struct Remarks {
     has_failed: bool,
     has_read: bool,
     has_queued: bool,
@@ -176,8 +176,15 @@ impl Core {
     /// Returns whether that left the site unsettled. `counts` is what to take from the count of
     /// reactions and from those of readers.
     #[inline(never)]
-    fn publish(&self, states: u64, promises: u64, counts: u64, alerts: u64, news: News) -> bool {
-        let may_unstall = promises != 0 || news.has_read;
+    fn publish(
+        &self,
+        states: u64,
+        promises: u64,
+        counts: u64,
+        alerts: u64,
+        remarks: Remarks,
+    ) -> bool {
+        let may_unstall = promises != 0 || remarks.has_read;
         let mut seen = self.peek();
         loop {
             let ended = (seen.0 | states) & !promises;
@@ -194,12 +201,12 @@ impl Core {
                 (may_unstall && next.any(STALLED))
                     || (next.is_alerted(alerts) && self.table().may_react(next.0))
             };
-            if news.has_failed || has_borrowed || seen.any(states) {
+            if remarks.has_failed || has_borrowed || seen.any(states) {
                 next.0 |= POISONED | CHANGED;
             } else if has_changed || next.any(ATTENDED) {
                 next.0 |= CHANGED;
             }
-            next.0 |= ARRIVED * u64::from(news.has_queued);
+            next.0 |= ARRIVED * u64::from(remarks.has_queued);
             self.before_write(seen, next);
             match (self.word).compare_exchange(seen.0, next.0, Release, Relaxed) {
                 Ok(_) => {
@@ -213,11 +220,11 @@ impl Core {
 
     /// Ends a hold whose claim has been dropped, and announces what its thread `has_queued`.
     pub(super) fn end_hold(&self, has_queued: bool) -> bool {
-        let news = News {
+        let remarks = Remarks {
             has_queued,
-            ..News::default()
+            ..Remarks::default()
         };
-        self.publish(0, 0, RUNNING, 0, news)
+        self.publish(0, 0, RUNNING, 0, remarks)
     }
 }
 
@@ -336,7 +343,7 @@ impl<'s> Claim<'s> {
             self.promises,
             counts,
             alerts,
-            News {
+            Remarks {
                 has_failed,
                 has_read,
                 has_queued: false,
@@ -361,11 +368,11 @@ impl<'s> Claim<'s> {
         self.untouched &= !states;
         self.promises &= !promises;
         self.guess = Word(((self.guess.0 | states) & !promises).wrapping_sub(units));
-        let news = News {
+        let remarks = Remarks {
             has_read: units != 0,
-            ..News::default()
+            ..Remarks::default()
         };
-        self.core.publish(states, promises, units, alerts, news)
+        self.core.publish(states, promises, units, alerts, remarks)
     }
 
     /// The word as it would be if the reaction ended now, but for the count.

@@ -86,16 +86,8 @@ pub(super) fn clear_agenda() {
     }
 }
 
-/// A timed body may fall to any thread, and must find a runtime there as it does on the timer's.
-fn work<'s>(site: Site<'s>, held: Option<Matcher<'s>>) {
-    match site.table().has_surroundings {
-        true => (site.core.surroundings()).within_any(|| run_reactions(site, held)),
-        false => run_reactions(site, held),
-    }
-}
-
-/// Goes on until none is left, or other sites are due.
-fn run_reactions<'s>(site: Site<'s>, mut held: Option<Matcher<'s>>) {
+/// Runs reactions until none is left, or other sites are due.
+fn work<'s>(site: Site<'s>, mut held: Option<Matcher<'s>>) {
     // The frame makes whatever wakers and destructors send between two bodies wait its turn too.
     frames::within(site.rules, frames::BETWEEN, || {
         let mut shift = 0..SHIFT;

@@ -82,7 +82,7 @@ impl Share<'_> {
 
 /// Several shares, whose molecules may overlap.
 struct Sharing<'s, 'f, W> {
-    claims: SmallVec<[Claim<W>; 2]>,
+    bids: SmallVec<[Bid<W>; 2]>,
     singles: &'s [Age],
     fits: Option<Fits<'f>>,
     /// The share that has each molecule.
@@ -90,7 +90,7 @@ struct Sharing<'s, 'f, W> {
 }
 
 /// One of them.
-struct Claim<W> {
+struct Bid<W> {
     bounds: RangeInclusive<usize>,
     /// How many molecules it has to choose from, at most.
     choice: usize,
@@ -106,7 +106,7 @@ impl<'s, 'f> Sharing<'s, 'f, ()> {
         singles: &'s [Age],
         fits: Option<Fits<'f>>,
     ) -> Sharing<'s, 'f, impl Iterator<Item = Pick>> {
-        let claims = shares.iter().map(|share| Claim {
+        let bids = shares.iter().map(|share| Bid {
             bounds: share.bounds.clone(),
             choice: share.list.most(),
             wishes: share.wishes(),
@@ -114,7 +114,7 @@ impl<'s, 'f> Sharing<'s, 'f, ()> {
             count: 0,
         });
         Sharing {
-            claims: claims.collect(),
+            bids: bids.collect(),
             singles,
             fits,
             owners: BTreeMap::new(),
@@ -125,31 +125,30 @@ impl<'s, 'f> Sharing<'s, 'f, ()> {
 impl<W: Iterator<Item = Pick>> Sharing<'_, '_, W> {
     /// Each share's molecules, unless one cannot have its least.
     fn out(mut self) -> Option<Vec<Vec<Pick>>> {
-        let mut order: SmallVec<[usize; 4]> = (0..self.claims.len()).collect();
-        order.sort_by_key(|&share| self.claims[share].choice);
+        let mut order: SmallVec<[usize; 4]> = (0..self.bids.len()).collect();
+        order.sort_by_key(|&share| self.bids[share].choice);
         for &share in &order {
-            while self.claims[share].count < *self.claims[share].bounds.start() {
+            while self.bids[share].count < *self.bids[share].bounds.start() {
                 self.grow(share, &mut SmallVec::new()).then_some(())?;
             }
         }
         for &share in &order {
-            while self.claims[share].count < *self.claims[share].bounds.end()
-                && self.take_free(share)
-            {}
+            while self.bids[share].count < *self.bids[share].bounds.end() && self.take_free(share) {
+            }
         }
-        let own = |(share, claim): (usize, &Claim<W>)| {
-            let fitting = claim.fitting.iter().copied();
+        let own = |(share, bid): (usize, &Bid<W>)| {
+            let fitting = bid.fitting.iter().copied();
             fitting
                 .filter(|pick| self.owners[&pick.age] == share)
                 .collect()
         };
-        Some(self.claims.iter().enumerate().map(own).collect())
+        Some(self.bids.iter().enumerate().map(own).collect())
     }
 
     /// Gives a share a molecule that nobody has, if there is one.
     fn take_free(&mut self, share: usize) -> bool {
-        let claim = &mut self.claims[share];
-        for pick in claim.wishes.by_ref() {
+        let bid = &mut self.bids[share];
+        for pick in bid.wishes.by_ref() {
             if self.singles.contains(&pick.age)
                 || self
                     .fits
@@ -158,9 +157,9 @@ impl<W: Iterator<Item = Pick>> Sharing<'_, '_, W> {
             {
                 continue;
             }
-            claim.fitting.push(pick);
+            bid.fitting.push(pick);
             if *self.owners.entry(pick.age).or_insert(share) == share {
-                claim.count += 1;
+                bid.count += 1;
                 return true;
             }
         }
@@ -174,13 +173,13 @@ impl<W: Iterator<Item = Pick>> Sharing<'_, '_, W> {
         if self.take_free(share) {
             return true;
         }
-        for position in 0..self.claims[share].fitting.len() {
-            let age = self.claims[share].fitting[position].age;
+        for position in 0..self.bids[share].fitting.len() {
+            let age = self.bids[share].fitting[position].age;
             let owner = self.owners[&age];
             if !asked.contains(&owner) && self.grow(owner, asked) {
                 self.owners.insert(age, share);
-                self.claims[owner].count -= 1;
-                self.claims[share].count += 1;
+                self.bids[owner].count -= 1;
+                self.bids[share].count += 1;
                 return true;
             }
         }

@@ -57,6 +57,14 @@ impl<'s> Runner<'s> {
         self.run_in(&mut body, None)
     }
 
+    /// The same for a rule with an `after`. It may fall to any thread, and must find a runtime there
+    /// as it does on the timer's.
+    #[inline]
+    pub fn run_timed(self, body: impl FnMut()) -> bool {
+        let surroundings = Site::of(self.rules).core.surroundings();
+        surroundings.within_any(|| self.run(body))
+    }
+
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn run_in(self, body: &mut code!(), span: Option<&Span>) -> bool {
         let own;

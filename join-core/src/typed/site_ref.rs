@@ -17,9 +17,9 @@ use crate::sync::sent::Common;
 use crate::sync::{Shielded, mismatch};
 
 /// What a handle holds.
-pub struct SiteRef<D: Definition>(CountedOf<D>);
+pub struct SiteRef<D: Definition>(StrongOf<D>);
 
-type CountedOf<D> = Counted<
+type StrongOf<D> = Strong<
     <D as Definition>::Slots,
     <D as Definition>::Activity,
     <D as Definition>::Lane,
@@ -27,7 +27,7 @@ type CountedOf<D> = Counted<
     Common<<D as Definition>::Fields>,
 >;
 
-struct Counted<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static>(
+struct Strong<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static>(
     Arc<Allocation<S, A, L, H, F>>,
 );
 
@@ -54,22 +54,22 @@ impl<D: Definition> SiteRef<D> {
 
     /// Makes a site with nothing in its soup.
     pub fn new(fields: Common<D::Fields>) -> Self {
-        Self(Counted::new(Self::SHAPE, fields))
+        Self(Strong::new(Self::SHAPE, fields))
     }
 
     /// For a site of this definition.
     pub fn revive(site: Arc<dyn AnySite>) -> Self {
-        Self(Counted::revive(site))
+        Self(Strong::revive(site))
     }
 
     fn visit(site: Arc<dyn AnySite>, work: &mut dyn FnMut(&dyn Rules)) {
-        work(&D::handle(Self(Counted::revive(site))));
+        work(&D::handle(Self(Strong::revive(site))));
     }
 
     /// A handle for a job.
     #[inline]
     pub fn uncounted(&self) -> Uncounted<D> {
-        Uncounted(D::handle(Self(Counted(Arc::clone(&self.0.0)))))
+        Uncounted(D::handle(Self(Strong(Arc::clone(&self.0.0)))))
     }
 
     /// The definition's read-only fields.
@@ -90,7 +90,7 @@ impl<D: Definition> SiteRef<D> {
     }
 }
 
-impl<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static> Counted<S, A, L, H, F> {
+impl<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static> Strong<S, A, L, H, F> {
     fn new(shape: &'static Shape, fields: F) -> Self {
         Self(Arc::new(Allocation {
             departures: Departures::new(),
@@ -114,7 +114,7 @@ impl<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static> Coun
 }
 
 impl<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'static> Drop
-    for Counted<S, A, L, H, F>
+    for Strong<S, A, L, H, F>
 {
     #[inline]
     fn drop(&mut self) {
@@ -169,7 +169,7 @@ impl<D: Definition> Clone for SiteRef<D> {
     #[inline]
     fn clone(&self) -> Self {
         self.0.0.handles.count_handle();
-        Self(Counted(Arc::clone(&self.0.0)))
+        Self(Strong(Arc::clone(&self.0.0)))
     }
 }
 

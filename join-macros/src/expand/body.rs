@@ -47,12 +47,18 @@ impl Context<'_> {
             let callers = rule
                 .detaches()
                 .then(|| quote!(__join_callers: &__join::Callers,));
+            let is_timed = rule.elements().any(|element| element.after.is_some());
+            let runs = if is_timed {
+                quote!(run_timed)
+            } else {
+                quote!(run)
+            };
             qualifiers = quote!(#inline fn);
             context = quote!(mut __join_reaction: __join::Reaction<'_, 'this_rule, #slots>, #(#params)* #callers);
             run = quote! {
                 let (__join_runner, __join_guess) = (__join_reaction.runner(), __join_reaction.guess());
                 #states
-                if __join_runner.run(#inline || { #code }) { #discard }
+                if __join_runner.#runs(#inline || { #code }) { #discard }
             };
         } else {
             let has_panicked = if rule.is_async {

@@ -223,7 +223,7 @@ impl Context<'_> {
             let __join_callers = &mut __join_job.callers;
             #replies
             __join_started.conclude(__join_callers);
-            __join_started.end_job();
+            __join_started.settle();
         };
         let span = Span::call_site().located_at(rule.body.receiver.span());
         let work = quote_spanned!(span=> __join::Box::pin(async move { #work }));

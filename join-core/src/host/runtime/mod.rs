@@ -1,22 +1,12 @@
 //! The tokio runtime that a site belongs to. Without that feature there is none.
 
 #[cfg(feature = "tokio")]
-pub(crate) mod succession;
-#[cfg(feature = "tokio")]
 mod timer;
 #[cfg(feature = "tokio")]
 mod tokio;
 
 #[cfg(feature = "tokio")]
 pub use self::tokio::{Surroundings, Tokio};
-
-#[cfg(not(feature = "tokio"))]
-pub(crate) mod succession {
-    pub(crate) fn open(_: crate::host::executor::SiteId) {}
-
-    #[inline]
-    pub(crate) fn forgo() {}
-}
 
 /// What was current when a site was made.
 #[cfg(not(feature = "tokio"))]

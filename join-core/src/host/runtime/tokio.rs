@@ -5,16 +5,14 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use tokio::runtime::{Handle, Runtime};
+use tokio::runtime::{EnterGuard, Handle, Runtime};
 
-use super::succession;
 use crate::host::executor::{Executor, Job};
 
 /// The tokio runtime that was current at the site's `init`. If there was none, or it has shut down,
 /// it is the one that is current when one is needed.
 ///
-/// As an [`Executor`], it runs an `async` body in a task, and gives any other to the blocking pool. A
-/// body whose end starts another of its site's may pass its task on to that one.
+/// As an [`Executor`], it makes a task of an `async` body, and gives any other to the blocking pool.
 /// If it finds no runtime, the [`Job`] is dropped, and a panic that no caller sees says why. Tokio's
 /// `Runtime` and `Handle` are executors too.
 ///
@@ -44,8 +42,11 @@ impl Surroundings {
         self.0.as_ref().map(|runtimes| runtimes.lock().own.clone())
     }
 
+    /// One that `within` has entered does not count, since it may have shut down.
     pub(crate) fn note_current(&self) {
-        if let (Some(runtimes), Ok(current)) = (&self.0, Handle::try_current()) {
+        if let (Some(runtimes), Ok(current), false) =
+            (&self.0, Handle::try_current(), HAS_ENTERED.get())
+        {
             let earlier = runtimes.lock().latest.replace(current);
             drop(earlier);
         }
@@ -54,7 +55,7 @@ impl Surroundings {
     /// Does `work` with that runtime as the current one.
     pub(crate) fn within<R>(&self, work: impl FnOnce() -> R) -> R {
         let runtime = self.runtime().filter(|_| may_enter());
-        let _entered = runtime.as_ref().map(Handle::enter);
+        let _entered = runtime.as_ref().map(Entered::new);
         work()
     }
 
@@ -79,7 +80,7 @@ impl Surroundings {
             [&|| self.runtime(), &|| Handle::try_current().ok(), &latest];
         for (choice, runtime) in choices.into_iter().enumerate() {
             let Some(runtime) = runtime() else { continue };
-            let task = match Unstarted::offer(work, |work| spawn(&runtime, work)) {
+            let task = match Unstarted::hand_over(work, |work| spawn(&runtime, work)) {
                 Ok(task) => task,
                 Err(refused) => {
                     work = refused;
@@ -96,6 +97,29 @@ impl Surroundings {
     }
 }
 
+std::thread_local!(static HAS_ENTERED: Cell<bool> = const { Cell::new(false) });
+
+/// Keeps a site's runtime current.
+struct Entered<'r> {
+    _guard: EnterGuard<'r>,
+    had_entered: bool,
+}
+
+impl<'r> Entered<'r> {
+    fn new(runtime: &'r Handle) -> Self {
+        Self {
+            _guard: runtime.enter(),
+            had_entered: HAS_ENTERED.replace(true),
+        }
+    }
+}
+
+impl Drop for Entered<'_> {
+    fn drop(&mut self) {
+        HAS_ENTERED.set(self.had_entered);
+    }
+}
+
 /// Tokio panics if a runtime is entered while the thread's locals are being destroyed.
 fn may_enter() -> bool {
     !Handle::try_current().is_err_and(|error| error.is_thread_local_destroyed())
@@ -105,38 +129,38 @@ fn may_enter() -> bool {
 /// way to tell.
 pub(super) struct Unstarted<W: 'static>(Option<W>);
 
-enum Offer {
+enum Handover {
     None,
     Open,
     Refused(Box<dyn Any>),
 }
 
-// It has no destructor, and holds nothing between two offers.
+// It has no destructor, and holds nothing between two of them.
 std::thread_local! {
-    static OFFER: Cell<std::mem::ManuallyDrop<Offer>> =
-        const { Cell::new(std::mem::ManuallyDrop::new(Offer::None)) };
+    static HANDOVER: Cell<std::mem::ManuallyDrop<Handover>> =
+        const { Cell::new(std::mem::ManuallyDrop::new(Handover::None)) };
 }
 
-impl Offer {
+impl Handover {
     fn replace(self) -> Self {
-        std::mem::ManuallyDrop::into_inner(OFFER.replace(std::mem::ManuallyDrop::new(self)))
+        std::mem::ManuallyDrop::into_inner(HANDOVER.replace(std::mem::ManuallyDrop::new(self)))
     }
 }
 
 impl<W> Unstarted<W> {
-    fn offer<T>(work: W, spawn: impl FnOnce(Self) -> T) -> Result<T, W> {
-        /// Ends the offer if `spawn` panics.
+    fn hand_over<T>(work: W, spawn: impl FnOnce(Self) -> T) -> Result<T, W> {
+        /// Ends the handover if `spawn` panics.
         struct Closing;
         impl Drop for Closing {
             fn drop(&mut self) {
-                Offer::None.replace();
+                Handover::None.replace();
             }
         }
-        let (_closing, _) = (Closing, Offer::Open.replace());
+        let (_closing, _) = (Closing, Handover::Open.replace());
         let task = spawn(Self(Some(work)));
-        match Offer::None.replace() {
-            Offer::Refused(work) => work.downcast().map_or(Ok(task), |work| Err(*work)),
-            Offer::None | Offer::Open => Ok(task),
+        match Handover::None.replace() {
+            Handover::Refused(work) => work.downcast().map_or(Ok(task), |work| Err(*work)),
+            Handover::None | Handover::Open => Ok(task),
         }
     }
 
@@ -148,8 +172,8 @@ impl<W> Unstarted<W> {
 impl<W> Drop for Unstarted<W> {
     fn drop(&mut self) {
         let Some(work) = self.0.take() else { return };
-        match Offer::None.replace() {
-            Offer::Open => Offer::Refused(Box::new(work)).replace(),
+        match Handover::None.replace() {
+            Handover::Open => Handover::Refused(Box::new(work)).replace(),
             other => other.replace(),
         };
     }
@@ -157,17 +181,14 @@ impl<W> Drop for Unstarted<W> {
 
 fn spawn_job(runtime: &Handle, job: Unstarted<Job>) {
     if job.0.as_ref().is_some_and(Job::is_async) {
-        drop(runtime.spawn(async { succession::run(job.start()).await }));
+        drop(runtime.spawn(async { job.start().await }));
     } else {
         drop(runtime.spawn_blocking(|| job.start().run()));
     }
 }
 
 impl Executor for Tokio {
-    fn spawn(&self, job: Job) {
-        let Some(mut job) = succession::follow(job) else {
-            return;
-        };
+    fn spawn(&self, mut job: Job) {
         let surroundings = std::mem::take(&mut job.surroundings);
         let is_refused = surroundings.spawn(job, spawn_job).is_err();
         assert!(

@@ -1,6 +1,7 @@
 //! What generated searches are told, and what they find.
 
 use crate::site::Soup;
+use crate::site::table::Take;
 use crate::store::{Age, Pick, Slot};
 
 /// The request that the matcher has come with, which a match must include.
@@ -158,6 +159,14 @@ impl Found {
     #[inline]
     pub(crate) fn slots(&self, pick: Pick) -> &[Slot] {
         pick.slots(&self.counted)
+    }
+
+    /// Those of any stored element.
+    pub(crate) fn slots_of<'f>(&'f self, take: &Take, pick: &'f Pick) -> &'f [Slot] {
+        match take.is_counted {
+            true => self.slots(*pick),
+            false => std::slice::from_ref(&pick.slot),
+        }
     }
 }
 

@@ -43,11 +43,7 @@ impl Matcher<'_> {
         let (soup, mut busy) = (self.soup(), SmallVec::new());
         let takes = soup.table.rules[rule].takes.iter().zip(picks);
         for (take, pick) in takes.filter(|(take, _)| take.waits_for_readers) {
-            let slots = if take.is_counted {
-                found.slots(*pick)
-            } else {
-                &[pick.slot]
-            };
+            let slots = found.slots_of(take, pick);
             busy.extend(slots.iter().filter_map(|&slot| {
                 Some(Busy {
                     identity: self.rules.being_read(soup, take.channel, slot)?,

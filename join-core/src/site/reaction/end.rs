@@ -1,13 +1,12 @@
 //! The end of a reaction. All its products appear at once, and only then are its callers told.
 
 use super::{BARRIERS, Started};
-use crate::host::runtime::succession;
 use crate::site::arrivals::Arrival;
 use crate::site::claim::Ending;
 use crate::site::flag::Flag;
 use crate::site::settle::{go_on, settle};
 use crate::site::word::{LANE, STALE, STALLED};
-use crate::site::{Callers, Core, Matcher, Rules, Site, Soup, frames};
+use crate::site::{Callers, Core, Matcher, Rules, Site, Soup};
 use crate::store::{Cells, Pick, Slot};
 use crate::sync::backoff::Backoff;
 
@@ -222,14 +221,6 @@ impl<'s> Started<'s> {
             Some(flag) => Ok(Matcher::resumed(flag, self.rules)),
             None => Err(self.is_unsettled),
         }
-    }
-
-    /// [`settle`](Self::settle), as the last thing that a job does.
-    pub fn end_job(&mut self) {
-        if !frames::is_nested() {
-            succession::open(self.site().id());
-        }
-        self.settle();
     }
 
     /// Runs what can react now, or has that done when this thread's body ends.

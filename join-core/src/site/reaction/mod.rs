@@ -12,7 +12,6 @@ pub(crate) use self::end::Product;
 use super::flag::Flag;
 use super::word::{GATED, LANE, MATCHING, OFFERED, POISONED, STALE, STALLED};
 use super::{Claim, Matcher, Rules, Running, Site, Soup, Wanted, Word};
-use crate::host::runtime::succession;
 use crate::sync::mismatch;
 use crate::wait::ErrorKind;
 
@@ -184,9 +183,6 @@ impl<'s> Started<'s> {
     pub(crate) fn begin_outlined(&mut self, plan: Plan, wanted: Wanted, activity: &'s [Running]) {
         self.begin(plan, wanted);
         self.show(plan, activity);
-        if !plan.is_brief {
-            succession::forgo();
-        }
     }
 
     /// Tells onlookers that the rule is running. A brief body cannot be held up, and does not.

@@ -32,7 +32,7 @@ pub(super) fn start(
     let is_busy = |outcome: Outcome| {
         outcome.has_met_a_thread() || (outcome == Outcome::Lacking && site.core.peek().is_busy())
     };
-    // No attempt starts a reaction that answers later.
+    // No attempt starts a reaction that is spawned or answers later.
     let table = site.table();
     let mut rules = table.channels[channel].rules.iter();
     if is_busy(outcome) && !rules.all(|&rule| table.rules[rule].detaches()) {

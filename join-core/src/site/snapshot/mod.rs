@@ -108,6 +108,7 @@ impl Snapshot {
     }
 
     /// How many reactions have started and not ended, with those that wait for their executor.
+    /// It may be too high for a moment, while a job ends or a request is being queued.
     #[must_use]
     pub fn running(&self) -> usize {
         let total = (self.word.running() / RUNNING) as usize + self.spawned;
