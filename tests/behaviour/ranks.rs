@@ -8,6 +8,7 @@ use std::time::Duration;
 use join_calculus::{ErrorKind, Site, join};
 
 use crate::census::{Census, Counted, fail};
+use crate::clock::Manual;
 use crate::common::{Log, kind};
 use crate::jobs::Jobs;
 use crate::polling::Task;
@@ -127,15 +128,17 @@ join! {
         Guard.drop() => Free;
     }
 
+    #[clock(self.clock)]
     def Turns {
         log: Log;
         jobs: Jobs;
+        clock: Manual;
         bag Worker;
         msg hire();
         msg job(priority: u8);
         msg chore();
         msg late(priority: u8, delay: Duration);
-        init new(log: Log, jobs: Jobs) => ();
+        init new(log: Log, jobs: Jobs, clock: Manual) => ();
         hire() => Worker;
         Worker & chore() => self.log.add("chore");
         Worker & job(p).highest(*p) => self.log.add(p);
@@ -372,7 +375,7 @@ tests! {
 
     fn a_rank_does_not_change_which_rule_goes_next() {
         let log = Log::default();
-        let site = Turns::new(log.clone(), Jobs::default());
+        let site = Turns::new(log.clone(), Jobs::default(), Manual::default());
         site.job(1).unwrap();
         site.chore().unwrap();
         site.job(9).unwrap();
@@ -384,9 +387,10 @@ tests! {
 
     fn a_timed_molecule_ranks_once_it_is_due() {
         let (log, jobs) = (Log::default(), Jobs::default());
-        let site = Turns::new(log.clone(), jobs.clone());
+        let site = Turns::new(log.clone(), jobs.clone(), Manual::default());
         let (soon, never) = (Duration::from_millis(1), Duration::MAX);
         [(1, Duration::ZERO), (9, never), (5, soon), (3, soon)].into_iter().for_each(|(p, delay)| site.late(p, delay).unwrap());
+        site.clock.advance(soon);
         Site::idle(&site).wait().unwrap();
         for _ in 0..3 {
             site.hire().unwrap();
