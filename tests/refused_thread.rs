@@ -3,6 +3,9 @@
 
 #![cfg(target_os = "linux")]
 
+#[path = "support/deadline.rs"]
+mod deadline;
+
 use std::time::Duration;
 
 use join_calculus::{ErrorKind, join};
@@ -37,18 +40,20 @@ fn size() -> u64 {
 
 #[test]
 fn timers_recover_once_a_thread_can_be_had() {
-    let (oven, (soft, hard)) = (Oven::new(), getrlimit(Resource::RLIMIT_AS).unwrap());
-    // That leaves no room for a stack.
-    setrlimit(Resource::RLIMIT_AS, size() + (1 << 20), hard).unwrap();
-    let is_refused = std::thread::Builder::new().spawn(|| ()).is_err();
-    let baked = oven.bake();
-    let timed_out = futures_executor::block_on(oven.never().timeout(MOMENT));
-    setrlimit(Resource::RLIMIT_AS, soft, hard).unwrap();
-    assert!(is_refused && baked.is_ok());
-    assert_eq!(timed_out.unwrap_err().kind(), ErrorKind::TimedOut);
+    deadline::within_deadline(|| {
+        let (oven, (soft, hard)) = (Oven::new(), getrlimit(Resource::RLIMIT_AS).unwrap());
+        // That leaves no room for a stack.
+        setrlimit(Resource::RLIMIT_AS, size() + (1 << 20), hard).unwrap();
+        let is_refused = std::thread::Builder::new().spawn(|| ()).is_err();
+        let baked = oven.bake();
+        let timed_out = futures_executor::block_on(oven.never().timeout(MOMENT));
+        setrlimit(Resource::RLIMIT_AS, soft, hard).unwrap();
+        assert!(is_refused && baked.is_ok());
+        assert_eq!(timed_out.unwrap_err().kind(), ErrorKind::TimedOut);
 
-    oven.bake().unwrap();
-    for _ in 0..2 {
-        oven.take().wait_timeout(Duration::from_secs(120)).unwrap();
-    }
+        oven.bake().unwrap();
+        for _ in 0..2 {
+            oven.take().wait_timeout(Duration::from_secs(120)).unwrap();
+        }
+    });
 }
