@@ -2,13 +2,18 @@
 
 use std::process::Command;
 
-use join_calculus::nats::async_nats::{self, Client};
+use join_calculus::nats::async_nats::{Client, ConnectOptions};
 use tempfile::NamedTempFile;
 
-use crate::Process;
+use crate::{DEADLINE, Process};
 
 /// Has the broker choose a free port.
 const ANY_PORT: &str = "-1";
+
+/// For a client that waits for its broker's greeting however slow the machine is.
+pub fn options() -> ConnectOptions {
+    ConnectOptions::new().connection_timeout(DEADLINE)
+}
 
 pub struct Broker {
     process: Option<Process>,
@@ -115,7 +120,7 @@ impl Broker {
     }
 
     pub async fn client(&self) -> Client {
-        async_nats::connect(self.url()).await.unwrap()
+        options().connect(self.url()).await.unwrap()
     }
 }
 

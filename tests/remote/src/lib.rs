@@ -6,7 +6,7 @@ mod relay;
 
 use std::time::Duration;
 
-pub use broker::{Broker, Cluster};
+pub use broker::{Broker, Cluster, options};
 pub use process::Process;
 pub use relay::Relay;
 

@@ -1,13 +1,13 @@
 //! A way to a broker that a test can break.
 
-use join_calculus::nats::async_nats::{Client, ConnectOptions};
+use join_calculus::nats::async_nats::Client;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::tcp::{ReadHalf, WriteHalf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
-use crate::Broker;
+use crate::{Broker, options};
 
 pub struct Relay {
     url: String,
@@ -50,7 +50,7 @@ impl Relay {
     }
 
     pub async fn client(&self) -> Client {
-        let options = ConnectOptions::new().ignore_discovered_servers();
+        let options = options().ignore_discovered_servers();
         options.connect(&self.url).await.unwrap()
     }
 

@@ -3,27 +3,42 @@
 use futures_util::FutureExt;
 use join_calculus::ErrorKind::*;
 use join_calculus::nats::async_nats::{Client, ConnectOptions};
-use join_calculus::nats::{self, Server, SetupError};
-use join_remote_tests::{Broker, Cluster, Relay};
+use join_calculus::nats::{self, Remote, Server, SetupError};
+use join_remote_tests::{Broker, Cluster, Relay, options};
 use url::Url;
 
 use crate::common::{Depot, failure, limits, sent, served, until};
+use crate::setup;
 
 async fn serve(client: Client, name: &str) -> Result<Server, SetupError> {
-    nats::serve(client, name, Depot::<String>::new(1), limits(|_| ())).await
+    setup::serve(client, name, Depot::<String>::new(1), limits(|_| ())).await
+}
+
+async fn connect(client: Client, name: &str) -> Remote<Depot<String>> {
+    setup::connect::<Depot<String>>(client, name).await.unwrap()
+}
+
+/// Why a server that logs in like that cannot start.
+async fn refusal(broker: &Broker, options: ConnectOptions) -> SetupError {
+    let client = options.connect(broker.url()).await.unwrap();
+    let served = nats::serve(client, "depot", Depot::<String>::new(1), limits(|_| ())).await;
+    served.unwrap_err()
+}
+
+fn as_the_server() -> ConnectOptions {
+    options().user_and_password("server".into(), "x".into())
 }
 
 /// A broker that has those permissions for the server, and how to log in as that. Others are free.
 fn restricted(permissions: &str) -> (Broker, ConnectOptions) {
     let broker = Broker::with(&format!(
         "no_auth_user: anybody
-         authorization {{ users: [
+         authorization {{ timeout: 120, users: [
            {{ user: anybody, password: x }}
            {{ user: server, password: x, permissions: {{ {permissions} }} }}
          ] }}"
     ));
-    let options = ConnectOptions::with_user_and_password("server".into(), "x".into());
-    (broker, options.custom_inbox_prefix("_own"))
+    (broker, as_the_server().custom_inbox_prefix("_own"))
 }
 
 tests! {
@@ -42,7 +57,7 @@ tests! {
     async fn a_server_whose_subscriptions_are_denied_says_so(_) {
         for denied in [">", "join.>", "join.depot.door", "join.depot.claims"] {
             let (broker, options) = restricted(&format!("subscribe: {{ deny: \"{denied}\" }}"));
-            let error = serve(options.connect(broker.url()).await.unwrap(), "depot").await.unwrap_err();
+            let error = refusal(&broker, options).await;
             assert_eq!(error, SetupError::Denied, "{denied}");
             assert!(error.to_string().contains("permission to subscribe"));
         }
@@ -53,7 +68,7 @@ tests! {
             let (broker, options) = restricted(&format!("allow_responses: true\n{publish}"));
             let relay = Relay::to(&broker).await;
             let _server = serve(options.connect(broker.url()).await.unwrap(), "depot").await.expect(publish);
-            let remote = nats::connect::<Depot<String>>(relay.client().await, "depot").await.unwrap();
+            let remote = connect(relay.client().await, "depot").await;
             let (waiting, tool) = (sent(remote.pop()), remote.rent().await.unwrap());
             remote.push("first".into()).await.unwrap();
             assert_eq!(waiting.await.unwrap(), "first");
@@ -65,14 +80,14 @@ tests! {
 
     async fn a_server_that_cannot_even_reach_itself_says_what_it_needs(_) {
         let (broker, options) = restricted("allow_responses: true");
-        let error = serve(options.connect(broker.url()).await.unwrap(), "depot").await.unwrap_err();
+        let error = refusal(&broker, options).await;
         assert!(error.to_string().contains("publish to `join.NAME.*`"), "{error}");
     }
 
     async fn a_server_may_have_a_client_that_does_not_hear_itself(broker) {
-        let client = ConnectOptions::new().no_echo().connect(broker.url()).await.unwrap();
+        let client = options().no_echo().connect(broker.url()).await.unwrap();
         let _server = serve(client, "depot").await.unwrap();
-        assert_eq!(*crate::common::connect(&broker).await.rent().await.unwrap(), 0);
+        assert_eq!(*connect(broker.client().await, "depot").await.rent().await.unwrap(), 0);
     }
 
     async fn on_a_cluster_a_new_server_is_found_and_a_rival_is_refused_or_reported(_) {
@@ -81,8 +96,8 @@ tests! {
         for round in 0..300 {
             let name = format!("depot-{round}");
             let first = serve(a.clone(), &name).await.unwrap();
-            let (remote, second) = tokio::join!(nats::connect::<Depot<String>>(b.clone(), &name), serve(c.clone(), &name));
-            assert_eq!(*remote.unwrap().rent().await.unwrap(), 0);
+            let (remote, second) = tokio::join!(connect(b.clone(), &name), serve(c.clone(), &name));
+            assert_eq!(*remote.rent().await.unwrap(), 0);
             match second {
                 Ok(second) => _ = tokio::join!(first.rival(), second.rival()),
                 Err(error) => assert_eq!(error, SetupError::NameTaken),
@@ -93,11 +108,11 @@ tests! {
     async fn a_rival_that_stops_does_not_end_another_servers_session(_) {
         // Both welcome a client until they have heard of each other, and here they never do.
         let (broker, _) = restricted("publish: { deny: \"join.depot.claims\" }");
-        let log_in = async || ConnectOptions::with_user_and_password("server".into(), "x".into()).connect(broker.url()).await.unwrap();
+        let log_in = async || as_the_server().connect(broker.url()).await.unwrap();
         let sites = [(); 2].map(|()| Depot::<String>::new(1));
-        let [first, second] = sites.clone().map(async |site| nats::serve(log_in().await, "depot", site, limits(|_| ())).await.unwrap());
+        let [first, second] = sites.clone().map(async |site| setup::serve(log_in().await, "depot", site, limits(|_| ())).await.unwrap());
         let mut servers = Vec::from(<[Server; 2]>::from(tokio::join!(first, second)));
-        let remote = crate::common::connect(&broker).await;
+        let remote = connect(broker.client().await, "depot").await;
         let (waiting, tool) = (sent(remote.pop()), remote.rent().await.unwrap());
         let unused = sites.iter().position(|site| site.rent().try_now().is_ok()).unwrap();
         servers.remove(unused).stop().await;
@@ -114,8 +129,8 @@ tests! {
 
     async fn a_server_whose_client_is_drained_tells_its_owner(broker) {
         let (client, site) = (broker.client().await, Depot::<String>::new(1));
-        let server = nats::serve(client.clone(), "depot", site.clone(), limits(|_| ())).await.unwrap();
-        let remote = crate::common::connect(&broker).await;
+        let server = setup::serve(client.clone(), "depot", site.clone(), limits(|_| ())).await.unwrap();
+        let remote = connect(broker.client().await, "depot").await;
         let _tool = remote.rent().await.unwrap();
         assert_eq!(server.stopped().now_or_never(), None);
         client.drain().await.unwrap();
@@ -126,8 +141,8 @@ tests! {
     }
 
     async fn a_long_string_that_is_read_by_reference_arrives(broker) {
-        let _server = nats::serve(broker.client().await, "urls", Depot::<Url>::new(0), limits(|_| ())).await.unwrap();
-        let remote = nats::connect::<Depot<Url>>(broker.client().await, "urls").await.unwrap();
+        let _server = setup::serve(broker.client().await, "urls", Depot::<Url>::new(0), limits(|_| ())).await.unwrap();
+        let remote = setup::connect::<Depot<Url>>(broker.client().await, "urls").await.unwrap();
         let url = Url::parse(&format!("data:,{}", "x".repeat(100_000))).unwrap();
         remote.push(url.clone()).await.unwrap();
         assert_eq!(remote.pop().await.unwrap(), url);

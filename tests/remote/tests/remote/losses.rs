@@ -7,21 +7,22 @@ use futures_util::StreamExt;
 use futures_util::future::join_all;
 use join_calculus::ErrorKind::*;
 use join_calculus::Site;
-use join_calculus::nats::async_nats::Client;
 use join_calculus::nats::async_nats::connection::State;
+use join_calculus::nats::async_nats::{Client, Request, RequestErrorKind};
 use join_calculus::nats::{self, Limits, Remote};
 use join_remote_tests::{Cluster, Relay};
 use tokio::time::sleep;
 
 use crate::common::{Depot, Served, Tool, failure, limits, sent, until};
+use crate::setup;
 
 async fn served_through(server: Client, client: Client, limits: Limits) -> Served {
     let site = Depot::new(2);
     Served {
-        server: nats::serve(server, "depot", site.clone(), limits)
+        server: setup::serve(server, "depot", site.clone(), limits)
             .await
             .unwrap(),
-        remote: nats::connect::<Depot<String>>(client, "depot")
+        remote: setup::connect::<Depot<String>>(client, "depot")
             .await
             .unwrap(),
         site,
@@ -40,6 +41,16 @@ async fn check_that_it_lives(tool: &Remote<Tool<String>>) {
     .await;
 }
 
+/// Waits until the broker has nobody to give a message on that subject to.
+async fn until_it_bounces(client: &Client, subject: &'static str) {
+    until(async || {
+        let request = Request::new().timeout(Some(Duration::from_millis(500)));
+        let response = client.send_request(subject, request).await;
+        response.is_err_and(|error| error.kind() == RequestErrorKind::NoResponders)
+    })
+    .await;
+}
+
 tests! {
     async fn a_lost_request_answer_or_drop_arrives_after_all_and_once(broker) {
         let relays = [Relay::to(&broker).await, Relay::to(&broker).await];
@@ -49,9 +60,12 @@ tests! {
             relay.lose("the request");
             it.remote.push("the request".into()).await.unwrap();
             relay.has_lost_it().await;
+            // A repair may send several copies. They go by before the next loss is set up.
+            check_that_it_lives(&kept).await;
             relay.lose("the request");
             assert_eq!(it.remote.pop().await.unwrap(), "the request");
             relay.has_lost_it().await;
+            check_that_it_lives(&kept).await;
             assert!(it.site.pop().try_now().is_err());
 
             let tool = it.remote.rent().await.unwrap();
@@ -103,11 +117,13 @@ tests! {
 
     async fn so_does_a_lost_request(mut broker) {
         let (relay, client) = (Relay::to(&broker).await, broker.client().await);
-        let it = served_through(relay.client().await, client.clone(), limits(|_| ())).await;
+        let server = relay.client().await;
+        let it = served_through(server.clone(), client.clone(), limits(|_| ())).await;
         // The server hears nothing more, and the watcher keeps the request from bouncing.
         let mut watcher = client.subscribe("join.>").await.unwrap();
         it.remote.returns().await.unwrap();
         relay.hold(true);
+        until(async || server.connection_state() != State::Connected).await;
         let pushed = sent(it.remote.push("x".repeat(200_000)));
         while watcher.next().await.unwrap().payload.len() < 200_000 {}
         broker.set("max_payload: 65536");
@@ -119,7 +135,8 @@ tests! {
 
     async fn a_younger_rival_does_not_end_the_sessions_of_a_server_that_is_reconnecting(broker) {
         let relay = Relay::to(&broker).await;
-        let older = relay.client().await;
+        let (older, onlooker) = (relay.client().await, broker.client().await);
+        let _presence = older.subscribe("older").await.unwrap();
         let it = served_through(older.clone(), broker.client().await, limits(|_| ())).await;
         let tool = it.remote.rent().await.unwrap();
         relay.hold(true);
@@ -131,7 +148,8 @@ tests! {
         relay.hold(false);
         rival.rival().await;
         relay.hold(true);
-        until(async || older.connection_state() != State::Connected).await;
+        // A request that the broker gave to the dead connection would wait for the server.
+        until_it_bounces(&onlooker, "older").await;
         assert_eq!(failure(tool.number().await), (Unreachable, true));
         relay.hold(false);
         check_that_it_lives(&tool).await;
@@ -169,13 +187,13 @@ tests! {
         let (server, watcher) = (relay.client().await, broker.client().await);
         let it = served_through(server, broker.client().await, limits(|_| ())).await;
         let tool = it.remote.rent().await.unwrap();
-        drop(relay);
+        relay.hold(true);
         until(async || nats::connect::<Depot<String>>(watcher.clone(), "depot").await.is_err()).await;
         let (first, second) = (sent(it.remote.push("a".into())), sent(tool.number()));
         assert_eq!([failure(first.await), failure(second.await)], [(Unreachable, true); 2]);
 
         // A successor ends the wait, long before the lease would.
-        let _next = nats::serve(watcher, "depot", it.site.clone(), limits(|_| ())).await.unwrap();
+        let _next = setup::serve(watcher, "depot", it.site.clone(), limits(|_| ())).await.unwrap();
         until(async || it.remote.returns().await.is_ok()).await;
         assert_eq!(failure(tool.number().await), (Expired, true));
         assert!(it.site.pop().try_now().is_err());

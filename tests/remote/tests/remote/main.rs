@@ -18,6 +18,7 @@ mod killing;
 mod limits;
 mod losses;
 mod released;
+mod setup;
 mod strangers;
 
 #[test]
