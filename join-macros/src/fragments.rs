@@ -10,7 +10,7 @@ use quote::quote;
 use syn::parse::Parser;
 use syn::{Expr, Pat, Type};
 
-use crate::tokens::regroup;
+use crate::tokens::{is_any_of, is_group, regroup};
 
 /// The tokens on either side of a fragment.
 #[derive(Clone, Copy)]
@@ -75,16 +75,8 @@ fn within(delimiter: Delimiter, fragment: &TokenStream) -> TokenStream {
     TokenTree::Group(group).into()
 }
 
-fn is_any_of(token: Option<&TokenTree>, characters: &str) -> bool {
-    matches!(token, Some(TokenTree::Punct(punct)) if characters.contains(punct.as_char()))
-}
-
 fn is_word(token: Option<&TokenTree>, word: &str) -> bool {
     matches!(token, Some(TokenTree::Ident(name)) if name == word)
-}
-
-fn is_group(token: Option<&TokenTree>, delimiter: Delimiter) -> bool {
-    matches!(token, Some(TokenTree::Group(group)) if group.delimiter() == delimiter)
 }
 
 impl Neighbours<'_> {

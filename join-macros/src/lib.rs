@@ -2,8 +2,9 @@
 //!
 //! A definition goes through `parse`, `cfg`, `resolve`, `check`, `layout` and `expand`. No stage
 //! stops at an error: it leaves out what is wrong and goes on, so that one build reports
-//! everything and the handle's methods exist all the same. Only a definition past the `limits`
-//! is refused outright. For rust-analyzer, `editor` takes the place of `expand`.
+//! everything and the handle's methods exist all the same. Only an error in a `def`'s header,
+//! or a definition past the `limits`, is refused outright.
+//! For rust-analyzer, `editor` takes the place of `expand`.
 
 mod ast;
 mod cfg;

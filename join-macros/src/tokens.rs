@@ -1,7 +1,8 @@
 //! Edits on raw tokens, which also reach into the arguments of macros.
 
-use proc_macro2::{Group, Ident, Span, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Group, Ident, Spacing, Span, TokenStream, TokenTree};
 use syn::Expr;
+use syn::ext::IdentExt;
 
 /// Replaces every identifier for which `replace` returns something.
 pub(crate) fn replace_idents(
@@ -36,28 +37,54 @@ pub(crate) fn mentions_any(tokens: TokenStream, is_wanted: &impl Fn(&Ident) -> b
     })
 }
 
-/// Whether `name` stands in `tokens` where a variable could: not as a field or a method.
+/// Whether `name` stands in `tokens` where a variable could: not as a field, a method or a part of a
+/// path.
 pub(crate) fn mentions_variable(tokens: TokenStream, name: &Ident) -> bool {
-    let mut dots = 0;
-    tokens.into_iter().any(|token| {
-        let is_member = dots == 1;
-        dots = if matches!(&token, TokenTree::Punct(p) if p.as_char() == '.') {
-            dots + 1
-        } else {
-            0
+    fn search(tokens: TokenStream, name: &Ident, has_fields: bool) -> bool {
+        let tokens: Vec<_> = tokens.into_iter().collect();
+        let is_separator = |pair: &[TokenTree]| {
+            matches!(pair, [TokenTree::Punct(first), ..] if first.as_char() == ':' && first.spacing() == Spacing::Joint)
+                && is_any_of(pair.get(1), ":")
         };
-        match token {
-            TokenTree::Ident(ident) => ident == *name && !is_member,
-            TokenTree::Group(group) => mentions_variable(group.stream(), name),
-            _ => false,
-        }
-    })
+        tokens.iter().enumerate().any(|(place, token)| {
+            let (before, after) = (&tokens[..place], &tokens[place + 1..]);
+            let two_before = before.last_chunk::<2>();
+            match token {
+                TokenTree::Ident(ident) if ident == name => {
+                    let is_member = is_any_of(before.last(), ".") && !is_any_of(two_before.map(|two| &two[0]), ".");
+                    let is_in_path = is_separator(after) || two_before.is_some_and(|two| is_separator(two));
+                    let is_field = has_fields && is_any_of(after.first(), ":") && (place == 0 || is_any_of(before.last(), ","));
+                    !(is_member || is_in_path || is_field)
+                }
+                TokenTree::Group(group) => {
+                    let is_after_type = matches!(before.last(), Some(TokenTree::Ident(last)) if last.to_string().starts_with(char::is_uppercase));
+                    search(group.stream(), name, is_after_type && group.delimiter() == Delimiter::Brace)
+                }
+                _ => false,
+            }
+        })
+    }
+    search(tokens, name, false)
+}
+
+/// The same, or a format string may name it.
+pub(crate) fn may_use(tokens: TokenStream, name: &Ident) -> bool {
+    mentions_variable(tokens.clone(), name) || may_format(tokens, name, false)
+}
+
+/// Whether `token` is one of those marks.
+pub(crate) fn is_any_of(token: Option<&TokenTree>, marks: &str) -> bool {
+    matches!(token, Some(TokenTree::Punct(punct)) if marks.contains(punct.as_char()))
+}
+
+pub(crate) fn is_group(token: Option<&TokenTree>, delimiter: Delimiter) -> bool {
+    matches!(token, Some(TokenTree::Group(group)) if group.delimiter() == delimiter)
 }
 
 /// Whether `name` stands in `tokens` with no `.` on either side.
 pub(crate) fn mentions_whole(tokens: TokenStream, name: &Ident) -> bool {
     let tokens: Vec<_> = tokens.into_iter().collect();
-    let is_dot = |token: Option<&TokenTree>| matches!(token, Some(TokenTree::Punct(p)) if p.as_char() == '.');
+    let is_dot = |token| is_any_of(token, ".");
     tokens.iter().enumerate().any(|(place, token)| match token {
         TokenTree::Group(group) => mentions_whole(group.stream(), name),
         TokenTree::Ident(ident) => {
@@ -113,13 +140,25 @@ pub(crate) fn ungrouped(expr: &Expr) -> &Expr {
     }
 }
 
-/// Whether a literal in `tokens` may name that variable, as a format string does.
-pub(crate) fn may_format(tokens: TokenStream, name: &Ident) -> bool {
-    tokens.into_iter().any(|token| match token {
-        TokenTree::Literal(literal) => {
-            (["}", ":"].iter()).any(|end| literal.to_string().contains(&format!("{{{name}{end}")))
+/// Whether a literal among a macro's arguments may name that variable, as a format string does.
+fn may_format(tokens: TokenStream, name: &Ident, is_in_macro: bool) -> bool {
+    let mut last = None;
+    tokens.into_iter().any(|token| {
+        let is_after_bang = is_any_of(last.replace(token.clone()).as_ref(), "!");
+        match token {
+            TokenTree::Literal(literal) if is_in_macro => {
+                let (text, name) = (literal.to_string(), name.unraw());
+                let uses = [
+                    format!("{{{name}}}"),
+                    format!("{{{name}:"),
+                    format!("{name}$"),
+                ];
+                uses.iter().any(|used| text.contains(used))
+            }
+            TokenTree::Group(group) => {
+                may_format(group.stream(), name, is_in_macro || is_after_bang)
+            }
+            _ => false,
         }
-        TokenTree::Group(group) => may_format(group.stream(), name),
-        _ => false,
     })
 }

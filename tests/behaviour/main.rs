@@ -52,6 +52,7 @@ mod negation;
 mod nesting;
 mod order;
 mod pairs;
+mod plain_rust;
 mod planning;
 mod protocols;
 mod ranks;

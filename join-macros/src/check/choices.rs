@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::lower::{Lowered, Origin, Source};
-use crate::model::{Body, Element, Ending, MoleculeId, Rule};
+use crate::model::{Body, Element, Ending, Rule};
 use crate::net::runs::{Choice, Choices, Step};
 use crate::net::stuck::Urgency;
-use crate::net::{Place, START, Transition, marking};
+use crate::net::{START, Transition, marking};
 
 /// The choices of rules have the rules' own numbers.
 pub(super) struct Runs<'l> {
@@ -91,11 +91,6 @@ fn chosen(start: Transition, outcomes: Vec<Transition>) -> Choice {
 }
 
 impl Lowered<'_> {
-    /// The place that counts a molecule while it is in the soup.
-    fn in_soup(&self, molecule: MoleculeId) -> Option<Place> {
-        self.place(molecule).or(self.emitted_place(molecule))
-    }
-
     /// Whether it is known how many tokens a rule takes, on a site that is open.
     fn is_countable(&self, rule: &Rule) -> bool {
         let is_known = |element: &Element| {

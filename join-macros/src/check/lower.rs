@@ -109,6 +109,11 @@ impl<'d> Lowered<'d> {
         self.places[molecule].filter(|_| self.is_handles_request(molecule))
     }
 
+    /// The place that counts a molecule while it is in the soup.
+    pub(crate) fn in_soup(&self, molecule: MoleculeId) -> Option<Place> {
+        self.place(molecule).or(self.emitted_place(molecule))
+    }
+
     pub(crate) fn view_place(&self, view: ViewId) -> Place {
         self.views[view]
     }

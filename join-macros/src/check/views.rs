@@ -211,7 +211,7 @@ fn describe_rule(made: &mut Move, definition: &Definition, lowered: &Lowered<'_>
             *outcome.takes.entry(place).or_default() += 1;
         }
     }
-    let is_in_soup = |id| lowered.place(id).or(lowered.emitted_place(id)).is_some();
+    let is_in_soup = |id| lowered.in_soup(id).is_some();
     made.urgency = if definition.is_internal(rule) {
         Urgency::Internal
     } else if requests.clone().all(|e| is_in_soup(e.molecule)) {

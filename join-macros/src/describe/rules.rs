@@ -23,7 +23,7 @@ pub(crate) fn diagram(lowered: &Lowered<'_>) -> String {
     // The node of each place that has one. A view's msgs are drawn as the view.
     let mut nodes = BTreeMap::new();
     for (id, molecule) in definition.molecules.iter().enumerate() {
-        let Some(place) = lowered.place(id).or(lowered.emitted_place(id)) else {
+        let Some(place) = lowered.in_soup(id) else {
             continue;
         };
         let name = label(&definition.show(id));

@@ -11,7 +11,7 @@ use syn::ext::IdentExt;
 
 use super::Context;
 use crate::model::Kind;
-use crate::tokens::regroup;
+use crate::tokens::{is_any_of, is_group, regroup};
 
 /// The names in a definition's code.
 #[derive(Default)]
@@ -38,16 +38,8 @@ impl Seen {
     }
 }
 
-fn is_punct(token: Option<&TokenTree>, any: &str) -> bool {
-    matches!(token, Some(TokenTree::Punct(punct)) if any.contains(punct.as_char()))
-}
-
 fn is_word(token: Option<&TokenTree>, any: &[&str]) -> bool {
     matches!(token, Some(TokenTree::Ident(name)) if any.iter().any(|word| name == word))
-}
-
-fn is_group(token: Option<&TokenTree>, delimiter: Delimiter) -> bool {
-    matches!(token, Some(TokenTree::Group(group)) if group.delimiter() == delimiter)
 }
 
 /// The tokens on either side of one.
@@ -63,11 +55,11 @@ impl Around<'_> {
     }
 
     fn follows(self, first: &str, second: &str) -> bool {
-        is_punct(self.back(1), first) && is_punct(self.back(0), second)
+        is_any_of(self.back(1), first) && is_any_of(self.back(0), second)
     }
 
     fn follows_macro(self, name: &str) -> bool {
-        is_word(self.back(1), &[name]) && is_punct(self.back(0), "!")
+        is_word(self.back(1), &[name]) && is_any_of(self.back(0), "!")
     }
 
     fn is_called(self) -> bool {
@@ -76,22 +68,22 @@ impl Around<'_> {
 
     /// Whether it is a member, or a part of a path or a type.
     fn is_qualified(self) -> bool {
-        is_punct(self.back(0), ".<")
+        is_any_of(self.back(0), ".<")
             || self.follows(":", ":")
             || self.follows("-", ">")
-            || is_punct(self.after.first(), ":<!")
+            || is_any_of(self.after.first(), ":<!")
     }
 
     /// Whether it makes up a whole branch, or an operand of `&`.
     fn is_operand(self) -> bool {
         let next = self.after.get(usize::from(self.is_called()));
         let begins = self.before.is_empty()
-            || is_punct(self.back(0), ";&")
+            || is_any_of(self.back(0), ";&")
             || self.follows("=", ">")
-            || is_punct(self.back(1), "'")
+            || is_any_of(self.back(1), "'")
             || is_word(self.back(0), &["return", "break"])
             || is_group(self.back(0), Delimiter::Brace);
-        begins && (next.is_none() || is_punct(next, "&,;"))
+        begins && (next.is_none() || is_any_of(next, "&,;"))
     }
 }
 
@@ -104,7 +96,7 @@ impl Context<'_> {
         seen: &mut Seen,
     ) -> TokenStream {
         let tokens: Vec<_> = tokens.into_iter().collect();
-        let last_statement = tokens.iter().rposition(|token| is_punct(Some(token), ";"));
+        let last_statement = tokens.iter().rposition(|token| is_any_of(Some(token), ";"));
         let (mut output, mut is_leaving) = (TokenStream::new(), false);
         for (place, token) in tokens.iter().enumerate() {
             let around = Around {
@@ -112,7 +104,7 @@ impl Context<'_> {
                 after: &tokens[place + 1..],
             };
             is_leaving |= is_word(Some(token), &["return", "break"]);
-            is_leaving &= !is_punct(Some(token), ",;");
+            is_leaving &= !is_any_of(Some(token), ",;");
             let is_ending = is_leaving || (is_ending && Some(place) > last_statement);
             output.extend(match token {
                 TokenTree::Group(group) => {
@@ -145,8 +137,8 @@ impl Context<'_> {
         } = self;
         if let Some(view) = self.scope.find_view(name) {
             let values = &definition.views[view].values;
-            let is_type = is_punct(around.after.first(), "=")
-                || (is_punct(around.back(0), ":") && !around.is_called());
+            let is_type = is_any_of(around.after.first(), "=")
+                || (is_any_of(around.back(0), ":") && !around.is_called());
             if !is_type {
                 let is_function = around.is_called() || !values.is_empty();
                 return self.maker(values, is_function, &quote!(#name #arguments));

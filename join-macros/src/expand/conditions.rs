@@ -9,9 +9,9 @@ use syn::{Expr, PatIdent, parse_quote_spanned};
 use super::names::{alias, clause_method, count_method, index_method, numbered};
 use super::{Context, inline_always, is_lint_level};
 use crate::layout::Index;
-use crate::model::{Clause, Element, MoleculeId, Rule};
+use crate::model::{Clause, Element, MoleculeId, Rule, conjuncts};
 use crate::resolve::variables::{rebind, unbound};
-use crate::tokens::{mentions_variable, unify_self};
+use crate::tokens::{may_use, unify_self};
 
 /// A count or a delay sees variables by value, though they are bound by reference.
 fn by_value(expr: &Expr, variables: &[&Ident]) -> Expr {
@@ -88,9 +88,9 @@ impl Context<'_> {
             .iter()
             .enumerate()
             .map(|(clause, Clause { expr, .. })| {
-                let code = match expr {
-                    Expr::Let(_) | Expr::Binary(_) => quote!(#expr),
-                    _ => quote!((#expr)),
+                let code = match conjuncts(expr).iter().any(|it| matches!(it, Expr::Let(_))) {
+                    true => quote!(#expr),
+                    false => quote!((#expr)),
                 };
                 let answer = quote!(if #code { true } else { false });
                 self.condition(
@@ -180,7 +180,7 @@ impl Context<'_> {
         fail: &TokenStream,
     ) -> TokenStream {
         let pattern = self.looking(element, |name, earlier| {
-            (earlier == 0 && mentions_variable(code.to_token_stream(), name)).then(|| name.clone())
+            (earlier == 0 && may_use(code.to_token_stream(), name)).then(|| name.clone())
         });
         quote!(let #pattern = *#values else { #fail };)
     }

@@ -12,7 +12,7 @@ use super::recovery::holds_back_panics;
 use crate::layout::Home;
 use crate::model::{Element, Rank, Rule};
 use crate::resolve::variables::{rebind, unbound};
-use crate::tokens::mentions_variable;
+use crate::tokens::{may_use, mentions_variable};
 
 impl Context<'_> {
     /// Takes the values of the element at `place` out of their place, or borrows them if it is kept.
@@ -166,7 +166,7 @@ pub(super) fn bind(context: &Context<'_>, rule: &Rule, place: usize) -> TokenStr
         .iter()
         .filter(|&name| match rule.key(name) {
             Some(key) => key.source == place,
-            None => element.repeats(name) || mentions_variable(code.clone(), name),
+            None => element.repeats(name) || may_use(code.clone(), name),
         });
     let bindings = bindings(context, rule, place);
     quote!(#bindings #(let _ = &#used;)*)

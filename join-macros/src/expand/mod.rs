@@ -1,7 +1,7 @@
 //! From a checked definition to Rust.
 //!
-//! Only the handle, its interfaces and views, and a private marker type stand in the user's module. The rest is inside a
-//! `const _`, under names that start with `__join`, and reaches the engine as `__join`.
+//! Only the handle, its interfaces and views, and a private marker type stand in the user's module.
+//! The rest is inside a `const _`, and reaches the engine as `__join`.
 
 mod attempt;
 mod body;
@@ -114,7 +114,7 @@ pub(crate) fn definition(
     }
 }
 
-/// Whether an attribute on the `def` is meant for its rules too.
+/// Whether it sets a lint's level.
 fn is_lint_level(attr: &Attribute) -> bool {
     let mut levels = ["allow", "warn", "deny", "forbid"].iter();
     levels.any(|level| attr.path().is_ident(level))

@@ -6,7 +6,7 @@ use syn::{Pat, PatIdent};
 use super::Layout;
 use crate::model::{Key, Rule};
 use crate::resolve::variables::{rebind, unbound, variables};
-use crate::tokens::mentions_variable;
+use crate::tokens::may_use;
 
 pub(crate) struct Index {
     /// The first element that uses it, by its rule and place, and that element's key.
@@ -33,7 +33,7 @@ fn patterns(rule: &Rule, place: usize, key: Option<&Key>) -> Vec<String> {
         let position =
             key.and_then(|key| key.names.iter().position(|name| *name == variable.ident));
         let is_needed = element.repeats(&variable.ident)
-            || mentions_variable(element.after.to_token_stream(), &variable.ident);
+            || may_use(element.after.to_token_stream(), &variable.ident);
         (variable.by_ref, variable.mutability) = (None, None);
         variable.ident = match (position, is_needed) {
             (None, false) => return Some(unbound(variable)),

@@ -1,12 +1,11 @@
 //! A guard as its clauses, and what a search may do with each.
 
-use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::visit::Visit;
 use syn::{BinOp, Expr, Ident, UnOp};
 
 use super::Rule;
-use crate::tokens::{mentions, mentions_variable, ungrouped};
+use crate::tokens::{may_use, mentions, ungrouped};
 
 /// One operand of a guard's top-level `&&`.
 pub(crate) struct Clause {
@@ -123,15 +122,6 @@ pub(crate) fn conjuncts(guard: &Expr) -> Vec<&Expr> {
     reversed
 }
 
-/// Whether a literal in it may name a variable, as a format string does.
-fn has_braces_in_a_literal(tokens: TokenStream) -> bool {
-    tokens.into_iter().any(|token| match token {
-        TokenTree::Literal(literal) => literal.to_string().contains('{'),
-        TokenTree::Group(group) => has_braces_in_a_literal(group.stream()),
-        _ => false,
-    })
-}
-
 impl Rule {
     pub(crate) fn split_guard(&self) -> Vec<Clause> {
         let Some(guard) = &self.guard else {
@@ -141,7 +131,6 @@ impl Rule {
         // These tie one clause to the others.
         if clauses.iter().any(|clause| matches!(clause, Expr::Let(_)))
             || mentions(guard.to_token_stream(), "return")
-            || has_braces_in_a_literal(guard.to_token_stream())
         {
             clauses = vec![guard];
         }
@@ -156,7 +145,7 @@ impl Rule {
 
     fn variables_in(&self, code: &Expr) -> Vec<Ident> {
         let variables = self.pattern.iter().flat_map(|element| &element.variables);
-        let mentioned = variables.filter(|name| mentions_variable(code.to_token_stream(), name));
+        let mentioned = variables.filter(|name| may_use(code.to_token_stream(), name));
         mentioned.cloned().collect()
     }
 
@@ -172,7 +161,7 @@ impl Rule {
     /// Whether it is the element at `place` that gives `code` the variable `name`.
     pub(crate) fn gives_to(&self, place: usize, name: &Ident, code: &Expr) -> bool {
         self.key(name).is_none_or(|key| key.source == place)
-            && mentions_variable(code.to_token_stream(), name)
+            && may_use(code.to_token_stream(), name)
     }
 
     /// Whether some clause is about the element at `place` and no other.

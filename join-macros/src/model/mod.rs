@@ -134,8 +134,9 @@ pub(crate) struct Body {
     /// The most that it has emitted at any point, on any branch.
     pub(crate) peak: Tally,
     pub(crate) returns: Returns,
-    pub(crate) has_question_mark: bool,
-    /// Whether a branch of it never ends.
+    /// Whether it is seen to leave with an error.
+    pub(crate) may_fail: bool,
+    /// Whether a branch of it ends in a panic, or in a call that must not return.
     pub(crate) may_panic: bool,
     /// Whether some products are unknown because of an error.
     pub(crate) damaged: bool,
@@ -218,10 +219,14 @@ impl Ending {
 }
 
 impl Body {
-    /// The molecules that it may end with.
+    /// The molecules that it may end with, even where it seems not to get: `#[cfg]` or a macro may
+    /// hide the way.
     pub(crate) fn products(&self) -> impl Iterator<Item = MoleculeId> {
-        let made = self.endings.iter().flat_map(|ending| &ending.products);
-        made.map(|made| made.molecule)
+        let products = self.shapes.iter().flatten();
+        products.filter_map(|&product| match product {
+            Product::Molecule(id) => Some(id),
+            Product::Reply(_) | Product::Delivery => None,
+        })
     }
 
     pub(crate) fn delivers(&self) -> bool {

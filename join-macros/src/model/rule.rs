@@ -5,7 +5,7 @@ use quote::ToTokens;
 use syn::{Attribute, Expr, Ident, Pat};
 
 use super::{Amount, Body, Clause, Fault, MoleculeId, Rank, Recovery, Token, is_plain};
-use crate::tokens::mentions_variable;
+use crate::tokens::may_use;
 
 pub(crate) struct Rule {
     pub(crate) attrs: Vec<Attribute>,
@@ -267,7 +267,7 @@ impl Rule {
             .iter()
             .filter_map(|element| element.count.as_ref());
         let mut code = counts.map(|count| &count.expr).chain(&self.guard);
-        code.any(|code| mentions_variable(code.to_token_stream(), name))
+        code.any(|code| may_use(code.to_token_stream(), name))
     }
 
     /// The molecules of the pattern for which not just any will do.

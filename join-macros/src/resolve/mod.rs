@@ -17,7 +17,7 @@ use syn::punctuated::Punctuated;
 use syn::{Attribute, Expr, GenericParam, Generics, Ident, Meta, Pat, Token, parse_quote};
 
 use self::declare::{Declarer, Names, refuse_visibility};
-use self::products::Callee;
+use self::products::Caller;
 pub(crate) use self::scope::Scope;
 use crate::ast::{self, ItemKind};
 use crate::errors::{ALLOWANCE, Errors};
@@ -81,11 +81,11 @@ pub(crate) fn definition(mut source: ast::Definition, errors: &mut Errors) -> De
                     errors.on(block.async_token, message);
                     init.body.expr = None;
                 }
-                let callee = Callee::of_init(&init);
+                let caller = Caller::of_init(&init);
                 let mut body = body::body(
                     init.body,
                     &scope,
-                    &[callee],
+                    &[caller],
                     &Exit::HasNoCall("this is an `init`"),
                     errors,
                 );

@@ -3,7 +3,7 @@
 use syn::{Attribute, Expr, Ident, Pat, parse_quote};
 
 use super::body::body;
-use super::products::Callee;
+use super::products::Caller;
 use super::scope::{Scope, has_values};
 use super::{brief, form, recovery, variables};
 use crate::ast;
@@ -43,10 +43,10 @@ pub(super) fn rule(
     }
     let executor = executor(&mut attrs, errors);
     let is_async = unwrap_async(&mut source.body, executor.is_some(), errors);
-    let callees = |pattern: &[Element]| -> Vec<_> {
+    let callers = |pattern: &[Element]| -> Vec<_> {
         pattern
             .iter()
-            .filter_map(|element| Callee::of_element(element, scope))
+            .filter_map(|element| Caller::of_element(element, scope))
             .collect()
     };
     // A name that is left once the endings' replies are taken out is used as a value.
@@ -54,7 +54,7 @@ pub(super) fn rule(
         let trial = body(
             source.body.clone(),
             scope,
-            &callees(&pattern),
+            &callers(&pattern),
             &recovery::exit(&pattern, &[], scope),
             &mut Errors::default(),
         );
@@ -67,7 +67,7 @@ pub(super) fn rule(
     let moves = (source.body.expr.as_ref()).and_then(|body| brief::moved(body, &pattern, scope));
     let sources = recovery::sources(&mut attrs, source.body.arrow, errors);
     let exit = recovery::exit(&pattern, &sources, scope);
-    let body = body(source.body, scope, &callees(&pattern), &exit, errors);
+    let body = body(source.body, scope, &callers(&pattern), &exit, errors);
     let elements: Vec<_> = pattern.iter().chain(&absent).collect();
     let saved = recovery::saved(&sources, &pattern, &absent);
     let recoveries = recovery::recoveries(sources, &body, &exit, executor.is_some(), scope, errors);

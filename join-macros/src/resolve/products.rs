@@ -12,7 +12,7 @@ use crate::model::{Element, Kind, Made, MoleculeId, Product};
 use crate::tokens::{mentions_whole, ungrouped};
 
 /// Somebody who waits for a body: a call of its pattern, or the caller of an init.
-pub(super) struct Callee {
+pub(super) struct Caller {
     pub(super) name: Ident,
     label: Option<Ident>,
     /// Whether the reply is something other than `()`.
@@ -23,7 +23,7 @@ pub(super) struct Callee {
     wants_handle: bool,
 }
 
-impl Callee {
+impl Caller {
     pub(super) fn of_element(element: &Element, scope: &Scope<'_>) -> Option<Self> {
         let molecule = &scope.molecules[element.molecule];
         (molecule.kind == Kind::Call).then(|| Self {
@@ -109,7 +109,7 @@ pub(super) fn operands(mut expr: &Expr) -> Vec<&Expr> {
 
 pub(super) struct Reader<'a> {
     pub(super) scope: &'a Scope<'a>,
-    pub(super) callees: &'a [Callee],
+    pub(super) callers: &'a [Caller],
 }
 
 impl Reader<'_> {
@@ -125,7 +125,7 @@ impl Reader<'_> {
     pub(super) fn is_surely_products(&self, expr: &Expr) -> bool {
         let is_known = |term: Term<'_>| match term.label {
             Some(label) => self.labelled(label).is_some(),
-            None => term.name == "reply" && !self.callees.is_empty(),
+            None => term.name == "reply" && !self.callers.is_empty(),
         };
         self.is_stray(expr) || Term::of(expr).is_some_and(is_known)
     }
@@ -166,8 +166,8 @@ impl Reader<'_> {
     }
 
     pub(super) fn made(&self, molecule: MoleculeId, span: Span, values: &[impl ToTokens]) -> Made {
-        let later = self.callees.iter().filter(|callee| callee.is_later);
-        let mut labels = later.filter_map(|callee| callee.label.as_ref());
+        let later = self.callers.iter().filter(|caller| caller.is_later);
+        let mut labels = later.filter_map(|caller| caller.label.as_ref());
         let has_label = labels.any(|label| {
             values
                 .iter()
@@ -203,7 +203,7 @@ impl Reader<'_> {
             return None;
         };
         let product = if self.is_reply(&term) {
-            Product::Reply(self.callee(&term, expr, errors)?)
+            Product::Reply(self.caller(&term, expr, errors)?)
         } else {
             let name = term.name;
             if let Some(id) = self.scope.find(name)
@@ -236,7 +236,7 @@ impl Reader<'_> {
                     &call.args,
                 )
             }
-            Expr::Call(call) if ident(&call.func)? == "reply" => match self.callees {
+            Expr::Call(call) if ident(&call.func)? == "reply" => match self.callers {
                 [only] if only.is_later => (only.label.to_token_stream(), &call.args),
                 _ => return None,
             },
@@ -247,20 +247,20 @@ impl Reader<'_> {
 
     /// A molecule may be called `reply` too. It is meant where there is nobody to answer.
     fn is_reply(&self, term: &Term<'_>) -> bool {
-        let is_owed = |callee: &Callee| callee.has_value && callee.label.is_none();
+        let is_owed = |caller: &Caller| caller.has_value && caller.label.is_none();
         term.label.is_some()
             || (term.name == "reply"
-                && (self.scope.find(term.name).is_none() || self.callees.iter().any(is_owed)))
+                && (self.scope.find(term.name).is_none() || self.callers.iter().any(is_owed)))
     }
 
     fn labelled(&self, label: &Ident) -> Option<usize> {
-        (self.callees.iter())
-            .position(|callee| callee.label.as_ref() == Some(label) && !callee.is_later)
+        (self.callers.iter())
+            .position(|caller| caller.label.as_ref() == Some(label) && !caller.is_later)
     }
 
-    fn callee(&self, term: &Term<'_>, expr: &Expr, errors: &mut Errors) -> Option<usize> {
-        let valued: Vec<_> = (0..self.callees.len())
-            .filter(|&index| self.callees[index].has_value)
+    fn caller(&self, term: &Term<'_>, expr: &Expr, errors: &mut Errors) -> Option<usize> {
+        let valued: Vec<_> = (0..self.callers.len())
+            .filter(|&index| self.callers[index].has_value)
             .collect();
         let is_unit = matches!(term.values[..], [Expr::Tuple(tuple)] if tuple.elems.is_empty());
         let problem = match (term.label, &valued[..]) {
@@ -269,9 +269,9 @@ impl Reader<'_> {
                 .to_owned(),
             (Some(label), _) => return self.labelled(label),
             (None, &[only]) => return Some(only),
-            (None, []) => match self.callees {
+            (None, []) => match self.callers {
                 [_] if is_unit => return Some(0),
-                [Callee { name, .. }] => format!(
+                [Caller { name, .. }] => format!(
                     "`{name}` is not declared to return a value: add `-> Type` to it, or remove this reply"
                 ),
                 _ => "no call of this pattern returns a value: remove this reply".to_owned(),
@@ -279,7 +279,7 @@ impl Reader<'_> {
             (None, &[first, second, ..]) => format!(
                 "both `{}` and `{}` wait for a value: name them, as in `a @ {0}(..)`, and write \
                  `a.reply(..)`",
-                self.callees[first].name, self.callees[second].name
+                self.callers[first].name, self.callers[second].name
             ),
         };
         errors.on(expr, problem);
@@ -295,11 +295,11 @@ impl Reader<'_> {
         errors: &mut Errors,
     ) -> bool {
         let before = errors.count();
-        for (index, callee) in self.callees.iter().enumerate() {
-            let name = &callee.name;
+        for (index, caller) in self.callers.iter().enumerate() {
+            let name = &caller.name;
             let mut replies = (operands.iter()).filter(|o| o.product == Product::Reply(index));
-            if replies.next().is_none() && callee.has_value {
-                let advice = callee.advice();
+            if replies.next().is_none() && caller.has_value {
+                let advice = caller.advice();
                 let join = if operands.is_empty() {
                     "end with `"
                 } else {
@@ -313,7 +313,7 @@ impl Reader<'_> {
                 } else {
                     format!("this ending does not reply to `{name}`: {join}{advice}`")
                 };
-                if callee.wants_handle {
+                if caller.wants_handle {
                     message += "\nhelp: or leave out `-> Self`: an `init` with no return type gives the handle";
                 }
                 errors.on(ending, message);

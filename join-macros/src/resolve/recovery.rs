@@ -129,7 +129,7 @@ pub(super) fn recoveries(
         false
     });
     let written = sources.len();
-    if body.has_question_mark && sources.iter().all(|source| source.fault != Fault::Error) {
+    if body.may_fail && sources.iter().all(|source| source.fault != Fault::Error) {
         let arrow = body.receiver.span();
         let expr = Some(parse_quote_spanned!(arrow=> ()));
         sources.push(Source {

@@ -4,7 +4,7 @@ use syn::visit::{self, Visit};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, Ident, Pat, PatIdent};
 
-use crate::tokens::{may_format, mentions_variable};
+use crate::tokens::may_use;
 
 /// A name with an upper-case initial is a constant or a variant.
 fn is_variable(pat: &PatIdent) -> bool {
@@ -121,59 +121,82 @@ pub(crate) fn unbound(variable: &PatIdent) -> Pat {
     (variable.subpat.as_ref()).map_or_else(|| syn::parse_quote!(_), |(_, inner)| (**inner).clone())
 }
 
-/// Whether `expr` uses a variable of that name before it binds one itself. A name that is called is
-/// taken to be a function's.
+/// Whether `expr` uses a variable of that name that it does not bind itself. A name that is called
+/// is taken to be a function's.
 pub(crate) fn is_free_in(expr: &Expr, name: &Ident) -> bool {
     struct Finder<'n> {
         name: &'n Ident,
-        /// Whether it was used, or bound, whichever came first.
-        is_free: Option<bool>,
+        is_bound: bool,
+        is_free: bool,
     }
     impl Finder<'_> {
-        fn note(&mut self, is_named: bool, is_free: bool) {
-            self.is_free = self.is_free.or(is_named.then_some(is_free));
+        fn note_use(&mut self, is_named: bool) {
+            self.is_free |= is_named && !self.is_bound;
+        }
+
+        fn scope(&mut self, visit: impl FnOnce(&mut Self)) {
+            let was_bound = self.is_bound;
+            visit(self);
+            self.is_bound = was_bound;
         }
     }
     impl Visit<'_> for Finder<'_> {
         fn visit_expr(&mut self, expr: &Expr) {
             match expr {
-                Expr::Path(path) => self.note(path.path.is_ident(self.name), true),
+                Expr::Path(path) => self.note_use(path.path.is_ident(self.name)),
                 Expr::Call(call) if matches!(*call.func, Expr::Path(_)) => {
                     call.args.iter().for_each(|value| self.visit_expr(value));
                 }
-                Expr::ForLoop(syn::ExprForLoop { expr: source, .. })
-                | Expr::Let(syn::ExprLet { expr: source, .. }) => {
-                    self.visit_expr(source);
-                    visit::visit_expr(self, expr);
+                Expr::Let(test) => {
+                    self.visit_expr(&test.expr);
+                    self.visit_pat(&test.pat);
+                }
+                Expr::ForLoop(each) => self.scope(|inner| {
+                    inner.visit_expr(&each.expr);
+                    inner.visit_pat(&each.pat);
+                    inner.visit_block(&each.body);
+                }),
+                Expr::If(branch) => {
+                    self.scope(|inner| {
+                        inner.visit_expr(&branch.cond);
+                        inner.visit_block(&branch.then_branch);
+                    });
+                    (branch.else_branch.iter()).for_each(|(_, it)| self.visit_expr(it));
+                }
+                Expr::Closure(_) | Expr::While(_) => {
+                    self.scope(|inner| visit::visit_expr(inner, expr));
                 }
                 _ => visit::visit_expr(self, expr),
             }
         }
 
+        fn visit_block(&mut self, block: &syn::Block) {
+            self.scope(|inner| visit::visit_block(inner, block));
+        }
+
+        fn visit_arm(&mut self, arm: &syn::Arm) {
+            self.scope(|inner| visit::visit_arm(inner, arm));
+        }
+
         fn visit_local(&mut self, local: &syn::Local) {
-            local
-                .init
-                .iter()
-                .for_each(|init| self.visit_local_init(init));
+            (local.init.iter()).for_each(|init| self.visit_local_init(init));
             self.visit_pat(&local.pat);
         }
 
         fn visit_pat_ident(&mut self, pat: &PatIdent) {
-            self.note(pat.ident == *self.name, false);
+            self.is_bound |= pat.ident == *self.name;
         }
 
         fn visit_macro(&mut self, call: &syn::Macro) {
-            let (tokens, name) = (|| call.tokens.clone(), self.name);
-            self.note(
-                mentions_variable(tokens(), name) || may_format(tokens(), name),
-                true,
-            );
+            let tokens = &call.tokens;
+            self.note_use(may_use(quote::quote!(!(#tokens)), self.name));
         }
     }
     let mut finder = Finder {
         name,
-        is_free: None,
+        is_bound: false,
+        is_free: false,
     };
     finder.visit_expr(expr);
-    finder.is_free == Some(true)
+    finder.is_free
 }

@@ -33,6 +33,23 @@ fn a_rule_with_an_unknown_count_is_no_proof_of_absence() {
 }
 
 #[test]
+fn a_macro_may_leave_with_an_error() {
+    let with = |statement| {
+        format!(
+            "call go() -> Result<(), ()>; init new(n: usize) => S;
+             go() => {{ emit!(A); {statement}; B & reply(Ok(())) }}; A & !B => S;"
+        )
+    };
+    assert_doubles(&with("ensure!(f())"));
+    assert_doubles(&with("log!(f()?)"));
+    assert!(
+        errors(&with("log!(?f)"))
+            .iter()
+            .all(|error| !error.contains("twice"))
+    );
+}
+
+#[test]
 fn a_spawned_body_emits_before_its_products_appear() {
     assert_doubles("init new(n: usize) => Go; #[spawn(X)] Go => { emit!(A); S }; A & !S => S;");
     assert_doubles(

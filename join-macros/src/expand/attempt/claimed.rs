@@ -11,6 +11,7 @@ use crate::expand::names::numbered;
 use crate::expand::search::Search;
 use crate::layout::Route;
 use crate::model::{Kind, MoleculeId};
+use crate::tokens::replace_idents;
 
 /// The bits with which a rule outside a group might go instead.
 #[derive(Clone, Copy, Default)]
@@ -62,8 +63,16 @@ impl Context<'_> {
 
     fn own_filter(&self, route: &Route) -> Option<TokenStream> {
         let element = &self.definition.rules[route.rule].pattern[route.places[0]];
-        (route.is_of_states && element.is_refutable)
-            .then(|| self.fits(element, &quote!(*__join::given(__join_args))))
+        (route.is_of_states && element.is_refutable).then(|| {
+            // This stands in no method of the handle.
+            let (fits, handle) = (
+                self.fits(element, &quote!(*__join::given(__join_args))),
+                &self.handle,
+            );
+            replace_idents(fits, &mut |name| {
+                (name == "Self").then(|| quote!(<#handle>))
+            })
+        })
     }
 
     /// Whether the word and the request's own pattern allow the rule.

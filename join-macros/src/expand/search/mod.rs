@@ -1,8 +1,9 @@
 //! A rule's searches. Each starts from one molecule, or from the states, and finds the best match
 //! that includes it. A new request and the matcher call the same ones.
 //!
-//! A search is a loop for each part, oldest first, and the next part is always one that the keys
-//! bound so far look up. `__join_hope` is the best that the picks so far could come to, so a loop
+//! A search is a loop for each part, oldest first, and the next part is a ranked one, or else one
+//! that the keys bound so far look up, if there is one.
+//! `__join_hope` is the best that the picks so far could come to, so a loop
 //! ends as soon as that cannot beat what has been found.
 //!
 //! | file | its part of a search |

@@ -18,7 +18,7 @@ pub(super) fn returns(code: TokenStream, exit: &Exit) -> Returns {
     }
 }
 
-/// Whether it has a `?`, or a macro of anybody else's.
+/// Whether it has a `?`, or what may be a macro of anybody else's.
 fn may_leave(code: TokenStream) -> bool {
     let mut is_after_name = false;
     code.into_iter().any(|token| {
@@ -37,12 +37,26 @@ fn may_leave(code: TokenStream) -> bool {
 const FAILING: [&str; 2] = ["bail", "ensure"];
 
 fn shows_exit(arguments: TokenStream) -> bool {
-    arguments.into_iter().any(|token| match token {
-        TokenTree::Punct(punct) => punct.as_char() == '?',
-        TokenTree::Ident(name) => name == "return" || FAILING.iter().any(|known| name == known),
-        TokenTree::Group(group) => shows_exit(group.stream()),
-        TokenTree::Literal(_) => false,
+    // In `info!(?value)`, the `?` follows no operand.
+    let mut is_after_operand = false;
+    arguments.into_iter().any(|token| {
+        let is_operand = !matches!(token, TokenTree::Punct(_));
+        match (token, std::mem::replace(&mut is_after_operand, is_operand)) {
+            (TokenTree::Punct(punct), is_after_operand) => {
+                punct.as_char() == '?' && is_after_operand
+            }
+            (TokenTree::Ident(name), _) => {
+                name == "return" || FAILING.iter().any(|known| name == known)
+            }
+            (TokenTree::Group(group), _) => shows_exit(group.stream()),
+            (TokenTree::Literal(_), _) => false,
+        }
     })
+}
+
+/// Whether a macro can be seen to leave with an error.
+fn is_failing(call: &Macro) -> bool {
+    is_among(call, &FAILING) || shows_exit(call.tokens.clone())
 }
 
 impl Returns {
@@ -76,7 +90,7 @@ impl Walker<'_> {
         self.visit_expr_mut(&mut attempt.expr);
         let message = match self.exit {
             Exit::Answers(_) => {
-                self.body.has_question_mark = true;
+                self.body.may_fail = true;
                 if self.tells_views() {
                     let (at, operand) = (attempt.question_token.span, &attempt.expr);
                     let span = Span::call_site().located_at(at);
@@ -97,21 +111,25 @@ impl Walker<'_> {
         Some(self.wrong())
     }
 
+    /// Tells the checker of a macro that may answer the call with an error.
+    pub(super) fn note_failing(&mut self, call: &Macro) {
+        let may_answer = matches!(self.exit, Exit::Answers(_)) && !self.in_closure;
+        self.body.may_fail |= may_answer && is_failing(call);
+    }
+
     /// Whether a macro needs a `MayLeave` round it. That would take a jump for an error.
-    pub(super) fn is_watched(&self, call: &Macro) -> bool {
+    pub(super) fn needs_notice(&self, call: &Macro) -> bool {
         let jumps = ["break", "continue"].map(|jump| mentions(call.tokens.clone(), jump));
         !self.in_closure && self.tells_views() && jumps == [false; 2]
     }
 
     /// The same for one that may be an expression, and whose temporaries may have to outlive it.
-    pub(super) fn is_watched_expression(&self, call: &Macro) -> bool {
-        self.is_watched(call)
-            && (is_among(call, &FAILING) || shows_exit(call.tokens.clone()))
-            && !is_among(call, &["pin", "format_args"])
+    pub(super) fn expression_needs_notice(&self, call: &Macro) -> bool {
+        self.needs_notice(call) && is_failing(call) && !is_among(call, &["pin", "format_args"])
     }
 }
 
 /// Statements that tell the body's views if `statement` returns.
-pub(super) fn watched(statement: &TokenStream) -> TokenStream {
+pub(super) fn with_notice(statement: &TokenStream) -> TokenStream {
     quote!(let __join_leaving = __join::MayLeave; #statement __join_leaving.stay(());)
 }

@@ -16,7 +16,7 @@ use syn::visit_mut::VisitMut;
 use syn::{BinOp, Block, Expr, Ident, Macro, Stmt};
 
 use self::flow::Flow;
-use super::products::{Callee, Operand, Reader, Term, closing_brace};
+use super::products::{Caller, Operand, Reader, Term, closing_brace};
 use super::scope::Scope;
 use crate::ast;
 use crate::describe::text;
@@ -29,12 +29,12 @@ use crate::tokens::unify_self;
 pub(super) fn body(
     source: ast::Body,
     scope: &Scope<'_>,
-    callees: &[Callee],
+    callers: &[Caller],
     exit: &Exit,
     errors: &mut Errors,
 ) -> Body {
     let mut walker = Walker {
-        reader: Reader { scope, callees },
+        reader: Reader { scope, callers },
         exit,
         errors,
         body: Body {
@@ -47,7 +47,7 @@ pub(super) fn body(
             emits: BTreeSet::new(),
             peak: Tally::new(),
             returns: exits::returns(source.expr.to_token_stream(), exit),
-            has_question_mark: false,
+            may_fail: false,
             may_panic: false,
             damaged: source.expr.is_none(),
         },
@@ -117,6 +117,8 @@ struct Loop {
     label: Option<syn::Lifetime>,
     /// Whether its value is the body's.
     is_ending: bool,
+    /// Whether a `break` that is no ending may leave it.
+    is_left: bool,
 }
 
 impl Walker<'_> {
@@ -222,17 +224,17 @@ impl Walker<'_> {
     }
 
     /// A call that must get a value.
-    fn owed(&self) -> Option<&Callee> {
-        self.reader.callees.iter().find(|callee| callee.has_value)
+    fn owed(&self) -> Option<&Caller> {
+        self.reader.callers.iter().find(|caller| caller.has_value)
     }
 
     /// An ending without products.
     fn plain(&mut self, code: TokenStream, may_diverge: bool, source: &TokenStream) -> TokenStream {
-        if let Some(callee) = self.owed().filter(|_| may_diverge) {
+        if let Some(caller) = self.owed().filter(|_| may_diverge) {
             // Only the compiler knows whether it returns. If it does, this type's name is the error.
             let wanted = format_ident!(
                 "a_reply_to_{}",
-                callee.name,
+                caller.name,
                 span = Span::call_site().located_at(source.span())
             );
             self.diverge();

@@ -11,7 +11,7 @@ use super::Walker;
 use crate::model::{Amount, Kind, Token, ViewId};
 use crate::resolve::products::Term;
 use crate::resolve::scope::has_values;
-use crate::tokens::{mentions_any, regroup};
+use crate::tokens::{is_any_of, mentions_any, regroup};
 
 fn expressions(tokens: TokenStream) -> Option<Punctuated<Expr, syn::Token![,]>> {
     Punctuated::parse_terminated.parse2(tokens).ok()
@@ -112,7 +112,6 @@ impl Walker<'_> {
 
     /// The same for arguments that are not expressions, going by the tokens round each name.
     fn raw_arguments(&mut self, tokens: TokenStream) -> TokenStream {
-        let is = |token: Option<&TokenTree>, any: &str| matches!(token, Some(TokenTree::Punct(punct)) if any.contains(punct.as_char()));
         let tokens: Vec<_> = tokens.into_iter().collect();
         let (mut output, mut index) = (TokenStream::new(), 0);
         while let Some(token) = tokens.get(index) {
@@ -123,11 +122,11 @@ impl Walker<'_> {
                     regroup(group, self.macro_arguments(group.stream())).into()
                 }
                 // Part of a path or a type.
-                (TokenTree::Ident(_), _) if is(before, ":.<") || is(after, ":<") => {
+                (TokenTree::Ident(_), _) if is_any_of(before, ":.<") || is_any_of(after, ":<") => {
                     token.clone().into()
                 }
                 (TokenTree::Ident(name), Some(TokenTree::Group(group)))
-                    if name == "emit" && is(after, "!") =>
+                    if name == "emit" && is_any_of(after, "!") =>
                 {
                     index += 2;
                     self.emit(group.stream(), name.span())

@@ -33,8 +33,9 @@ fn arms(input: ParseStream<'_>) -> syn::Result<Vec<Arm>> {
 impl Walker<'_> {
     /// Those of a `select!` that may have products in them. Any other is left as it is.
     fn select_arms(&self, call: &Macro) -> Option<Vec<Arm>> {
-        let is_product =
-            |name: &syn::Ident| name == "reply" || self.reader.scope.find(name).is_some();
+        let is_product = |name: &syn::Ident| {
+            name == "reply" || name == "return" || self.reader.scope.find(name).is_some()
+        };
         let arms = (!self.in_closure && is_among(call, &["select", "select_biased"]))
             .then(|| arms.parse2(call.tokens.clone()).ok())??;
         let mut handlers = arms.iter().map(|arm| arm.handler.to_token_stream());
@@ -96,13 +97,14 @@ impl Walker<'_> {
         }
     }
 
-    /// Whether it has a `return` or a `break` with such a value.
+    /// Whether it has a `return` or a `break` with such a value, or a `return` with none.
     fn leaves_with_products(&self, expr: &Expr) -> bool {
         struct Finder<'w>(&'w Walker<'w>, bool);
         impl syn::visit::Visit<'_> for Finder<'_> {
             fn visit_expr(&mut self, expr: &Expr) {
                 match expr {
                     Expr::Closure(_) | Expr::Async(_) => {}
+                    Expr::Return(syn::ExprReturn { expr: None, .. }) => self.1 = true,
                     Expr::Return(syn::ExprReturn {
                         expr: Some(value), ..
                     })

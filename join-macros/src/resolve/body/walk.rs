@@ -7,7 +7,7 @@ use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Block, Expr, ExprBreak, ExprLoop, Label, Macro, Stmt};
 
-use super::exits::watched;
+use super::exits::with_notice;
 use super::flow::{self, Flow};
 use super::{Loop, STRAY, Walker, is_among};
 use crate::model::{Amount, Token};
@@ -42,12 +42,17 @@ impl Walker<'_> {
         }
     }
 
-    fn loop_body(&mut self, label: Option<&Label>, is_ending: bool, body: &mut Block) {
+    /// Returns whether a `break` may leave it.
+    fn loop_body(&mut self, label: Option<&Label>, is_ending: bool, body: &mut Block) -> bool {
         self.end_in_statements(body);
         let label = label.map(|label| label.name.clone());
-        self.loops.push(Loop { label, is_ending });
+        self.loops.push(Loop {
+            label,
+            is_ending,
+            is_left: false,
+        });
         self.visit_block_mut(body);
-        self.loops.pop();
+        self.loops.pop().is_some_and(|walked| walked.is_left)
     }
 
     pub(super) fn endless(&mut self, endless: &mut ExprLoop, is_ending: bool) {
@@ -57,12 +62,14 @@ impl Walker<'_> {
             (name.as_ref()).is_some_and(|name| mentions_label(body.to_token_stream(), name))
         };
         let was_named = names_label(body);
-        self.repeatedly(|walker| walker.loop_body(label.as_ref(), is_ending, body));
+        let mut is_left = false;
+        self.repeatedly(|walker| is_left = walker.loop_body(label.as_ref(), is_ending, body));
         // Each `break` with products has become a `return` by now.
         if was_named && !names_label(body) {
             *label = None;
         }
-        if !mentions(body.to_token_stream(), "break") {
+        // Code that follows a loop is a sign of a `break` that a macro hides.
+        if !(is_left || (!is_ending && mentions(body.to_token_stream(), "break"))) {
             self.flow = Flow::unreachable();
         }
     }
@@ -135,7 +142,7 @@ impl VisitMut for Walker<'_> {
             Expr::ForLoop(each) => {
                 self.visit_expr_mut(&mut each.expr);
                 self.repeatedly(|walker| {
-                    walker.loop_body(each.label.as_ref(), false, &mut each.body)
+                    walker.loop_body(each.label.as_ref(), false, &mut each.body);
                 });
             }
             Expr::Loop(endless) => self.endless(endless, false),
@@ -146,6 +153,14 @@ impl VisitMut for Walker<'_> {
                     expr: exit.expr.take(),
                 });
                 self.visit_expr_mut(expr);
+            }
+            Expr::Break(exit) => {
+                let is_named =
+                    |known: &&mut Loop| exit.label.is_none() || known.label == exit.label;
+                if let Some(left) = self.loops.iter_mut().rfind(is_named) {
+                    left.is_left = true;
+                }
+                visit_mut::visit_expr_break_mut(self, exit);
             }
             Expr::While(each) => self.repeatedly(|walker| {
                 walker.visit_expr_mut(&mut each.cond);
@@ -175,7 +190,7 @@ impl VisitMut for Walker<'_> {
             }
             Expr::Macro(call) => {
                 self.visit_macro_mut(&mut call.mac);
-                if self.is_watched_expression(&call.mac) {
+                if self.expression_needs_notice(&call.mac) {
                     *expr = Expr::Verbatim(quote!(__join::MayLeave.stay(#call)));
                 }
             }
@@ -211,8 +226,8 @@ impl VisitMut for Walker<'_> {
             Stmt::Macro(call) => {
                 self.visit_macro_mut(&mut call.mac);
                 let code = match call.semi_token {
-                    Some(_) if self.is_watched(&call.mac) => watched(&quote!(#call)),
-                    None if self.is_watched_expression(&call.mac) => {
+                    Some(_) if self.needs_notice(&call.mac) => with_notice(&quote!(#call)),
+                    None if self.expression_needs_notice(&call.mac) => {
                         quote!({ __join::MayLeave.stay(#call) })
                     }
                     _ => return,
@@ -236,6 +251,10 @@ impl VisitMut for Walker<'_> {
     fn visit_macro_mut(&mut self, call: &mut Macro) {
         if self.select(call, false) {
             return;
+        }
+        self.note_failing(call);
+        if mentions(call.tokens.clone(), "break") {
+            self.loops.iter_mut().for_each(|outer| outer.is_left = true);
         }
         let tokens = mem::take(&mut call.tokens);
         let outer = mem::replace(&mut self.in_closure, true);
