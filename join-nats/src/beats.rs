@@ -2,6 +2,7 @@
 //!
 //! Silence is counted in beats, so that an end that was held up does not blame the other for it.
 
+use std::pin::pin;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
@@ -74,6 +75,17 @@ impl Silence {
     }
 }
 
+/// Waits for `answer` for about `limit`, of which a stall of this end counts for one beat at most.
+pub(crate) async fn within<T>(limit: Duration, answer: impl Future<Output = T>) -> Option<T> {
+    let mut answer = pin!(answer);
+    for _ in 0..BEATS {
+        if let Ok(answer) = time::timeout(limit / BEATS, &mut answer).await {
+            return Some(answer);
+        }
+    }
+    None
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -84,6 +96,18 @@ mod tests {
             let was_offline = offline_at == Some(beat);
             silence.outlasts_lease(Beat { was_offline })
         })
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_stall_does_not_use_up_a_wait() {
+        let (limit, start) = (Duration::from_secs(2), Instant::now());
+        assert_eq!(within(limit, std::future::pending::<()>()).await, None);
+        assert_eq!(start.elapsed(), limit);
+        let stalled = async {
+            time::advance(limit * 10).await;
+            time::sleep(limit / 2).await;
+        };
+        assert_eq!(within(limit, stalled).await, Some(()));
     }
 
     #[test]

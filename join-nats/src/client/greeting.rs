@@ -8,6 +8,7 @@ use tokio::time::{self, Instant};
 
 use super::Peer;
 use super::topic::{Inbox, Topic};
+use crate::beats::within;
 use crate::broker::{self, PATIENCE};
 use crate::wire::{self, Fault, Offers, ToClient, ToServer, Welcome};
 
@@ -39,8 +40,8 @@ pub(super) async fn greet(peer: &Peer, grace: Duration) -> Result<Greeted, Fault
             pause *= 2;
         }
     };
-    let knocked = time::timeout(grace + PATIENCE, knock).await;
-    let (inbox, messages, first) = knocked.ok().flatten().ok_or(Fault::Unreachable)?;
+    let knocked = within(grace + PATIENCE, knock).await;
+    let (inbox, messages, first) = knocked.flatten().ok_or(Fault::Unreachable)?;
     match wire::unpack(&first.payload) {
         Some((ToClient::Welcome(terms), rest)) => Ok(Greeted {
             terms,

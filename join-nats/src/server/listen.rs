@@ -5,8 +5,8 @@ use bytes::Bytes;
 use futures_util::StreamExt;
 use futures_util::stream::{self, SelectAll};
 use join_core::ErrorKind;
-use tokio::time;
 
+use crate::beats::within;
 use crate::broker::{self, PATIENCE};
 use crate::name::{Name, SetupError};
 use crate::wire::{self, Claim, ToServer};
@@ -21,13 +21,13 @@ pub(super) async fn listen(
 ) -> Result<SelectAll<Subscriber>, SetupError> {
     let asked = client.request(name.claims(), wire::pack(&ToServer::Claim(claim), &[]));
     // Silence may come from a subscriber that only watches.
-    if let Ok(Ok(_)) = time::timeout(PATIENCE, asked).await {
+    if let Some(Ok(_)) = within(PATIENCE, asked).await {
         return Err(SetupError::NameTaken);
     }
-    match time::timeout(PATIENCE, subscribe(client, name, claim)).await {
-        Ok(subscribed) => subscribed,
-        Err(_) if broker::is_connected(client) => Err(SetupError::Denied),
-        Err(_) => Err(UNREACHABLE),
+    match within(PATIENCE, subscribe(client, name, claim)).await {
+        Some(subscribed) => subscribed,
+        None if broker::is_connected(client) => Err(SetupError::Denied),
+        None => Err(UNREACHABLE),
     }
 }
 
