@@ -50,7 +50,7 @@ pub(crate) fn mentions_variable(tokens: TokenStream, name: &Ident) -> bool {
             let (before, after) = (&tokens[..place], &tokens[place + 1..]);
             let two_before = before.last_chunk::<2>();
             match token {
-                TokenTree::Ident(ident) if ident == name => {
+                TokenTree::Ident(ident) if ident.unraw() == name.unraw() => {
                     let is_member = is_any_of(before.last(), ".") && !is_any_of(two_before.map(|two| &two[0]), ".");
                     let is_in_path = is_separator(after) || two_before.is_some_and(|two| is_separator(two));
                     let is_field = has_fields && is_any_of(after.first(), ":") && (place == 0 || is_any_of(before.last(), ","));

@@ -1,6 +1,7 @@
 //! Ordinary Rust in a rule, which the macro could take for something else.
 
-use std::sync::mpsc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, mpsc};
 
 use join_calculus::{ErrorKind, Site, join};
 
@@ -10,6 +11,22 @@ use crate::polling::Task;
 #[derive(PartialEq)]
 struct Point {
     x: u8,
+}
+
+#[deprecated]
+const OLD: u8 = 3;
+
+fn double(number: u8) -> u8 {
+    number * 2
+}
+
+/// Sends its number when it is dropped.
+struct Noisy(u8, mpsc::Sender<u8>);
+
+impl Drop for Noisy {
+    fn drop(&mut self) {
+        self.1.send(self.0).unwrap();
+    }
 }
 
 macro_rules! stop_if {
@@ -74,6 +91,39 @@ join! {
         Left(a, b) & left() => reply((a, b));
     }
 
+    def Priced {
+        fee: Mutex<u32>;
+        clashes: AtomicU32;
+        msg offer(price: u32);
+        call afford(budget: u32) -> bool;
+        call afford_twice(budget: u32) -> bool;
+        call afford_now(budget: u32) -> bool;
+        init new(fee: Mutex<u32>, clashes: AtomicU32) => ();
+        offer(price) & afford(budget) if *price + *self.fee() <= *budget => reply(true);
+        offer(price) & afford_twice(budget) if self.less_fee(*budget) >= *price + *self.fee() => reply(true);
+        offer(price) & afford_now(budget) if price.abs_diff(*self.fee.lock().unwrap()) <= *budget => reply(true);
+    }
+
+    def Drops {
+        state Held(Noisy);
+        msg end(first: Noisy, second: Noisy);
+        init new(held: Noisy, _first: Noisy, _: Noisy) => Held(held);
+        Held(_held) & end(_first, _) => ();
+    }
+
+    #[deny(deprecated, unused_parens)]
+    def Linted {
+        state Level(u8);
+        call old(number: u8) -> u8;
+        call odd(number: u8) -> u8;
+        call twice(number: Option<u8>) -> u8;
+        init new() => Level(1);
+        #[allow(deprecated)]
+        keep Level(level) & old(OLD) => reply(*level);
+        odd(number @ (1 | 7)) => reply(number);
+        twice(number) if let Some(double) = number && *r#double > 0 => reply(number.map_or(0, double));
+    }
+
     #[deny(deprecated)]
     def Jumps {
         state Up;
@@ -90,6 +140,20 @@ join! {
             if found > 0 { break Up & reply(found); }
         };
         choose(signal) => { select! { signal.try_recv().is_ok() => return, true => () }; Went };
+    }
+}
+
+impl Priced {
+    /// It counts a clash, where `lock` would hang.
+    fn fee(&self) -> MutexGuard<'_, u32> {
+        self.fee.try_lock().unwrap_or_else(|_| {
+            self.clashes.fetch_add(1, Relaxed);
+            panic!("the fee is locked already")
+        })
+    }
+
+    fn less_fee(&self, budget: u32) -> u32 {
+        budget - *self.fee()
     }
 }
 
@@ -127,6 +191,32 @@ tests! {
         assert!(site.ping().wait().is_ok());
         assert_eq!(kind(site.fail(7).wait()), ErrorKind::Panicked);
         assert_eq!(site.left().wait().unwrap(), (2, 7));
+    }
+
+    fn a_comparison_may_take_a_lock() {
+        let site = Priced::new(Mutex::new(1), AtomicU32::new(0));
+        (100..120).for_each(|price| site.offer(price).unwrap());
+        assert_eq!(kind(site.afford(50).try_now()), ErrorKind::WouldBlock);
+        assert_eq!(kind(site.afford_twice(50).try_now()), ErrorKind::WouldBlock);
+        assert_eq!(site.clashes.load(Relaxed), 0);
+        assert_eq!(kind(site.afford_now(0).try_now()), ErrorKind::WouldBlock);
+        *site.fee() = 113;
+        assert!(site.afford_now(0).try_now().is_ok());
+    }
+
+    fn values_that_are_not_bound_are_dropped_in_their_turn() {
+        let (sender, dropped) = mpsc::channel();
+        let noisy = |number| Noisy(number, sender.clone());
+        let site = Drops::new(noisy(5), noisy(2), noisy(1));
+        site.end(noisy(4), noisy(3)).unwrap();
+        assert!(dropped.try_iter().eq(1..=5));
+    }
+
+    fn a_rules_lint_levels_cover_its_pattern_and_a_guards_names_end_with_it() {
+        let site = Linted::new();
+        assert_eq!(site.old(3).wait().unwrap(), 1);
+        assert_eq!(site.odd(7).wait().unwrap(), 7);
+        assert_eq!(site.twice(Some(2)).wait().unwrap(), 4);
     }
 
     fn an_inner_break_is_no_ending_and_a_bare_return_in_a_select_is_one() {

@@ -4,7 +4,7 @@ use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 
 use super::ending::{Callers, Ender};
-use super::inputs::{bind, borrowed};
+use super::inputs::{bind, borrowed, in_turn};
 use super::names::{numbered, slot_index, value_names};
 use super::recovery::holds_back_panics;
 use super::{Context, inline_always};
@@ -344,9 +344,13 @@ impl Context<'_> {
         let (mut params, mut bindings) = (quote!(), quote!());
         if !patterns.is_empty() {
             params = quote!(let mut __join_params = ::core::option::Option::Some((#(#names,)*)););
+            let moves = patterns
+                .iter()
+                .zip(&names)
+                .map(|(pattern, name)| in_turn(pattern, name));
             bindings = quote! {
                 let (#(mut #names,)*) = __join::take(&mut __join_params);
-                #(let #patterns = #names;)*
+                #(#moves let #patterns = #names;)*
             };
         }
         let run = self.run(&init.body, &quote!(), None);

@@ -9,7 +9,7 @@ use super::conditions::pattern_attributes;
 use super::names::{clause_method, numbered, rank_method};
 use super::sides::Side;
 use crate::layout::Comparator;
-use crate::model::{Comparison, Kind, Rank, Relation, Rule};
+use crate::model::{Comparison, Kind, Rank, Relation, Rule, may_hold_a_lock};
 
 /// The method of `Sides` that says how to compare them.
 fn scale(comparison: Comparison<'_>) -> TokenStream {
@@ -85,8 +85,20 @@ impl Context<'_> {
         };
         let [first, second] = [quote!(__join_one), quote!(__join_two)]
             .map(|values| self.own_bindings(element, code, &values, &unordered));
-        let result = side.bind(&second, &quote!(__join_second), &result);
-        let result = side.bind(&first, &quote!(__join_first), &result);
+        let result = if comparator.clause.is_some() && may_hold_a_lock(code) {
+            // The guard never has two of them at once.
+            let alone = quote!(let __join_second = __join_first; #result);
+            let [first, second] =
+                [first, second].map(|bindings| side.bind(&bindings, &quote!(__join_first), &alone));
+            quote!({
+                let __join_earlier = #first;
+                let __join_later = #second;
+                __join::Compared::apart(__join_earlier, __join_later)
+            })
+        } else {
+            let result = side.bind(&second, &quote!(__join_second), &result);
+            side.bind(&first, &quote!(__join_first), &result)
+        };
         let (attrs, receiver) = (pattern_attributes(rule), &rule.body.receiver);
         let (method, ty) = (
             numbered("compare", number),
@@ -147,8 +159,16 @@ impl Context<'_> {
         };
         let bindings = self.bindings(rule, &clause.expr, &unordered);
         let [own, other] = Side::both(rule, comparison, quote!());
-        let result = other.bind(&quote!(), &quote!(__join_other), &result);
-        let result = own.bind(&bindings, &quote!(__join_first), &result);
+        let mut sides = [(own, quote!(__join_first)), (other, quote!(__join_other))];
+        if !comparison.is_own_on_the_left {
+            sides.reverse();
+        }
+        let [(left, left_name), (right, right_name)] = sides;
+        let result = left.bind(
+            &bindings,
+            &left_name,
+            &right.bind(&quote!(), &right_name, &result),
+        );
         let (attrs, method) = (pattern_attributes(rule), numbered("versus", number));
         let reverse = comparison.is_reversed().then(|| quote!(.reverse()));
         quote! {

@@ -6,10 +6,10 @@ use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, PatIdent, parse_quote_spanned};
 
-use super::names::{alias, clause_method, count_method, index_method, numbered};
+use super::names::{alias, clause_method, count_method, fit_method, index_method, numbered};
 use super::{Context, inline_always, is_lint_level};
 use crate::layout::Index;
-use crate::model::{Clause, Element, MoleculeId, Rule, conjuncts};
+use crate::model::{Clause, Element, Kind, MoleculeId, Rule, conjuncts};
 use crate::resolve::variables::{rebind, unbound};
 use crate::tokens::{may_use, unify_self};
 
@@ -75,13 +75,38 @@ impl Context<'_> {
         self.shaped(element.molecule, &patterns)
     }
 
-    /// Whether the values in the place `value` fit an element's pattern, repeats aside.
-    pub(super) fn fits(&self, element: &Element, value: &TokenStream) -> TokenStream {
-        let pattern = self.looking(element, |_, _| None);
-        quote!(::core::matches!(#value, #pattern))
+    /// The methods that say whether values fit a pattern, repeats aside: for what may come to a rule new,
+    /// and for the states that it needs absent.
+    fn fit_methods(&self, number: usize, rule: &Rule) -> TokenStream {
+        let (attrs, receiver) = (pattern_attributes(rule), &rule.body.receiver);
+        let is_tested = |&(place, element): &(usize, &Element)| {
+            element.is_refutable
+                && match place < rule.pattern.len() {
+                    true => self.definition.kind(element) != Kind::State,
+                    false => !self.layout.is_stored(element.molecule),
+                }
+        };
+        let methods = rule
+            .elements()
+            .enumerate()
+            .filter(is_tested)
+            .map(|(place, element)| {
+                let (method, ty) = (
+                    fit_method(number, place),
+                    self.values_type(element.molecule),
+                );
+                let pattern = self.looking(element, |_, _| None);
+                quote! {
+                    #attrs
+                    fn #method(&#receiver, __join_value: &#ty) -> ::core::primitive::bool {
+                        ::core::matches!(*__join_value, #pattern)
+                    }
+                }
+            });
+        methods.collect()
     }
 
-    /// The methods that hold a rule's clauses and counts.
+    /// The methods that hold a rule's clauses, counts and patterns.
     pub(super) fn conditions(&self, number: usize, rule: &Rule) -> TokenStream {
         let guard = rule
             .clauses
@@ -123,7 +148,10 @@ impl Context<'_> {
                     &answer,
                 ))
             });
-        guard.chain(counts).collect()
+        guard
+            .chain(counts)
+            .chain([self.fit_methods(number, rule)])
+            .collect()
     }
 
     fn condition(

@@ -3,6 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
 
+use super::names::fit_method;
 use super::search::Search;
 use super::{Context, number};
 use crate::layout::{Home, closed_bit};
@@ -63,8 +64,8 @@ impl Context<'_> {
                 }
                 (Home::Slot(_), _) if element.is_refutable => {
                     let state = matcher_state(self, element);
-                    let fits = self.fits(element, &quote!(*#state));
-                    quote!(__join_matcher.word().any(#bit) && #fits)
+                    let method = fit_method(index, place);
+                    quote!(__join_matcher.word().any(#bit) && __join_handle.#method(#state))
                 }
                 _ => quote!(__join_matcher.word().any(#bit)),
             };

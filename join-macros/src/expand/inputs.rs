@@ -11,7 +11,7 @@ use super::names::{alias, numbered, rank_method, value_names};
 use super::recovery::holds_back_panics;
 use crate::layout::Home;
 use crate::model::{Element, Rank, Rule};
-use crate::resolve::variables::{rebind, unbound};
+use crate::resolve::variables::{is_variable, rebind, unbound};
 use crate::tokens::{may_use, mentions_variable};
 
 impl Context<'_> {
@@ -146,8 +146,9 @@ pub(super) fn borrowed(rule: &Rule, code: &TokenStream) -> TokenStream {
         });
     let names = names.filter(|name| is_single(name) && mentions_variable(code.clone(), name));
     quote!(#(
-        #[allow(unused_variables, clippy::no_effect_underscore_binding, clippy::shadow_same)]
+        #[allow(clippy::no_effect_underscore_binding, clippy::shadow_same)]
         let (#names,) = (#names,);
+        let _ = &#names;
     )*)
 }
 
@@ -261,6 +262,7 @@ fn bind_value(pattern: &Pat, name: &Ident, element: &Element) -> TokenStream {
     let otherwise = element
         .is_refutable
         .then(|| quote!(else { __join::mismatch() }));
+    let moved = in_turn(pattern, name);
     let pattern = match pattern {
         Pat::Or(_) => quote!((#pattern)),
         _ => quote!(#pattern),
@@ -268,6 +270,13 @@ fn bind_value(pattern: &Pat, name: &Ident, element: &Element) -> TokenStream {
     if element.keep {
         quote!(let #pattern = *#name #otherwise;)
     } else {
-        quote!(let #pattern = #name #otherwise;)
+        quote!(#moved let #pattern = #name #otherwise;)
     }
+}
+
+/// Moves a value to where it is dropped in its turn, unless its pattern takes it whole.
+pub(super) fn in_turn(pattern: &Pat, name: &Ident) -> Option<TokenStream> {
+    let is_taken =
+        matches!(pattern, Pat::Ident(whole) if whole.by_ref.is_none() && is_variable(whole));
+    (!is_taken).then(|| quote!(let (mut #name,) = (#name,);))
 }

@@ -62,3 +62,7 @@ pub(super) fn slot_index(index: usize) -> TokenStream {
         |inner, _| quote!(__join::Next<#inner>),
     )
 }
+
+pub(super) fn fit_method(rule: usize, place: usize) -> Ident {
+    format_ident!("__join_fit_{rule}_{place}")
+}

@@ -109,6 +109,52 @@ fn may_return(clause: &Expr) -> bool {
     finder.0
 }
 
+/// Whether its value can be seen to change while its molecule waits, so that no index may hold it.
+fn is_volatile(side: &Expr) -> bool {
+    const CHANGING: [&str; 9] = [
+        "borrow",
+        "borrow_mut",
+        "elapsed",
+        "load",
+        "lock",
+        "now",
+        "read",
+        "try_lock",
+        "write",
+    ];
+    calls_in(side).iter().any(|call| {
+        let name = match call {
+            Expr::MethodCall(call) => Some(&call.method),
+            Expr::Call(call) => match ungrouped(&call.func) {
+                Expr::Path(path) => path.path.segments.last().map(|last| &last.ident),
+                _ => None,
+            },
+            _ => None,
+        };
+        name.is_some_and(|name| CHANGING.iter().any(|known| name == known))
+    })
+}
+
+/// Whether the result of a call is among its temporaries. That may be the guard of a lock.
+pub(crate) fn may_hold_a_lock(side: &Expr) -> bool {
+    (calls_in(side).into_iter()).any(|call| !std::ptr::eq(call, ungrouped(side)))
+}
+
+fn calls_in(code: &Expr) -> Vec<&Expr> {
+    struct Finder<'e>(Vec<&'e Expr>);
+    impl<'e> Visit<'e> for Finder<'e> {
+        fn visit_expr(&mut self, expr: &'e Expr) {
+            if matches!(expr, Expr::Call(_) | Expr::MethodCall(_)) {
+                self.0.push(expr);
+            }
+            syn::visit::visit_expr(self, expr);
+        }
+    }
+    let mut finder = Finder(Vec::new());
+    finder.visit_expr(code);
+    finder.0
+}
+
 pub(crate) fn conjuncts(guard: &Expr) -> Vec<&Expr> {
     let (mut reversed, mut rest) = (Vec::new(), guard);
     while let Expr::Binary(both) = ungrouped(rest)
@@ -186,7 +232,10 @@ impl Rule {
                 let others = self.givers(other);
                 let is_apart =
                     self.givers(own) == [place] && !(others.is_empty() || others.contains(&place));
-                let is_usable = is_apart && is_comparison(both.op) && !may_return(&clause.expr);
+                let is_usable = is_apart
+                    && is_comparison(both.op)
+                    && !may_return(&clause.expr)
+                    && !is_volatile(own);
                 is_usable.then_some(Comparison {
                     clause: number,
                     own,

@@ -12,7 +12,7 @@ use quote::ToTokens;
 use syn::ext::IdentExt;
 use syn::{Attribute, Expr, Generics, Ident, PatType, Type, Visibility};
 
-pub(crate) use self::guard::{Clause, Comparison, Relation, conjuncts, is_plain};
+pub(crate) use self::guard::{Clause, Comparison, Relation, conjuncts, is_plain, may_hold_a_lock};
 pub(crate) use self::recovery::{Exit, Fault, Recovery, Returns};
 pub(crate) use self::rule::{Count, Element, Key, Rule};
 pub(crate) use crate::ast::{Kind, Rank, Value};

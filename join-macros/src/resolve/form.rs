@@ -176,6 +176,40 @@ fn excludes(rule: &Rule, absent: &Element, present: &Element) -> bool {
         && absent.values.iter().zip(&present.values).all(covers)
 }
 
+/// The names that `code` uses as values. One that may be a function's, or stands in a macro, is left
+/// to the compiler.
+fn values_in(code: &Expr) -> Vec<&Ident> {
+    struct Finder<'e>(Vec<&'e Ident>);
+    impl<'e> Visit<'e> for Finder<'e> {
+        fn visit_expr(&mut self, expr: &'e Expr) {
+            let is_code = |expr: &&Expr| !matches!(expr, Expr::Path(_));
+            let parts: Vec<_> = match expr {
+                Expr::Path(path) => return self.0.extend(path.path.get_ident()),
+                Expr::Call(call) if matches!(&*call.func, Expr::Path(it) if it.path.is_ident("reply")) => {
+                    call.args.iter().collect()
+                }
+                Expr::Call(call) => call
+                    .args
+                    .iter()
+                    .chain([&*call.func])
+                    .filter(is_code)
+                    .collect(),
+                Expr::MethodCall(call) => call
+                    .args
+                    .iter()
+                    .filter(is_code)
+                    .chain([&*call.receiver])
+                    .collect(),
+                _ => return visit::visit_expr(self, expr),
+            };
+            parts.into_iter().for_each(|part| self.visit_expr(part));
+        }
+    }
+    let mut finder = Finder(Vec::new());
+    finder.visit_expr(code);
+    finder.0
+}
+
 /// Whether the body leaves alone the variables that a `let` in the guard binds. Reports it if not.
 pub(super) fn keeps_its_variables(
     guard: &Expr,
@@ -204,8 +238,8 @@ pub(super) fn keeps_its_variables(
             _ => None,
         });
     let mut bound = super::variables::variables(&lets.collect::<Vec<_>>()).into_iter();
-    let is_missed =
-        |name: &Ident| !others.0.contains(name) && mentions_variable(body.to_token_stream(), name);
+    let values = values_in(body);
+    let is_missed = |name: &Ident| !others.0.contains(name) && values.contains(&name);
     let Some(name) = bound.find(is_missed) else {
         return true;
     };

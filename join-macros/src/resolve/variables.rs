@@ -7,7 +7,7 @@ use syn::{Expr, Ident, Pat, PatIdent};
 use crate::tokens::may_use;
 
 /// A name with an upper-case initial is a constant or a variant.
-fn is_variable(pat: &PatIdent) -> bool {
+pub(crate) fn is_variable(pat: &PatIdent) -> bool {
     let name = pat.ident.to_string();
     !name
         .trim_start_matches("r#")
@@ -118,7 +118,12 @@ pub(crate) fn is_refutable(patterns: &[Pat]) -> bool {
 
 /// What stands in place of a variable that is not to be bound.
 pub(crate) fn unbound(variable: &PatIdent) -> Pat {
-    (variable.subpat.as_ref()).map_or_else(|| syn::parse_quote!(_), |(_, inner)| (**inner).clone())
+    match variable.subpat.as_ref().map(|(_, inner)| &**inner) {
+        None => syn::parse_quote!(_),
+        // They may be needless now, and a lint says nothing of the macro's own.
+        Some(Pat::Paren(syn::PatParen { pat, .. })) => syn::parse_quote!((#pat)),
+        Some(inner) => inner.clone(),
+    }
 }
 
 /// Whether `expr` uses a variable of that name that it does not bind itself. A name that is called

@@ -30,6 +30,15 @@ impl Compared {
         }
     }
 
+    /// For two values that could each be compared only with itself.
+    #[inline]
+    pub fn apart(first: Self, second: Self) -> Self {
+        match (first, second) {
+            (Self::Numbers(first, _), Self::Numbers(second, _)) => Self::Numbers(first, second),
+            _ => Self::Unordered,
+        }
+    }
+
     #[inline]
     pub(super) fn without_numbers(self) -> Self {
         match self {

@@ -7,11 +7,10 @@ use quote::quote;
 
 use super::{has_any, is_plausible};
 use crate::expand::Context;
-use crate::expand::names::numbered;
+use crate::expand::names::{fit_method, numbered};
 use crate::expand::search::Search;
 use crate::layout::Route;
 use crate::model::{Kind, MoleculeId};
-use crate::tokens::replace_idents;
 
 /// The bits with which a rule outside a group might go instead.
 #[derive(Clone, Copy, Default)]
@@ -63,16 +62,9 @@ impl Context<'_> {
 
     fn own_filter(&self, route: &Route) -> Option<TokenStream> {
         let element = &self.definition.rules[route.rule].pattern[route.places[0]];
-        (route.is_of_states && element.is_refutable).then(|| {
-            // This stands in no method of the handle.
-            let (fits, handle) = (
-                self.fits(element, &quote!(*__join::given(__join_args))),
-                &self.handle,
-            );
-            replace_idents(fits, &mut |name| {
-                (name == "Self").then(|| quote!(<#handle>))
-            })
-        })
+        let method = fit_method(route.rule, route.places[0]);
+        (route.is_of_states && element.is_refutable)
+            .then(|| quote!(__join_handle.#method(__join::given(__join_args))))
     }
 
     /// Whether the word and the request's own pattern allow the rule.
