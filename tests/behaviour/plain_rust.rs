@@ -104,6 +104,15 @@ join! {
         offer(price) & afford_now(budget) if price.abs_diff(*self.fee.lock().unwrap()) <= *budget => reply(true);
     }
 
+    def Remains {
+        _field: Noisy;
+        bag Spare(Noisy);
+        state Held(Noisy);
+        msg clear();
+        init new(_field: Noisy, spare: Noisy, held: Noisy) => Spare(spare) & Held(held);
+        Held(_) & Spare(_) & clear() => ();
+    }
+
     def Drops {
         state Held(Noisy);
         msg end(first: Noisy, second: Noisy);
@@ -210,6 +219,13 @@ tests! {
         let site = Drops::new(noisy(5), noisy(2), noisy(1));
         site.end(noisy(4), noisy(3)).unwrap();
         assert!(dropped.try_iter().eq(1..=5));
+    }
+
+    fn a_site_drops_its_states_then_its_bags_and_then_its_fields() {
+        let (sender, dropped) = mpsc::channel();
+        let noisy = |number| Noisy(number, sender.clone());
+        drop(Remains::new(noisy(3), noisy(2), noisy(1)));
+        assert!(dropped.try_iter().eq(1..=3));
     }
 
     fn a_rules_lint_levels_cover_its_pattern_and_a_guards_names_end_with_it() {

@@ -111,6 +111,13 @@ join! {
         keep Total(total) & add(number) => { *total += number; reply(*total) };
     }
 
+    def Gated {
+        call work(gate: mpsc::Receiver<()>);
+        init new() => ();
+        #[spawn(Rayon)]
+        work(gate) => _ = gate.recv();
+    }
+
     def Owner {
         runtime: Runtime;
         _witness: Witness;
@@ -225,6 +232,13 @@ tests! {
             }));
             assert_eq!(workers.add(0).wait().unwrap(), (0..200).sum::<u64>());
         }
+    }
+
+    fn a_worker_with_a_short_timeout_does_not_run_the_body_that_it_waits_for() {
+        let (site, (_open, gate)) = (Gated::new(), mpsc::channel());
+        let pool = rayon_core::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        let waited = pool.install(|| kind(site.work(gate).wait_timeout(Duration::from_millis(20))));
+        assert_eq!(waited, ErrorKind::TimedOut);
     }
 
     fn a_job_may_hold_the_last_handle_to_its_own_runtime() {

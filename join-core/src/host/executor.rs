@@ -2,16 +2,22 @@
 
 use std::fmt;
 use std::pin::Pin;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, mpsc};
 use std::task::{Context, Poll, Wake, Waker, ready};
 use std::thread;
+use std::time::Duration;
 
 use crossbeam_utils::sync::{Parker, Unparker};
+use parking_lot::Mutex;
 
 use super::runtime::Surroundings;
 use super::trace::Cause;
 use crate::sync::Shielded;
+
+/// How long a job waits for the drop of a site that may own its runtime. If it does, that drop is
+/// waiting for the job's thread.
+const DROPPING: Duration = Duration::from_secs(1);
 
 /// Runs the bodies of rules marked `#[spawn(..)]`.
 ///
@@ -108,7 +114,9 @@ impl Job {
         {
             // If no thread can be had, it is dropped here after all.
             let surroundings = Surroundings::current();
-            _ = thread::Builder::new().spawn(move || surroundings.within(|| drop(site)));
+            let (alive, ended) = mpsc::channel::<()>();
+            detach(move || surroundings.within(|| drop((site, alive))));
+            _ = ended.recv_timeout(DROPPING);
         }
     }
 }
@@ -162,6 +170,19 @@ pub struct Threads;
 impl Executor for Threads {
     fn spawn(&self, job: Job) {
         // A failure drops the job, which tells its callers.
-        _ = thread::Builder::new().spawn(|| job.run());
+        detach(|| job.run());
     }
+}
+
+/// Does `work` on a new thread, or drops it if none can be had.
+///
+/// The thread outlives its handle. glibc's `pthread_detach` reads a thread's memory after it has
+/// allowed that thread to free it, and can crash if the thread ends in between.
+fn detach(work: impl FnOnce() + Send + 'static) {
+    let gate = Arc::new(Mutex::new(()));
+    let (_shut, exit) = (gate.lock(), Arc::clone(&gate));
+    drop(thread::Builder::new().spawn(move || {
+        work();
+        drop(exit.lock());
+    }));
 }

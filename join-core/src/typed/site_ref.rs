@@ -33,7 +33,7 @@ struct Strong<S: Slots, A: Activity, L: Lanes, H: Handles, F: Send + Sync + 'sta
 
 /// A site. Its parts are dropped in this order.
 #[repr(C)]
-struct Allocation<S, A, L, H, F> {
+struct Allocation<S: Slots, A, L, H, F> {
     departures: Departures,
     _begin: teardown::Begin,
     guarded: Guarded<S, A>,

@@ -71,6 +71,7 @@ pub trait Slots: Send + Sync + 'static {
     const READER_BITS: u64;
     const READER_TOPS: u64;
     fn new() -> Self;
+    fn clear(&mut self);
     fn vacate(&self, slots: Emptied);
     fn counts(slots: u64) -> Counts;
 }
@@ -87,6 +88,8 @@ impl Slots for NoSlots {
     fn new() -> Self {
         Self
     }
+
+    fn clear(&mut self) {}
 
     #[inline]
     fn vacate(&self, _: Emptied) {}
@@ -135,6 +138,13 @@ impl<T: 'static, Rest: Slots, const READERS: u64> Slots for StateSlot<T, Rest, R
             cell,
             rest: Rest::new(),
         }
+    }
+
+    fn clear(&mut self) {
+        if const { std::mem::needs_drop::<T>() } {
+            self.cell.value = Shielded::new(UnsafeCell::new(None));
+        }
+        self.rest.clear();
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -189,10 +199,17 @@ impl<const RULES: usize> Activity for [Running; RULES] {
 
 /// A word and its slots, in this order so that what each reaction writes shares a cache line.
 #[repr(C)]
-pub struct Guarded<S, A> {
+pub struct Guarded<S: Slots, A> {
     core: Core,
     activity: A,
     slots: S,
+}
+
+impl<S: Slots, A> Drop for Guarded<S, A> {
+    /// States go before the stored molecules.
+    fn drop(&mut self) {
+        self.slots.clear();
+    }
 }
 
 impl<S: Slots, A: Activity> Guarded<S, A> {

@@ -114,7 +114,10 @@ impl Layout<'_> {
                 && (rule.clauses[comparison.clause].is_movable || (completes && is_unprotected))
         };
         let usable = rule.comparisons(place).filter(is_usable);
-        usable.min_by_key(|comparison| comparison.relation())
+        usable.min_by_key(|comparison| match comparison.relation() {
+            Relation::AtMost => Relation::Below,
+            other => other,
+        })
     }
 
     /// For one of two parts that only an inequality ties, and perhaps a key: the ordered index whose

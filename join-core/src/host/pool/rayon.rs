@@ -13,7 +13,8 @@ use crate::host::executor::{Executor, Job, SiteId};
 ///
 /// A pool's thread that waits for a call runs the reactions that it has spawned and that no other
 /// thread has started. If a thread outside any pool has spawned one, it may run other jobs of its
-/// pool to get to that, as it would in `rayon::join`. Either can outlast its timeout.
+/// pool to get to that, as it would in `rayon::join`. So it should hold no lock that a job
+/// takes. Either can outlast its timeout, and neither begins with less than a second of that left.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Rayon;
 

@@ -74,6 +74,9 @@ fn sleep(site: Site<'_>, waiter: &Arc<Waiter>, limit: Limit, mut backoff: Backof
 /// How long a thread sleeps at first and at most, if it has to look round now and then.
 const NAPS: [Duration; 2] = [Duration::from_millis(1), Duration::from_millis(64)];
 
+/// A job could outlast a caller's timeout, so one with less time left than this runs none.
+const AMPLE: Duration = Duration::from_secs(1);
+
 /// Sleeps until there is news, or the time is up. Meanwhile a worker of a pool runs the jobs that no
 /// other worker gets to, and any thread starts the timer thread if that has been refused.
 pub(super) fn doze(site: Site<'_>, waiter: &Waiter, limit: Limit, mut backoff: Backoff) -> News {
@@ -94,7 +97,9 @@ pub(super) fn doze(site: Site<'_>, waiter: &Waiter, limit: Limit, mut backoff: B
             return news;
         }
         nap = NAPS[1].min(nap * 2);
-        if is_worker && pool::run_any(site.id()) {
+        let has_time = |deadline: Instant| deadline > Instant::now() + AMPLE;
+        let may_help = limit.is_endless() || limit.deadline.is_some_and(has_time);
+        if is_worker && may_help && pool::run_any(site.id()) {
             nested::flush();
             nap = NAPS[0];
         }
